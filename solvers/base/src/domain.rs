@@ -1,0 +1,144 @@
+//! The box and what bounds it.
+
+use glam::{DVec3, IVec3};
+
+/// What one face of the box is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Periodic,
+    NoSlip,
+    FreeSlip,
+    /// The fluid goes on without end.
+    Open,
+}
+
+impl Side {
+    pub fn is_wall(self) -> bool {
+        matches!(self, Side::NoSlip | Side::FreeSlip)
+    }
+}
+
+/// A rectangular box. `sides[axis]` is its low and its high face.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Domain {
+    pub origin: DVec3,
+    pub size: DVec3,
+    pub sides: [[Side; 2]; 3],
+}
+
+/// A flat wall of the box.
+#[derive(Clone, Copy, Debug)]
+pub struct Wall {
+    pub axis: usize,
+    /// 0 for the low face, 1 for the high one.
+    pub end: usize,
+    pub coordinate: f64,
+}
+
+impl Wall {
+    /// Distance from the wall, negative behind it.
+    pub fn distance(&self, point: DVec3) -> f64 {
+        (point[self.axis] - self.coordinate) * self.normal()[self.axis]
+    }
+
+    /// The unit normal into the fluid.
+    pub fn normal(&self) -> DVec3 {
+        if self.end == 0 { DVec3::AXES[self.axis] } else { -DVec3::AXES[self.axis] }
+    }
+}
+
+impl Domain {
+    /// A box from the origin, periodic but for `sides` across `axis`.
+    pub fn new(size: DVec3, axis: usize, sides: [Side; 2]) -> Self {
+        let mut all = [[Side::Periodic; 2]; 3];
+        all[axis] = sides;
+        Self { origin: DVec3::ZERO, size, sides: all }
+    }
+
+    pub fn periodic(size: DVec3) -> Self {
+        Self::new(size, 2, [Side::Periodic; 2])
+    }
+
+    pub fn is_periodic(&self, axis: usize) -> bool {
+        self.sides[axis][0] == Side::Periodic
+    }
+
+    pub fn has_open_top(&self) -> bool {
+        self.sides[2][1] == Side::Open
+    }
+
+    /// The first axis that is not periodic.
+    pub fn wall_axis(&self) -> Option<usize> {
+        (0..3).find(|&axis| !self.is_periodic(axis))
+    }
+
+    pub fn centre(&self) -> DVec3 {
+        self.origin + 0.5 * self.size
+    }
+
+    pub fn volume(&self) -> f64 {
+        self.size.element_product()
+    }
+
+    pub fn walls(&self) -> impl Iterator<Item = Wall> + '_ {
+        (0..6).map(|face| (face / 2, face % 2)).filter(|&(axis, end)| self.sides[axis][end].is_wall()).map(
+            |(axis, end)| Wall { axis, end, coordinate: self.origin[axis] + end as f64 * self.size[axis] },
+        )
+    }
+
+    /// Brings a point into `origin <= x < origin + size` on the periodic axes, and counts the box lengths taken off.
+    #[inline]
+    pub fn wrap(&self, mut point: DVec3) -> (DVec3, IVec3) {
+        let mut image = IVec3::ZERO;
+        for axis in 0..3 {
+            let (low, length) = (self.origin[axis], self.size[axis]);
+            if (point[axis] >= low && point[axis] < low + length) || !self.is_periodic(axis) {
+                continue;
+            }
+            let mut turns = ((point[axis] - low) / length).floor();
+            point[axis] = (point[axis] - turns * length).max(low);
+            // A point a hair below the origin rounds onto the high face, which belongs to the next image.
+            if point[axis] >= low + length {
+                point[axis] = low;
+                turns += 1.0;
+            }
+            image[axis] = turns as i32;
+        }
+        (point, image)
+    }
+
+    /// Mirrors a point that lies behind a wall back into the fluid, and says whether it had to.
+    #[inline]
+    pub fn reflect(&self, mut point: DVec3) -> (DVec3, bool) {
+        let mut crossed = false;
+        for axis in (0..3).filter(|&axis| !self.is_periodic(axis)) {
+            let low = self.origin[axis];
+            let high = if self.sides[axis][1].is_wall() { low + self.size[axis] } else { f64::INFINITY };
+            let x = point[axis];
+            if x < low || x > high {
+                point[axis] = (if x < low { 2.0 * low - x } else { 2.0 * high - x }).clamp(low, high);
+                crossed = true;
+            }
+        }
+        (point, crossed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn points_on_periodic_faces_land_on_the_low_one() {
+        let domain = Domain::periodic(DVec3::new(3.3e-6, 7.1e-6, 1.9e-6));
+        let (point, image) = domain.wrap(DVec3::new(-1e-25, 7.1e-6, -3.8e-6));
+        assert_eq!((point, image), (DVec3::ZERO, IVec3::new(0, 1, -2)));
+    }
+
+    #[test]
+    fn walls_mirror_and_an_open_top_does_not() {
+        let domain = Domain::new(DVec3::splat(4.0), 2, [Side::NoSlip, Side::Open]);
+        assert_eq!(domain.reflect(DVec3::new(-1.0, 1.0, -0.5)), (DVec3::new(-1.0, 1.0, 0.5), true));
+        assert_eq!(domain.reflect(DVec3::new(1.0, 1.0, 9.0)), (DVec3::new(1.0, 1.0, 9.0), false));
+    }
+}

@@ -1,0 +1,12 @@
+//! What every method of Jostle shares: the box, noise, kernels, neighbour cells, threads and SIMD dispatch.
+//!
+//! This crate is an internal of `jostle` and has no stable interface.
+
+pub mod bins;
+pub mod domain;
+pub mod kernel;
+pub mod neighbours;
+pub mod noise;
+pub mod simd;
+pub mod threads;
+pub mod varying;

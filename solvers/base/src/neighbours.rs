@@ -1,0 +1,139 @@
+//! Neighbour cells: all pairs within a cut-off, at linear cost.
+
+use glam::DVec3;
+
+use crate::bins::Bins;
+use crate::domain::Domain;
+
+/// A dilute system gets larger cells rather than more than this many a point.
+const MOST_CELLS_A_POINT: f64 = 4.0;
+
+/// Points sorted into cells no smaller than the cut-off.
+#[derive(Clone, Debug, Default)]
+pub struct Neighbours {
+    bins: Bins,
+    points: Vec<DVec3>,
+    cells: [usize; 3],
+    low: DVec3,
+    cells_per_length: DVec3,
+    /// The box length on periodic axes, zero on the others.
+    period: DVec3,
+    cutoff_squared: f64,
+}
+
+impl Neighbours {
+    /// Sorts wrapped `points`. The cut-off may be as long as a periodic side: every image within it is then visited.
+    pub fn sort(&mut self, domain: &Domain, points: &[DVec3], cutoff: f64) {
+        let (mut low, mut size) = (domain.origin, domain.size);
+        self.period = size;
+        for axis in (0..3).filter(|&axis| !domain.is_periodic(axis)) {
+            let (least, most) = points
+                .iter()
+                .fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), point| (a.min(point[axis]), b.max(point[axis])));
+            (low[axis], size[axis], self.period[axis]) = (least, (most - least).max(cutoff), 0.0);
+        }
+        let mut width = cutoff;
+        let cells_of = |width: f64| (size / width).floor().max(DVec3::ONE);
+        while cells_of(width).element_product() > MOST_CELLS_A_POINT * points.len() as f64 + 27.0 {
+            width *= 1.1;
+        }
+        self.cells = cells_of(width).to_array().map(|count| count as usize);
+        (self.low, self.cells_per_length, self.cutoff_squared) = (low, cells_of(width) / size, cutoff * cutoff);
+
+        let mut bins = std::mem::take(&mut self.bins);
+        let [nx, ny, nz] = self.cells;
+        bins.sort(nx * ny * nz, points.iter().map(|&point| self.cell_of(point)).map(|[i, j, k]| i + nx * (j + ny * k)));
+        self.points.clear();
+        self.points.extend(bins.order().iter().map(|&item| points[item as usize]));
+        self.bins = bins;
+    }
+
+    /// The index of the point at each sorted place.
+    pub fn order(&self) -> &[u32] {
+        self.bins.order()
+    }
+
+    #[inline(always)]
+    fn cell_of(&self, point: DVec3) -> [usize; 3] {
+        let scaled = (point - self.low) * self.cells_per_length;
+        [0, 1, 2].map(|axis| (scaled[axis] as u32 as usize).min(self.cells[axis] - 1))
+    }
+
+    /// The cell one `step` (-1, 0, 1) from `cell`, and how far its points' images are shifted.
+    #[inline(always)]
+    fn beside(&self, axis: usize, cell: usize, step: isize) -> Option<(usize, f64)> {
+        let (next, count) = (cell as isize + step, self.cells[axis] as isize);
+        if (0..count).contains(&next) {
+            return Some((next as usize, 0.0));
+        }
+        (self.period[axis] > 0.0).then(|| ((next - step * count) as usize, step as f64 * self.period[axis]))
+    }
+
+    /// Calls `visit(other's index, this point - other)` for the neighbours of the point at a sorted `place`,
+    /// in an order that depends on the positions alone.
+    #[inline(always)]
+    pub fn around(&self, place: usize, mut visit: impl FnMut(usize, DVec3)) {
+        let point = self.points[place];
+        let [i, j, k] = self.cell_of(point);
+        let [nx, ny, _] = self.cells;
+        let order = self.order();
+        let mut scan = |first: usize, last: usize, shift: DVec3| {
+            let places = self.bins.places(first..last + 1);
+            let seen_from = point - shift;
+            for (other, &there) in places.clone().zip(&self.points[places]) {
+                let apart = seen_from - there;
+                if apart.length_squared() < self.cutoff_squared && other != place {
+                    visit(order[other] as usize, apart);
+                }
+            }
+        };
+        for (k, shift_z) in (-1..=1).filter_map(|step| self.beside(2, k, step)) {
+            for (j, shift_y) in (-1..=1).filter_map(|step| self.beside(1, j, step)) {
+                let row = nx * (j + ny * k);
+                scan(row + i.saturating_sub(1), row + (i + 1).min(nx - 1), DVec3::new(0.0, shift_y, shift_z));
+                if i == 0 && self.period.x > 0.0 {
+                    scan(row + nx - 1, row + nx - 1, DVec3::new(-self.period.x, shift_y, shift_z));
+                }
+                if i == nx - 1 && self.period.x > 0.0 {
+                    scan(row, row, DVec3::new(self.period.x, shift_y, shift_z));
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::Side;
+    use crate::noise::{Noise, Stream};
+
+    #[test]
+    fn finds_the_same_images_as_a_search_of_all_pairs() {
+        let size = DVec3::new(7.3, 2.9, 11.0);
+        let noise = Noise::new(1, Stream::Placement, 0);
+        let points: Vec<DVec3> = (0..150).map(|id| size * noise.uniform_vector([id, 0])).collect();
+        let boxes = (0..3).map(|axis| Domain::new(size, axis, [Side::NoSlip; 2])).chain([Domain::periodic(size)]);
+        for domain in boxes {
+            for cutoff in [0.3, 1.1, 2.8] {
+                let mut neighbours = Neighbours::default();
+                neighbours.sort(&domain, &points, cutoff);
+                for (place, &index) in neighbours.order().iter().enumerate() {
+                    let mut found = (0, DVec3::ZERO);
+                    neighbours.around(place, |other, apart| found = (found.0 + other + 1, found.1 + apart));
+                    let mut expected = (0, DVec3::ZERO);
+                    for (other, image) in (0..points.len()).flat_map(|other| (0..27).map(move |image| (other, image))) {
+                        let turns = DVec3::from([image % 3, image / 3 % 3, image / 9].map(f64::from)) - 1.0;
+                        let apart = points[index as usize] - points[other] - turns * size;
+                        let allowed = (0..3).all(|axis| turns[axis] == 0.0 || domain.is_periodic(axis));
+                        if allowed && other != index as usize && apart.length() < cutoff {
+                            expected = (expected.0 + other + 1, expected.1 + apart);
+                        }
+                    }
+                    assert_eq!(found.0, expected.0);
+                    assert!(found.1.abs_diff_eq(expected.1, 1e-10));
+                }
+            }
+        }
+    }
+}

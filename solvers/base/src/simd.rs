@@ -1,0 +1,77 @@
+//! SIMD chosen at run time.
+//!
+//! Kernels are written once on eight doubles, as `#[inline(always)]` functions generic over [`Simd`], and entered
+//! through [`with_simd!`](crate::with_simd) inside each parallel task.
+
+use std::sync::OnceLock;
+
+use bytemuck::{Pod, Zeroable};
+pub use fearless_simd::prelude::*;
+pub use fearless_simd::{Level, dispatch, f32x16, f64x4, f64x8, i32x16, u32x8, u32x16};
+
+pub const LANES: usize = 8;
+
+/// Eight doubles in memory: one cache line.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> f64x8<S> {
+        f64x8::load_array_ref(simd, &self.0)
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, value: f64x8<S>) {
+        value.store_array(&mut self.0);
+    }
+}
+
+/// Evaluates the expression with the processor's best instruction set bound to the name.
+#[macro_export]
+macro_rules! with_simd {
+    ($simd:pat => $kernel:expr) => {
+        $crate::simd::dispatch!($crate::simd::level(), $simd => $kernel)
+    };
+}
+
+/// The instruction set in use: the best there is, or less if `JOSTLE_SIMD` is `avx2` or `baseline`.
+pub fn level() -> Level {
+    static LEVEL: OnceLock<Level> = OnceLock::new();
+    *LEVEL.get_or_init(|| match std::env::var("JOSTLE_SIMD").as_deref() {
+        Ok("baseline") => Level::baseline(),
+        #[cfg(target_arch = "x86_64")]
+        Ok("avx2") => Level::new().as_avx2().map_or(Level::new(), Level::Avx2),
+        _ => Level::new(),
+    })
+}
+
+/// The name of the instruction set in use.
+pub fn level_name() -> String {
+    format!("{:?}", level()).split('(').next().unwrap_or_default().to_lowercase()
+}
+
+/// Transposes an 8 x 8 tile.
+#[inline(always)]
+pub fn transpose<S: Simd>(mut rows: [f64x8<S>; LANES]) -> [f64x8<S>; LANES] {
+    for _ in 0..3 {
+        let before = rows;
+        for i in 0..4 {
+            (rows[2 * i], rows[2 * i + 1]) = before[i].interleave(before[i + 4]);
+        }
+    }
+    rows
+}
+
+/// Hints that the line at `address` will soon be read. Any address is allowed.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults or reads on the program's behalf, and SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

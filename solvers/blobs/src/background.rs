@@ -1,0 +1,87 @@
+//! What drives the fluid apart from the blobs: a body force and sliding walls.
+
+use glam::DVec3;
+use jostle_base::varying::Varying;
+use jostle_staggered::{FaceField, ForceDensity, Grid, OutOfMemory, Plane};
+
+#[derive(Clone, Debug, Default)]
+pub struct Driving {
+    /// Per volume. Not under an open top.
+    pub body_force: Varying,
+    /// The low and the high wall's velocity along itself.
+    pub walls: [Varying; 2],
+}
+
+/// A [`Driving`] laid on the grid at one time.
+#[derive(Debug)]
+pub(crate) struct Background {
+    grid: Grid,
+    driving: Driving,
+    /// A wall's velocity u acts on the layer beside it as the force density 2 eta u/h^2.
+    wall_drag: f64,
+    /// The low and the high wall's velocity as two layers, if either moves.
+    pub walls: Option<FaceField>,
+    /// The body force, if it is a formula.
+    body_force: Option<FaceField>,
+    is_laid: bool,
+}
+
+impl Background {
+    pub fn new(grid: &Grid, viscosity: f64, driving: &Driving) -> Result<Self, OutOfMemory> {
+        let field_if = |needed: bool, layers: usize| needed.then(|| FaceField::new(grid, layers)).transpose();
+        Ok(Self {
+            grid: *grid,
+            driving: driving.clone(),
+            wall_drag: 2.0 * viscosity / grid.spacing.z.powi(2),
+            walls: field_if(driving.walls.iter().any(|wall| !wall.is_zero()), 2)?,
+            body_force: field_if(driving.body_force.constant().is_none(), grid.cells[2])?,
+            is_laid: false,
+        })
+    }
+
+    pub fn set_time(&mut self, time: f64) {
+        let grid = &self.grid;
+        let is_stale = |source: &Varying| !self.is_laid || source.uses_time();
+        let walls = &self.driving.walls;
+        if let Some(field) = self.walls.as_mut().filter(|_| walls.iter().any(is_stale)) {
+            field.fill(|c, [i, j, end]| {
+                let mut on_wall = grid.face_position(c, [i, j, 0]);
+                on_wall[grid.box_axes[2]] = grid.origin.z + (end * grid.cells[2]) as f64 * grid.spacing.z;
+                if c < 2 { walls[end].at(on_wall, time)[grid.box_axes[c]] } else { 0.0 }
+            });
+        }
+        let force = &self.driving.body_force;
+        if let Some(field) = self.body_force.as_mut().filter(|_| is_stale(force)) {
+            field.fill(|c, cell| force.at(grid.face_position(c, cell), time)[grid.box_axes[c]]);
+        }
+        self.is_laid = true;
+    }
+
+    /// Whether the body force has a net part along a direction in which no wall holds the fluid.
+    pub fn pushes_unheld_fluid(&self) -> bool {
+        let grid = &self.grid;
+        let unheld = if grid.is_held() { 0 } else { 2 + usize::from(grid.is_periodic()) };
+        (0..unheld).any(|c| match &self.body_force {
+            None => self.driving.body_force.at(DVec3::ZERO, 0.0)[grid.box_axes[c]] != 0.0,
+            Some(field) => {
+                let (sum, size) = field.values(c).fold((0.0, 0.0), |(sum, size), value| (sum + value, size + value.abs()));
+                sum.abs() > 1e-3 * size
+            }
+        })
+    }
+}
+
+impl ForceDensity for Background {
+    fn add_to(&self, component: usize, layer: usize, plane: &mut Plane) {
+        let grid = &self.grid;
+        if let Some(field) = &self.body_force {
+            plane.add_scaled(grid, 1.0, field.plane(component, layer));
+        } else if let Some(force) = self.driving.body_force.constant().filter(|&force| force != DVec3::ZERO) {
+            plane.add_each(&grid.cells, |_, _| force[grid.box_axes[component]]);
+        }
+        let Some(walls) = &self.walls else { return };
+        for end in (0..2).filter(|&end| layer == end * (grid.cells[2] - 1) && grid.ends[end].is_wall()) {
+            plane.add_scaled(grid, self.wall_drag, walls.plane(component, end));
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The fluid around the blobs: its solver, what drives it, and the latest flow.
+
+use jostle_staggered::{FaceField, ForceDensity, Grid, OutOfMemory, Plane, StokesSolver, Thermal, pressure};
+
+use crate::background::{Background, Driving};
+use crate::interpolate::Flow;
+use crate::stencil::{Stencil, layers_for};
+
+/// Layers kept above the highest kernel under an open top, so that a midpoint rarely rises out of the field.
+const SPARE_LAYERS: usize = 1;
+
+/// A flow at cell centres on the box's axes, x fastest.
+#[derive(Clone, Debug)]
+pub struct CellFields {
+    pub velocity: Vec<[f64; 3]>,
+    pub pressure: Vec<f64>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Fluid {
+    grid: Grid,
+    pub background: Background,
+    viscosity: f64,
+    solver: StokesSolver,
+    field: FaceField,
+    /// Whether `field` includes the background.
+    is_driven: bool,
+    memory_limit: f64,
+}
+
+impl Fluid {
+    pub fn new(grid: &Grid, viscosity: f64, driving: &Driving, memory_limit: f64) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            field: FaceField::new(grid, if grid.is_open() { 2 } else { grid.cells[2] })?,
+            grid: *grid,
+            background: Background::new(grid, viscosity, driving)?,
+            viscosity,
+            solver: StokesSolver::new(grid, viscosity),
+            is_driven: false,
+            memory_limit,
+        })
+    }
+
+    /// Under an open top, makes the field just high enough for kernels up to `height` cells. The flow is the same.
+    pub fn cover(&mut self, height: f64) -> Result<(), OutOfMemory> {
+        if !self.grid.is_open() {
+            return Ok(());
+        }
+        let layers = layers_for(height).saturating_add(SPARE_LAYERS);
+        let bytes = FaceField::bytes(&self.grid, layers);
+        if bytes > self.memory_limit { Err(OutOfMemory { bytes }) } else { self.field.set_layers(layers) }
+    }
+
+    /// Solves for the sum of `forces`, and of the background if `is_driven`.
+    pub fn solve(&mut self, forces: &[&dyn ForceDensity], is_driven: bool, thermal: Option<Thermal>) {
+        self.is_driven = is_driven;
+        self.solver.solve(&sum_of(forces, is_driven.then_some(&self.background)), thermal, &mut self.field);
+    }
+
+    pub fn flow<'a>(&'a self, stencil: &'a Stencil) -> Flow<'a> {
+        Flow { stencil, field: &self.field, walls: self.background.walls.as_ref().filter(|_| self.is_driven) }
+    }
+
+    /// The driven flow of `forces`, without noise, over the whole box.
+    pub fn cell_fields(&mut self, forces: &[&dyn ForceDensity]) -> CellFields {
+        self.solve(forces, true, None);
+        let (grid, field) = (&self.grid, &self.field);
+        let on_grid = pressure(grid, self.viscosity, &sum_of(forces, Some(&self.background)), field);
+        let [nx, ny, nz] = grid.to_box_axes(grid.cells);
+        let cells = || (0..nx * ny * nz).map(|at| grid.to_grid_axes([at % nx, at / nx % ny, at / nx / ny]));
+        let centred = |cell: [usize; 3], c: usize| {
+            let mut next = cell;
+            // Past a top wall this wraps to the floor's face, where the velocity is zero too.
+            next[c] = (cell[c] + 1) % if c == 2 { field.layers() } else { grid.cells[c] };
+            0.5 * (field.get(c, cell) + field.get(c, next))
+        };
+        CellFields {
+            velocity: cells().map(|cell| grid.to_box_axes([0, 1, 2].map(|c| centred(cell, c)))).collect(),
+            pressure: cells().map(|[i, j, k]| on_grid[i + grid.cells[0] * (j + grid.cells[1] * k)]).collect(),
+        }
+    }
+}
+
+fn sum_of<'a>(forces: &'a [&dyn ForceDensity], background: Option<&'a Background>) -> impl ForceDensity + 'a {
+    move |component: usize, layer: usize, plane: &mut Plane| {
+        forces.iter().for_each(|force| force.add_to(component, layer, plane));
+        background.iter().for_each(|background| background.add_to(component, layer, plane));
+    }
+}

@@ -1,0 +1,91 @@
+//! Interpolation, the adjoint of spreading: a flow's velocity and spin at a point.
+
+use glam::DVec3;
+use jostle_base::simd::*;
+use jostle_staggered::{FaceField, Location};
+
+use crate::markers::stencil_of;
+use crate::stencil::{Profile, Row, Stencil, layers_for, wrapped};
+
+/// A solved flow, ready to be read at points given in cells. Results are on the box's axes.
+#[derive(Clone, Copy)]
+pub(crate) struct Flow<'a> {
+    pub stencil: &'a Stencil,
+    pub field: &'a FaceField,
+    /// The low and the high wall's velocity as two layers, if either moves.
+    pub walls: Option<&'a FaceField>,
+}
+
+impl Flow<'_> {
+    /// Whether the field reaches high enough for a kernel at the point.
+    #[inline(always)]
+    pub fn covers(&self, point: DVec3) -> bool {
+        !self.stencil.grid.is_open() || layers_for(point.z) <= self.field.layers()
+    }
+
+    /// J v
+    #[inline(always)]
+    pub fn velocity<S: Simd>(&self, simd: S, point: DVec3) -> DVec3 {
+        let velocity = if self.stencil.is_narrow() {
+            self.averages::<S, f64x4<S>>(simd, point)
+        } else {
+            self.averages::<S, f64x8<S>>(simd, point)
+        };
+        self.stencil.grid.vector_to_box(velocity)
+    }
+
+    #[inline(always)]
+    fn averages<S: Simd, V: Row<S>>(&self, simd: S, point: DVec3) -> DVec3 {
+        let profiles = self.stencil.value.each_ref();
+        DVec3::new(
+            self.weighted_sum::<S, V>(simd, profiles, point, 0),
+            self.weighted_sum::<S, V>(simd, profiles, point, 1),
+            self.weighted_sum::<S, V>(simd, profiles, point, 2),
+        )
+    }
+
+    /// Half the kernel's average of curl v.
+    #[inline(always)]
+    pub fn spin<S: Simd>(&self, simd: S, point: DVec3) -> DVec3 {
+        let mut spin = DVec3::ZERO;
+        for (component, along) in [(0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1)] {
+            let minus_gradient = self.weighted_sum::<S, f64x8<S>>(simd, self.stencil.differenced(along), point, component);
+            spin += 0.5 * minus_gradient * DVec3::AXES[component].cross(DVec3::AXES[along]);
+        }
+        self.stencil.grid.vector_to_box(spin)
+    }
+
+    #[inline(always)]
+    fn weighted_sum<S: Simd, V: Row<S>>(&self, simd: S, profiles: [&Profile; 3], point: DVec3, component: usize) -> f64 {
+        let grid = &self.stencil.grid;
+        let [(i, along_row), (j, across_rows), (k, across_layers)] = stencil_of::<S, V>(simd, profiles, point, component);
+        let (rows, column, mut row) = (V::used(profiles[1].width), wrapped(i, grid.cells[0]), wrapped(j, grid.cells[1]));
+        let mut starts = [0; LANES];
+        for start in &mut starts[..rows] {
+            *start = row * self.field.row_stride() + column;
+            row = if row + 1 == grid.cells[1] { 0 } else { row + 1 };
+        }
+        let mut sum = V::splat(simd, 0.0);
+        for level in 0..V::used(profiles[2].width) {
+            let mirror = grid.mirror(Location::of(component, 2), k + level as i32);
+            let plane = self.field.plane(component, mirror.layer);
+            sum = rows_summed(simd, plane, &starts[..rows], across_rows).mul_add(across_layers[level] * mirror.sign, sum);
+            if let Some(walls) = self.walls.filter(|_| mirror.walls != [0.0; 2]) {
+                for end in 0..2 {
+                    let wall = rows_summed(simd, walls.plane(component, end), &starts[..rows], across_rows);
+                    sum = wall.mul_add(across_layers[level] * mirror.walls[end], sum);
+                }
+            }
+        }
+        (sum * along_row).reduce_sum()
+    }
+}
+
+#[inline(always)]
+fn rows_summed<S: Simd, V: Row<S>>(simd: S, plane: &[f64], starts: &[usize], weights: V) -> V {
+    let mut sum = V::read(simd, &plane[starts[0]..]) * weights[0];
+    for j in 1..starts.len() {
+        sum = V::read(simd, &plane[starts[j]..]).mul_add(weights[j], sum);
+    }
+    sum
+}

@@ -1,0 +1,179 @@
+//! Spreading: forces and force dipoles at points become a force density on the grid.
+//!
+//! Points are sorted by height, and each plane gathers those that reach it. No two threads write one value, and the
+//! order of every sum depends on the positions alone.
+
+use std::ops::Range;
+
+use glam::{DMat3, DVec3};
+use jostle_base::bins::Bins;
+use jostle_base::simd::*;
+use jostle_base::with_simd;
+use jostle_staggered::{ForceDensity, Location, Plane};
+
+use crate::stencil::{Profile, Row, Stencil, half_cell, wrapped};
+
+/// Within a height, points are sorted into strips of this many rows, so that neighbours share cache lines.
+const ROWS_A_STRIP: usize = 8;
+
+/// Points in the order in which the grid is stored.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Markers {
+    /// In cells, sorted.
+    pub points: Vec<DVec3>,
+    /// Per cell volume and on the grid's axes, sorted. Either may be empty.
+    forces: Vec<DVec3>,
+    dipoles: Vec<DMat3>,
+    unsorted: Vec<DVec3>,
+    places: Vec<u32>,
+    bins: Bins,
+    strips: usize,
+    half_cells: usize,
+}
+
+impl Markers {
+    /// Takes positions inside the box, with nothing on them yet.
+    pub fn place(&mut self, stencil: &Stencil, positions: impl Iterator<Item = DVec3>) {
+        self.unsorted.clear();
+        self.unsorted.extend(positions.map(|position| stencil.in_cells(position)));
+        self.half_cells = self.unsorted.iter().map(|point| half_cell(point.z) as usize + 1).max().unwrap_or(0);
+        self.strips = stencil.grid.cells[1] / ROWS_A_STRIP + 1;
+        let bin = |point: &DVec3| half_cell(point.z) as usize * self.strips + point.y as u32 as usize / ROWS_A_STRIP;
+        self.bins.sort(self.half_cells * self.strips, self.unsorted.iter().map(bin));
+        self.points.clear();
+        self.places.resize(self.unsorted.len(), 0);
+        for (place, &index) in self.bins.order().iter().enumerate() {
+            self.points.push(self.unsorted[index as usize]);
+            self.places[index as usize] = place as u32;
+        }
+        self.forces.clear();
+        self.dipoles.clear();
+    }
+
+    /// The index of the point at each sorted place.
+    pub fn order(&self) -> &[u32] {
+        self.bins.order()
+    }
+
+    /// The sorted place of each point.
+    pub fn places(&self) -> &[u32] {
+        &self.places
+    }
+
+    pub fn set_forces(&mut self, stencil: &Stencil, force: impl Fn(usize) -> DVec3) {
+        let (grid, per_volume) = (&stencil.grid, stencil.grid.cell_volume().recip());
+        self.forces.clear();
+        self.forces.extend(self.bins.order().iter().map(|&index| grid.vector_to_grid(force(index as usize)) * per_volume));
+    }
+
+    /// Torque T spreads (1/2) curl(T delta), the divergence of an antisymmetric dipole.
+    pub fn set_torques(&mut self, stencil: &Stencil, torque: impl Fn(usize) -> DVec3) {
+        let (grid, half_per_volume) = (&stencil.grid, 0.5 / stencil.grid.cell_volume());
+        self.dipoles.clear();
+        self.dipoles.extend(self.bins.order().iter().map(|&index| {
+            let torque = grid.vector_to_grid(torque(index as usize)) * half_per_volume;
+            let [x, y, z] = DVec3::AXES.map(|axis| axis.cross(torque));
+            DMat3::from_cols(x, y, z)
+        }));
+    }
+
+    /// S F + the dipoles' divergence + `kt` div_q S.
+    pub fn spread<'a>(&'a self, stencil: &'a Stencil, kt: f64) -> Spreading<'a> {
+        Spreading { markers: self, stencil, drift: kt / stencil.grid.cell_volume() }
+    }
+
+    #[inline(always)]
+    fn within(&self, half_cells: Range<i32>) -> Range<usize> {
+        let bin = |half_cell: i32| (half_cell.max(0) as usize).min(self.half_cells) * self.strips;
+        self.bins.places(bin(half_cells.start)..bin(half_cells.end))
+    }
+}
+
+pub(crate) struct Spreading<'a> {
+    markers: &'a Markers,
+    stencil: &'a Stencil,
+    drift: f64,
+}
+
+impl ForceDensity for Spreading<'_> {
+    fn add_to(&self, component: usize, layer: usize, plane: &mut Plane) {
+        let (grid, location) = (&self.stencil.grid, Location::of(component, 2));
+        // The layer itself, and every level beyond an end of the grid that is its mirror or periodic image.
+        let (reach, top) = (LANES as i32 / 2 + 1, grid.cells[2] as i32);
+        let above = if grid.is_open() { 0..0 } else { top..top + reach };
+        for level in (-reach..0).chain([layer as i32]).chain(above) {
+            let mirror = grid.mirror(location, level);
+            if mirror.layer != layer || mirror.sign == 0.0 {
+                continue;
+            }
+            if !self.markers.forces.is_empty() {
+                with_simd!(simd => match (self.stencil.is_narrow(), component) {
+                    (true, 0) => self.add_forces::<_, f64x4<_>, 0>(simd, level, mirror.sign, plane),
+                    (true, 1) => self.add_forces::<_, f64x4<_>, 1>(simd, level, mirror.sign, plane),
+                    (true, _) => self.add_forces::<_, f64x4<_>, 2>(simd, level, mirror.sign, plane),
+                    (false, 0) => self.add_forces::<_, f64x8<_>, 0>(simd, level, mirror.sign, plane),
+                    (false, 1) => self.add_forces::<_, f64x8<_>, 1>(simd, level, mirror.sign, plane),
+                    (false, _) => self.add_forces::<_, f64x8<_>, 2>(simd, level, mirror.sign, plane),
+                });
+            }
+            if !self.markers.dipoles.is_empty() {
+                with_simd!(simd => for along in 0..3 {
+                    self.add_dipoles(simd, component, along, level, mirror.sign, plane);
+                });
+            }
+        }
+    }
+}
+
+impl Spreading<'_> {
+    /// F_c delta + kT d(delta)/dq_c: both differ from the plain kernel only along axis c.
+    #[inline(always)]
+    fn add_forces<S: Simd, V: Row<S>, const C: usize>(&self, simd: S, level: i32, sign: f64, plane: &mut Plane) {
+        let (markers, stencil) = (self.markers, self.stencil);
+        let places = markers.within(stencil.value[2].reaching(level, Location::of(C, 2)));
+        for (point, force) in markers.points[places.clone()].iter().zip(&markers.forces[places]) {
+            let mut axes = stencil_of::<S, V>(simd, stencil.value.each_ref(), *point, C);
+            axes[C].1 *= force[C];
+            if self.drift != 0.0 {
+                let slope: V = stencil.slope[C].at(simd, point[C], Location::Node).1;
+                axes[C].1 = slope.mul_add(self.drift, axes[C].1);
+            }
+            self.add_patch(simd, &axes, stencil.value[1].width, level, sign, plane);
+        }
+    }
+
+    /// One term of f_c = sum over a of D_a (dipole_ca delta).
+    #[inline(always)]
+    fn add_dipoles<S: Simd>(&self, simd: S, component: usize, along: usize, level: i32, sign: f64, plane: &mut Plane) {
+        let profiles = self.stencil.differenced(along);
+        for place in self.markers.within(profiles[2].reaching(level, Location::of(component, 2))) {
+            let strength = self.markers.dipoles[place].col(along)[component];
+            if strength != 0.0 {
+                let axes = stencil_of::<S, f64x8<S>>(simd, profiles, self.markers.points[place], component);
+                self.add_patch(simd, &axes, profiles[1].width, level, sign * strength, plane);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_patch<S: Simd, V: Row<S>>(&self, simd: S, axes: &[(i32, V); 3], rows: usize, level: i32, scale: f64, plane: &mut Plane) {
+        let [nx, ny, _] = self.stencil.grid.cells;
+        let along_row = axes[0].1 * (scale * axes[2].1[(level - axes[2].0) as usize]);
+        let (column, mut row) = (wrapped(axes[0].0, nx), wrapped(axes[1].0, ny));
+        for j in 0..V::used(rows) {
+            let values = &mut plane.values[row * plane.row_stride + column..][..V::LEN];
+            along_row.mul_add(axes[1].1[j], V::read(simd, values)).store_slice(values);
+            row = if row + 1 == ny { 0 } else { row + 1 };
+        }
+    }
+}
+
+/// The first grid point and the weights on each axis, for one velocity component.
+#[inline(always)]
+pub(crate) fn stencil_of<S: Simd, V: Row<S>>(simd: S, profiles: [&Profile; 3], point: DVec3, component: usize) -> [(i32, V); 3] {
+    [
+        profiles[0].at(simd, point.x, Location::of(component, 0)),
+        profiles[1].at(simd, point.y, Location::of(component, 1)),
+        profiles[2].at(simd, point.z, Location::of(component, 2)),
+    ]
+}

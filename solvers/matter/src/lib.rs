@@ -1,0 +1,8 @@
+//! What is suspended, and the forces on it. Nothing here knows of a fluid.
+//!
+//! This crate is an internal of `jostle` and has no stable interface.
+
+pub mod forces;
+pub mod objects;
+pub mod packing;
+pub mod potential;

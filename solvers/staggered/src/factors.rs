@@ -1,0 +1,131 @@
+//! The banded matrices that each horizontal wavenumber leaves along z, factored.
+//!
+//! In units of the spacing along z, with q the horizontal wavenumber of the difference operator, the velocity across
+//! it solves the tridiagonal (q^2 - d2) u = f, and the stream function psi = w/q the pentadiagonal
+//! (q^2 - d2)^2 psi = q f_z - D^T f_L. A wall adds its sign s (+1 no slip, -1 free slip) to the end of each diagonal.
+//!
+//! Both are factored as R^T R with R *lower* triangular. In a periodic box and under an open top the rows of R are
+//! then constant, (-sqrt lambda, 1/sqrt lambda) and (lambda, -2, 1/lambda) with lambda + 1/lambda = 2 + q^2. So a
+//! layer's thermal velocity depends only on noise at or below it, and layers can be added on top without changing a bit.
+
+use std::f64::consts::PI;
+
+use jostle_base::domain::Side;
+use jostle_base::simd::{LANES, Lanes};
+
+use crate::grid::Grid;
+
+/// What eight wavenumbers need in every layer.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Modes {
+    /// The complex unit vector along the horizontal divergence's symbol: x real, x imaginary, y real, y imaginary.
+    /// Zero for the mean flow and for unused lanes.
+    pub direction: [Lanes; 4],
+    pub q: Lanes,
+    /// 1, or sqrt 2 where the inverse transform keeps only the real part.
+    pub noise_weight: Lanes,
+    /// Periodic box: lambda^n and 1/(1 - lambda^n) for n layers.
+    pub decay: Lanes,
+    pub turns: Lanes,
+    /// kx + nx ky, by which noise is addressed.
+    pub sites: [u32; LANES],
+}
+
+/// One row of both factors. The tridiagonal one is (-across, 1/across), the other (stream, beside, 1/stream).
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Row {
+    pub across: Lanes,
+    pub stream: Lanes,
+    pub beside: Lanes,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Factors {
+    pub modes: Vec<Modes>,
+    rows: Vec<Row>,
+    rows_a_slot: usize,
+}
+
+/// The sign that a wall's ghost rule adds to a diagonal.
+pub(crate) fn wall_sign(side: Side) -> f64 {
+    if side == Side::NoSlip { 1.0 } else { -1.0 }
+}
+
+impl Factors {
+    pub fn rows_a_slot(grid: &Grid) -> usize {
+        match grid.ends[1] {
+            Side::Periodic => 1,
+            Side::Open => 2,
+            Side::NoSlip | Side::FreeSlip => grid.cells[2],
+        }
+    }
+
+    pub fn new(grid: &Grid, wavenumbers: &[[usize; 2]]) -> Self {
+        let (slots, rows_a_slot) = (wavenumbers.len().div_ceil(LANES), Self::rows_a_slot(grid));
+        let mut modes = vec![Modes::default(); slots];
+        let mut rows = vec![Row::default(); slots * rows_a_slot];
+        for (at, &[kx, ky]) in wavenumbers.iter().enumerate() {
+            let (modes, lane) = (&mut modes[at / LANES], at % LANES);
+            modes.sites[lane] = (kx + grid.cells[0] * ky) as u32;
+            if [kx, ky] == [0, 0] {
+                continue;
+            }
+            // (exp(i k h) - 1)/h, in a form that does not cancel
+            let symbol = |k: usize, axis: usize| {
+                let (sin, cos) = (PI * k as f64 / grid.cells[axis] as f64).sin_cos();
+                [-sin, cos].map(|part| 2.0 * sin * part * grid.spacing.z / grid.spacing[axis])
+            };
+            let symbols = [symbol(kx, 0), symbol(ky, 1)];
+            let q = symbols.as_flattened().iter().map(|part| part * part).sum::<f64>().sqrt();
+            for (direction, part) in modes.direction.iter_mut().zip(symbols.as_flattened()) {
+                direction.0[lane] = part / q;
+            }
+            let minus_ln_lambda = 2.0 * (0.5 * q).asinh();
+            modes.q.0[lane] = q;
+            modes.noise_weight.0[lane] = if ky == 0 || 2 * ky == grid.cells[1] { 2f64.sqrt() } else { 1.0 };
+            modes.decay.0[lane] = (-minus_ln_lambda * grid.cells[2] as f64).exp();
+            modes.turns.0[lane] = -1.0 / (-minus_ln_lambda * grid.cells[2] as f64).exp_m1();
+            let rows = &mut rows[at / LANES * rows_a_slot..][..rows_a_slot];
+            if grid.ends[1].is_wall() {
+                factor_slit(q, grid.ends, rows, lane);
+            } else {
+                factor_endless(minus_ln_lambda, grid.ends[0], rows, lane);
+            }
+        }
+        Self { modes, rows, rows_a_slot }
+    }
+
+    /// A slot's rows from the floor up. The last one stands for all layers above it.
+    #[inline(always)]
+    pub fn rows(&self, slot: usize) -> &[Row] {
+        &self.rows[slot * self.rows_a_slot..][..self.rows_a_slot]
+    }
+}
+
+fn factor_endless(minus_ln_lambda: f64, floor: Side, rows: &mut [Row], lane: usize) {
+    for (k, row) in rows.iter_mut().enumerate() {
+        let one_plus_sign = if k == 0 && floor.is_wall() { 1.0 + wall_sign(floor) } else { 1.0 };
+        row.across.0[lane] = (minus_ln_lambda.exp_m1() + one_plus_sign).sqrt().recip();
+        row.stream.0[lane] = ((2.0 * minus_ln_lambda).exp_m1() + one_plus_sign).sqrt().recip();
+        row.beside.0[lane] = -2.0;
+    }
+}
+
+/// Cholesky from the top down. Row k holds cell k and the face above it; the top wall's face keeps zeros.
+fn factor_slit(q: f64, ends: [Side; 2], rows: &mut [Row], lane: usize) {
+    let (layers, q2) = (rows.len(), q * q);
+    let walls = |k: usize, last: usize| {
+        (if k == 0 { wall_sign(ends[0]) } else { 0.0 }) + (if k == last { wall_sign(ends[1]) } else { 0.0 })
+    };
+    let (mut across, mut stream, mut stream_above, mut beside) = (0.0, 0.0, 0.0, 0.0);
+    for (k, row) in rows.iter_mut().enumerate().rev() {
+        across = f64::sqrt(2.0 + q2 + walls(k, layers - 1) - across * across).recip();
+        row.across.0[lane] = across;
+        if k + 1 < layers {
+            let diagonal = 6.0 + 4.0 * q2 + q2 * q2 + walls(k, layers - 2);
+            let here = f64::sqrt(diagonal - beside * beside - stream_above * stream_above).recip();
+            (stream_above, stream, beside) = (stream, here, (-4.0 - 2.0 * q2 - beside * stream) * here);
+            (row.stream.0[lane], row.beside.0[lane]) = (stream, beside);
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! The staggered grid: velocities on faces, pressure at centres.
+
+use glam::DVec3;
+use jostle_base::domain::{Domain, Side};
+
+/// A grid over a box that has walls across one axis at most.
+///
+/// Everything here is in *grid axes*: the box's axes turned cyclically, which keeps their handedness, so that any
+/// walls lie across the third. Component `c` of cell `(i, j, k)` sits on that cell's low face across axis `c`.
+#[derive(Clone, Copy, Debug)]
+pub struct Grid {
+    /// Cells on each axis. Under an open top, the layers that cover the box: a field may hold more or fewer.
+    pub cells: [usize; 3],
+    pub spacing: DVec3,
+    pub origin: DVec3,
+    /// The low and high end of the third axis.
+    pub ends: [Side; 2],
+    /// The box's axis that each grid axis is.
+    pub box_axes: [usize; 3],
+}
+
+/// Where values sit along one axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Location {
+    /// At whole multiples of the spacing.
+    Node = 0,
+    /// Half a spacing further.
+    Centre = 1,
+}
+
+impl Location {
+    /// Where velocity `component` sits along `axis`.
+    #[inline(always)]
+    pub fn of(component: usize, axis: usize) -> Self {
+        if component == axis { Location::Node } else { Location::Centre }
+    }
+}
+
+/// The ghost rule: a velocity at any level is `sign * stored[layer] + walls[0] * low wall's + walls[1] * high wall's`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Mirror {
+    pub layer: usize,
+    pub sign: f64,
+    pub walls: [f64; 2],
+}
+
+impl Grid {
+    /// A grid of `cells` on the box's own axes.
+    pub fn new(domain: &Domain, cells: [usize; 3]) -> Self {
+        Self::with_spacing(domain, cells, domain.size / DVec3::from(cells.map(|count| count as f64)))
+    }
+
+    /// As [`Self::new`], for an open top, where the layers need not end with the box.
+    pub fn with_spacing(domain: &Domain, cells: [usize; 3], spacing: DVec3) -> Self {
+        let across = domain.wall_axis().unwrap_or(2);
+        let box_axes = [(across + 1) % 3, (across + 2) % 3, across];
+        Self {
+            cells: box_axes.map(|axis| cells[axis]),
+            spacing: box_axes.map(|axis| spacing[axis]).into(),
+            origin: box_axes.map(|axis| domain.origin[axis]).into(),
+            ends: domain.sides[across],
+            box_axes,
+        }
+    }
+
+    pub fn cell_volume(&self) -> f64 {
+        self.spacing.element_product()
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.ends[1] == Side::Open
+    }
+
+    pub fn is_periodic(&self) -> bool {
+        self.ends[0] == Side::Periodic
+    }
+
+    /// Whether a no-slip wall holds the fluid against a net force along it.
+    pub fn is_held(&self) -> bool {
+        self.ends.contains(&Side::NoSlip)
+    }
+
+    #[inline(always)]
+    pub fn to_grid_axes<T: Copy>(&self, [x, y, z]: [T; 3]) -> [T; 3] {
+        match self.box_axes[2] {
+            0 => [y, z, x],
+            1 => [z, x, y],
+            _ => [x, y, z],
+        }
+    }
+
+    #[inline(always)]
+    pub fn to_box_axes<T: Copy>(&self, [x, y, z]: [T; 3]) -> [T; 3] {
+        match self.box_axes[2] {
+            0 => [z, x, y],
+            1 => [y, z, x],
+            _ => [x, y, z],
+        }
+    }
+
+    #[inline(always)]
+    pub fn vector_to_grid(&self, vector: DVec3) -> DVec3 {
+        self.to_grid_axes(vector.to_array()).into()
+    }
+
+    #[inline(always)]
+    pub fn vector_to_box(&self, vector: DVec3) -> DVec3 {
+        self.to_box_axes(vector.to_array()).into()
+    }
+
+    /// Where in the box `component` of a cell sits.
+    pub fn face_position(&self, component: usize, cell: [usize; 3]) -> DVec3 {
+        let in_cells = DVec3::from(cell.map(|index| index as f64 + 0.5)) - 0.5 * DVec3::AXES[component];
+        self.vector_to_box(self.origin + in_cells * self.spacing)
+    }
+
+    /// The stored layer that stands for `level` of the third axis. A tangential velocity is odd about a no-slip
+    /// wall's own and even about a free-slip wall; the normal velocity is odd about both.
+    #[inline(always)]
+    pub fn mirror(&self, location: Location, level: i32) -> Mirror {
+        if level > 0 && (level < self.cells[2] as i32 || self.is_open()) {
+            Mirror { layer: level as usize, sign: 1.0, walls: [0.0; 2] }
+        } else {
+            self.mirror_at_ends(location, level)
+        }
+    }
+
+    fn mirror_at_ends(&self, location: Location, mut level: i32) -> Mirror {
+        let layers = self.cells[2] as i32;
+        let (mut sign, mut walls) = (1.0, [0.0; 2]);
+        if self.is_periodic() {
+            return Mirror { layer: level.rem_euclid(layers) as usize, sign, walls };
+        }
+        loop {
+            let end = usize::from(level >= layers && !self.is_open());
+            let wall = end as i32 * layers;
+            if location == Location::Node && level == wall {
+                return Mirror { layer: 0, sign: 0.0, walls };
+            }
+            if end == 0 && level >= 0 {
+                return Mirror { layer: level as usize, sign, walls };
+            }
+            level = 2 * wall - level - location as i32;
+            if location == Location::Node {
+                sign = -sign;
+            } else if self.ends[end] == Side::NoSlip {
+                walls[end] += 2.0 * sign;
+                sign = -sign;
+            }
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! The pressure that belongs to a solved flow.
+
+use crate::field::{FaceField, Plane};
+use crate::grid::{Grid, Location};
+use crate::stokes::ForceDensity;
+
+/// The pressure at cell centres, first axis fastest, for `velocity` = L^-1 `force` without noise.
+///
+/// grad p = f + eta lap v holds exactly on the grid, so p is that sum along any path. A uniform gradient that balances
+/// a net force is left out. The mean is zero: over the box, or over the highest layer under an open top.
+pub fn pressure(grid: &Grid, viscosity: f64, force: &dyn ForceDensity, velocity: &FaceField) -> Vec<f64> {
+    let [nx, ny, _] = grid.cells;
+    // The top face's Laplacian needs the layer above it.
+    let layers = velocity.layers() - usize::from(grid.is_open());
+    let layout = velocity.layout;
+    let mut lines = vec![Default::default(); layout.plane];
+    let mut rise = |component: usize, k: usize| -> Vec<f64> {
+        lines.fill(Default::default());
+        let mut plane = Plane::new(&layout, &mut lines);
+        force.add_to(component, k, &mut plane);
+        plane.collect_from_ghosts(&layout);
+        // A moving wall's share of the Laplacian is already in the force.
+        let at = |i: usize, j: usize, step: i32| {
+            let mirror = grid.mirror(Location::of(component, 2), k as i32 + step);
+            mirror.sign * velocity.get(component, [i % nx, j % ny, mirror.layer])
+        };
+        plane.add_each(&grid.cells, |i, j| {
+            let sums = [at(i + 1, j, 0) + at(i + nx - 1, j, 0), at(i, j + 1, 0) + at(i, j + ny - 1, 0), at(i, j, 1) + at(i, j, -1)];
+            viscosity * (0..3).map(|axis| (sums[axis] - 2.0 * at(i, j, 0)) / grid.spacing[axis].powi(2)).sum::<f64>()
+        });
+        (0..nx * ny).map(|at| grid.spacing[component] * plane.values[at / nx * plane.row_stride + at % nx]).collect()
+    };
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+
+    let mut p = vec![0.0; nx * ny * layers];
+    let (along_x, along_y) = (rise(0, 0), rise(1, 0));
+    let (uniform_x, uniform_y) = (mean(&along_x), mean(&along_y));
+    for at in 1..nx * ny {
+        p[at] = if at < nx { p[at - 1] + along_x[at] - uniform_x } else { p[at - nx] + along_y[at] - uniform_y };
+    }
+    for k in 1..layers {
+        for (at, step) in rise(2, k).into_iter().enumerate() {
+            p[k * nx * ny + at] = p[(k - 1) * nx * ny + at] + step;
+        }
+    }
+    if grid.is_periodic() {
+        let uniform_z = (mean(&p[(layers - 1) * nx * ny..]) + mean(&rise(2, 0)) - mean(&p[..nx * ny])) / layers as f64;
+        p.iter_mut().enumerate().for_each(|(at, p)| *p -= uniform_z * (at / (nx * ny)) as f64);
+    }
+    let level = mean(&p[if grid.is_open() { (layers - 1) * nx * ny } else { 0 }..]);
+    p.iter_mut().for_each(|p| *p -= level);
+    p
+}
