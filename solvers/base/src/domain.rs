@@ -81,9 +81,10 @@ impl Domain {
     }
 
     pub fn walls(&self) -> impl Iterator<Item = Wall> + '_ {
-        (0..6).map(|face| (face / 2, face % 2)).filter(|&(axis, end)| self.sides[axis][end].is_wall()).map(
-            |(axis, end)| Wall { axis, end, coordinate: self.origin[axis] + end as f64 * self.size[axis] },
-        )
+        (0..6)
+            .map(|face| (face / 2, face % 2))
+            .filter(|&(axis, end)| self.sides[axis][end].is_wall())
+            .map(|(axis, end)| Wall { axis, end, coordinate: self.origin[axis] + end as f64 * self.size[axis] })
     }
 
     /// Brings a point into `origin <= x < origin + size` on the periodic axes, and counts the box lengths taken off.

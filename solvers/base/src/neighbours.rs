@@ -56,7 +56,8 @@ impl Neighbours {
     #[inline(always)]
     fn cell_of(&self, point: DVec3) -> [usize; 3] {
         let scaled = (point - self.low) * self.cells_per_length;
-        [0, 1, 2].map(|axis| (scaled[axis] as u32 as usize).min(self.cells[axis] - 1))
+        let along = |axis: usize| (scaled[axis] as u32 as usize).min(self.cells[axis] - 1);
+        [along(0), along(1), along(2)]
     }
 
     /// The cell one `step` (-1, 0, 1) from `cell`, and how far its points' images are shifted.

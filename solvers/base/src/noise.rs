@@ -30,7 +30,9 @@ pub struct Noise {
 }
 
 /// One 32-bit word, or a vector of them.
-trait Word: Copy + BitXor<Output = Self> + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self> {
+trait Word:
+    Copy + BitXor<Output = Self> + BitOr<Output = Self> + Shl<u32, Output = Self> + Shr<u32, Output = Self>
+{
     fn plus(self, other: Self) -> Self;
     fn plus_word(self, other: u32) -> Self;
 }
@@ -116,10 +118,8 @@ fn normal_pairs<S: Simd>(radius_word: u32x16<S>, angle_word: u32x16<S>) -> [f32x
 
     let x = float(angle_word) * (single::PI / (1u64 << 32) as f32);
     let sin = x * horner(x * x, [-1.0 / 39_916_800.0, 1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0]);
-    let cos = horner(
-        x * x,
-        [1.0 / 479_001_600.0, -1.0 / 3_628_800.0, 1.0 / 40320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0],
-    );
+    let cos =
+        horner(x * x, [1.0 / 479_001_600.0, -1.0 / 3_628_800.0, 1.0 / 40320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0]);
     [((radius * cos).bitcast::<u32x16<S>>() ^ (radius_word << 31)).bitcast(), radius * sin]
 }
 

@@ -64,7 +64,8 @@ impl Background {
         (0..unheld).any(|c| match &self.body_force {
             None => self.driving.body_force.at(DVec3::ZERO, 0.0)[grid.box_axes[c]] != 0.0,
             Some(field) => {
-                let (sum, size) = field.values(c).fold((0.0, 0.0), |(sum, size), value| (sum + value, size + value.abs()));
+                let (sum, size) =
+                    field.values(c).fold((0.0, 0.0), |(sum, size), value| (sum + value, size + value.abs()));
                 sum.abs() > 1e-3 * size
             }
         })

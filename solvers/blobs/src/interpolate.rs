@@ -1,11 +1,11 @@
 //! Interpolation, the adjoint of spreading: a flow's velocity and spin at a point.
 
 use glam::DVec3;
+use jostle_base::memory::prefetch;
 use jostle_base::simd::*;
 use jostle_staggered::{FaceField, Location};
 
-use crate::markers::stencil_of;
-use crate::stencil::{Profile, Row, Stencil, layers_for, wrapped};
+use crate::stencil::{Profile, Row, Stencil, layers_for, stencil_of, wrapped};
 
 /// A solved flow, ready to be read at points given in cells. Results are on the box's axes.
 #[derive(Clone, Copy)]
@@ -21,6 +21,25 @@ impl Flow<'_> {
     #[inline(always)]
     pub fn covers(&self, point: DVec3) -> bool {
         !self.stencil.grid.is_open() || layers_for(point.z) <= self.field.layers()
+    }
+
+    /// Fetches the rows that a point a little after `points[at]` will read. Those lower down have been read lately.
+    #[inline(always)]
+    pub fn prefetch_ahead(&self, points: &[DVec3], at: usize) {
+        let Some(point) = points.get(at + 3) else { return };
+        let (profile, field) = (&self.stencil.value[0], self.field);
+        let (row, layer, width) = (field.row_stride() as isize, field.layer_stride() as isize, profile.width as isize);
+        for component in 0..3 {
+            let first = |axis: usize| profile.first(point[axis], Location::of(component, axis)) as isize;
+            let corner =
+                field.component(component).as_ptr().wrapping_offset(first(0) + first(1) * row + first(2) * layer);
+            for k in width - 2..width {
+                for j in 0..width {
+                    prefetch(corner.wrapping_offset(j * row + k * layer));
+                    prefetch(corner.wrapping_offset(j * row + k * layer + width - 1));
+                }
+            }
+        }
     }
 
     /// J v
@@ -49,27 +68,51 @@ impl Flow<'_> {
     pub fn spin<S: Simd>(&self, simd: S, point: DVec3) -> DVec3 {
         let mut spin = DVec3::ZERO;
         for (component, along) in [(0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1)] {
-            let minus_gradient = self.weighted_sum::<S, f64x8<S>>(simd, self.stencil.differenced(along), point, component);
+            let minus_gradient =
+                self.weighted_sum::<S, f64x8<S>>(simd, self.stencil.differenced(along), point, component);
             spin += 0.5 * minus_gradient * DVec3::AXES[component].cross(DVec3::AXES[along]);
         }
         self.stencil.grid.vector_to_box(spin)
     }
 
     #[inline(always)]
-    fn weighted_sum<S: Simd, V: Row<S>>(&self, simd: S, profiles: [&Profile; 3], point: DVec3, component: usize) -> f64 {
+    fn weighted_sum<S: Simd, V: Row<S>>(
+        &self,
+        simd: S,
+        profiles: [&Profile; 3],
+        point: DVec3,
+        component: usize,
+    ) -> f64 {
         let grid = &self.stencil.grid;
-        let [(i, along_row), (j, across_rows), (k, across_layers)] = stencil_of::<S, V>(simd, profiles, point, component);
-        let (rows, column, mut row) = (V::used(profiles[1].width), wrapped(i, grid.cells[0]), wrapped(j, grid.cells[1]));
+        let [(i, along_row), (j, across_rows), (k, across_layers)] =
+            stencil_of::<S, V>(simd, profiles, point, component);
+        let (rows, column, mut row) =
+            (V::used(profiles[1].width), wrapped(i, grid.cells[0]), wrapped(j, grid.cells[1]));
+        let (levels, mut sum) = (V::used(profiles[2].width), V::splat(simd, 0.0));
+        if row + rows <= grid.cells[1] && k > 0 && (grid.is_open() || k as usize + levels <= grid.cells[2]) {
+            // Away from the ends nothing wraps or mirrors.
+            let (row_stride, layer_stride) = (self.field.row_stride(), self.field.layer_stride());
+            let block = &self.field.component(component)[column + row * row_stride + k as usize * layer_stride..];
+            for j in 0..rows {
+                let mut over_layers = V::read(simd, &block[j * row_stride..]) * across_layers[0];
+                for level in 1..levels {
+                    over_layers = V::read(simd, &block[j * row_stride + level * layer_stride..])
+                        .mul_add(across_layers[level], over_layers);
+                }
+                sum = over_layers.mul_add(across_rows[j], sum);
+            }
+            return (sum * along_row).reduce_sum();
+        }
         let mut starts = [0; LANES];
         for start in &mut starts[..rows] {
             *start = row * self.field.row_stride() + column;
             row = if row + 1 == grid.cells[1] { 0 } else { row + 1 };
         }
-        let mut sum = V::splat(simd, 0.0);
-        for level in 0..V::used(profiles[2].width) {
+        for level in 0..levels {
             let mirror = grid.mirror(Location::of(component, 2), k + level as i32);
             let plane = self.field.plane(component, mirror.layer);
-            sum = rows_summed(simd, plane, &starts[..rows], across_rows).mul_add(across_layers[level] * mirror.sign, sum);
+            sum =
+                rows_summed(simd, plane, &starts[..rows], across_rows).mul_add(across_layers[level] * mirror.sign, sum);
             if let Some(walls) = self.walls.filter(|_| mirror.walls != [0.0; 2]) {
                 for end in 0..2 {
                     let wall = rows_summed(simd, walls.plane(component, end), &starts[..rows], across_rows);

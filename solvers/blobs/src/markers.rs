@@ -11,7 +11,7 @@ use jostle_base::simd::*;
 use jostle_base::with_simd;
 use jostle_staggered::{ForceDensity, Location, Plane};
 
-use crate::stencil::{Profile, Row, Stencil, half_cell, wrapped};
+use crate::stencil::{Row, Stencil, half_cell, stencil_of, wrapped};
 
 /// Within a height, points are sorted into strips of this many rows, so that neighbours share cache lines.
 const ROWS_A_STRIP: usize = 8;
@@ -63,7 +63,8 @@ impl Markers {
     pub fn set_forces(&mut self, stencil: &Stencil, force: impl Fn(usize) -> DVec3) {
         let (grid, per_volume) = (&stencil.grid, stencil.grid.cell_volume().recip());
         self.forces.clear();
-        self.forces.extend(self.bins.order().iter().map(|&index| grid.vector_to_grid(force(index as usize)) * per_volume));
+        self.forces
+            .extend(self.bins.order().iter().map(|&index| grid.vector_to_grid(force(index as usize)) * per_volume));
     }
 
     /// Torque T spreads (1/2) curl(T delta), the divergence of an antisymmetric dipole.
@@ -135,7 +136,7 @@ impl Spreading<'_> {
             let mut axes = stencil_of::<S, V>(simd, stencil.value.each_ref(), *point, C);
             axes[C].1 *= force[C];
             if self.drift != 0.0 {
-                let slope: V = stencil.slope[C].at(simd, point[C], Location::Node).1;
+                let slope: V = stencil.slope[C].at(simd, point[C], Location::Node);
                 axes[C].1 = slope.mul_add(self.drift, axes[C].1);
             }
             self.add_patch(simd, &axes, stencil.value[1].width, level, sign, plane);
@@ -156,7 +157,15 @@ impl Spreading<'_> {
     }
 
     #[inline(always)]
-    fn add_patch<S: Simd, V: Row<S>>(&self, simd: S, axes: &[(i32, V); 3], rows: usize, level: i32, scale: f64, plane: &mut Plane) {
+    fn add_patch<S: Simd, V: Row<S>>(
+        &self,
+        simd: S,
+        axes: &[(i32, V); 3],
+        rows: usize,
+        level: i32,
+        scale: f64,
+        plane: &mut Plane,
+    ) {
         let [nx, ny, _] = self.stencil.grid.cells;
         let along_row = axes[0].1 * (scale * axes[2].1[(level - axes[2].0) as usize]);
         let (column, mut row) = (wrapped(axes[0].0, nx), wrapped(axes[1].0, ny));
@@ -166,14 +175,4 @@ impl Spreading<'_> {
             row = if row + 1 == ny { 0 } else { row + 1 };
         }
     }
-}
-
-/// The first grid point and the weights on each axis, for one velocity component.
-#[inline(always)]
-pub(crate) fn stencil_of<S: Simd, V: Row<S>>(simd: S, profiles: [&Profile; 3], point: DVec3, component: usize) -> [(i32, V); 3] {
-    [
-        profiles[0].at(simd, point.x, Location::of(component, 0)),
-        profiles[1].at(simd, point.y, Location::of(component, 1)),
-        profiles[2].at(simd, point.z, Location::of(component, 2)),
-    ]
 }

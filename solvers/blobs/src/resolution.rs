@@ -11,9 +11,11 @@ use jostle_staggered::Grid;
 
 use crate::calibration::BulkMobility;
 
-/// Sharpnesses b at which the mobility depends least on position, those that a chosen grid may need, and those that a
-/// given grid may need.
+/// Sharpnesses b at which the mobility depends least on position.
 const BEST: RangeInclusive<f64> = 1.8..=2.0;
+/// A slightly blunter kernel is truer next to a wall.
+const BEST_WITH_WALLS: RangeInclusive<f64> = 1.72..=1.88;
+/// Those that a chosen grid may need, and those that a given grid may.
 const CHOSEN: RangeInclusive<f64> = 1.55..=2.3;
 const POSSIBLE: RangeInclusive<f64> = 1.2..=2.5;
 /// A kernel may fall short of the radius by this fraction before its grid is refused.
@@ -40,7 +42,12 @@ pub enum ResolutionError {
 
 impl Resolution {
     /// Resolves blobs of `radius`, on the `cells` given or else on the fastest grid that suits them.
-    pub fn choose(domain: &Domain, radius: f64, kernel: Kernel, cells: Option<[usize; 3]>) -> Result<Self, ResolutionError> {
+    pub fn choose(
+        domain: &Domain,
+        radius: f64,
+        kernel: Kernel,
+        cells: Option<[usize; 3]>,
+    ) -> Result<Self, ResolutionError> {
         let curve = RadiusCurve::new(kernel);
         let wanted = domain.size * curve.radius(*BEST.start()) / radius;
         let size = cells.map_or(wanted, |cells| cells.map(|count| count as f64).into());
@@ -118,7 +125,8 @@ impl RadiusCurve {
         let across = domain.wall_axis().unwrap_or(2);
         // A cube gets cubic cells, although its third axis has no transform to please.
         let transformed = |axis: usize| axis != across || domain.is_periodic(axis);
-        let mut cells = [0, 1, 2].map(|axis| self.cells(domain.size[axis] / radius, transformed(axis)));
+        let best = if domain.wall_axis().is_some() { BEST_WITH_WALLS } else { BEST };
+        let mut cells = [0, 1, 2].map(|axis| self.cells(domain.size[axis] / radius, transformed(axis), &best));
         let mut spacing = domain.size / DVec3::from(cells.map(|count| count as f64));
         if domain.has_open_top() {
             spacing.z = (spacing.x * spacing.y).sqrt();
@@ -128,12 +136,12 @@ impl RadiusCurve {
     }
 
     /// The number of cells for an axis that is `length` radii long.
-    fn cells(&self, length: f64, transformed: bool) -> usize {
+    fn cells(&self, length: f64, transformed: bool, best: &RangeInclusive<f64>) -> usize {
         let slowness = |count: usize| match largest_prime_factor(count) {
             _ if !transformed => 0.0,
             0..=5 => 0.0,
             6..=7 => 0.15,
-            8..=13 => 0.7,
+            8..=13 => 0.45,
             prime => 1.0 + prime as f64 / 20.0,
         };
         // Rounding must not tip the choice between the same case in two systems of units.
@@ -145,7 +153,7 @@ impl RadiusCurve {
         }
         let cost = |count: usize| {
             let b = self.sharpness(count as f64 / length);
-            10.0 * (b - b.clamp(*BEST.start(), *BEST.end())).abs() + slowness(count) + 3.0 * count as f64 / length
+            10.0 * (b - b.clamp(*best.start(), *best.end())).abs() + slowness(count) + 3.0 * count as f64 / length
         };
         let coarse = at_most(*CHOSEN.end());
         (coarse + 1..=at_most(*CHOSEN.start())).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(coarse)

@@ -1,6 +1,7 @@
 //! The grid points and weights that a kernel has around a point, axis by axis, in SIMD lanes.
 
 use glam::DVec3;
+use jostle_base::domain::Domain;
 use jostle_base::kernel::Weights;
 use jostle_base::simd::*;
 use jostle_staggered::{Grid, Location};
@@ -45,17 +46,45 @@ impl Profile {
         middle - self.width as i32..middle + self.width as i32
     }
 
-    /// The first grid point, and the weights from there on.
+    /// The first grid point, and the phase in every lane.
     #[inline(always)]
-    pub fn at<S: Simd, V: Row<S>>(&self, simd: S, t: f64, location: Location) -> (i32, V) {
+    fn phase<S: Simd, V: Row<S>>(&self, simd: S, t: f64, location: Location) -> (i32, V) {
         let first = self.first(t, location);
-        let phase = V::splat(simd, 2.0 * t - f64::from(2 * first + (self.width + location as usize) as i32 - 1));
+        (first, V::splat(simd, 2.0 * t - f64::from(2 * first + (self.width + location as usize) as i32 - 1)))
+    }
+
+    /// The weights from the first grid point on.
+    #[inline(always)]
+    pub fn at<S: Simd, V: Row<S>>(&self, simd: S, t: f64, location: Location) -> V {
+        let phase = self.phase::<S, V>(simd, t, location).1;
         let mut weights = V::splat(simd, 0.0);
         for coefficient in &self.coefficients {
             weights = weights.mul_add(phase, V::read(simd, &coefficient.0));
         }
-        (first, weights)
+        weights
     }
+}
+
+/// The first grid point and the weights on each axis, for one velocity component.
+#[inline(always)]
+pub(crate) fn stencil_of<S: Simd, V: Row<S>>(
+    simd: S,
+    profiles: [&Profile; 3],
+    point: DVec3,
+    component: usize,
+) -> [(i32, V); 3] {
+    // One loop for all three polynomials, which have one degree, lets their chains of multiply-adds overlap.
+    let [x, y, z] = profiles;
+    let (i, phase_x) = x.phase::<S, V>(simd, point.x, Location::of(component, 0));
+    let (j, phase_y) = y.phase::<S, V>(simd, point.y, Location::of(component, 1));
+    let (k, phase_z) = z.phase::<S, V>(simd, point.z, Location::of(component, 2));
+    let mut weights = [V::splat(simd, 0.0); 3];
+    for ((x, y), z) in x.coefficients.iter().zip(&y.coefficients).zip(&z.coefficients) {
+        weights[0] = weights[0].mul_add(phase_x, V::read(simd, &x.0));
+        weights[1] = weights[1].mul_add(phase_y, V::read(simd, &y.0));
+        weights[2] = weights[2].mul_add(phase_z, V::read(simd, &z.0));
+    }
+    [(i, weights[0]), (j, weights[1]), (k, weights[2])]
 }
 
 /// The half cell that a coordinate of zero or more lies in. It fixes the first grid point at nodes and at centres.
@@ -84,25 +113,29 @@ pub(crate) struct Stencil {
     /// The derivative of `value` by the point's position.
     pub slope: [Profile; 3],
     /// The finite difference of `value` along the grid, which lies between its points and is one wider.
-    pub difference: [Profile; 3],
+    difference: [Profile; 3],
     cells_per_length: DVec3,
+    /// The box, measured in cells.
+    in_cells: Domain,
 }
 
 impl Stencil {
     pub fn new(resolution: &Resolution) -> Self {
         let (grid, width) = (resolution.grid, resolution.kernel.width());
         let weights = grid.to_grid_axes(resolution.sharpness.to_array()).map(|b| Weights::new(resolution.kernel, b));
-        let per_length = |axis: usize, width: usize, coefficients: &[Lanes], entry: fn(&Lanes, usize) -> f64| Profile {
+        let step = |c: &Lanes| Lanes(std::array::from_fn(|j| c.0[j] - if j > 0 { c.0[j - 1] } else { 0.0 }));
+        let per_length = |axis: usize, width: usize, coefficients: Vec<Lanes>| Profile {
             width,
-            coefficients: coefficients.iter().map(|c| Lanes(std::array::from_fn(|j| entry(c, j) / grid.spacing[axis]))).collect(),
+            coefficients: coefficients.iter().map(|c| Lanes(c.0.map(|c| c / grid.spacing[axis]))).collect(),
         };
-        let step = |c: &Lanes, j: usize| c.0[j] - if j > 0 { c.0[j - 1] } else { 0.0 };
         Self {
             grid,
             value: [0, 1, 2].map(|axis| Profile { width, coefficients: weights[axis].values.clone() }),
-            slope: [0, 1, 2].map(|axis| per_length(axis, width, &weights[axis].slopes, |c, j| c.0[j])),
-            difference: [0, 1, 2].map(|axis| per_length(axis, width + 1, &weights[axis].values, step)),
+            slope: [0, 1, 2].map(|axis| per_length(axis, width, weights[axis].slopes.clone())),
+            difference: [0, 1, 2]
+                .map(|axis| per_length(axis, width + 1, weights[axis].values.iter().map(step).collect())),
             cells_per_length: grid.spacing.recip(),
+            in_cells: Domain::new(grid.cells.map(|count| count as f64).into(), 2, grid.ends),
         }
     }
 
@@ -117,9 +150,17 @@ impl Stencil {
         (self.grid.vector_to_grid(position) - self.grid.origin) * self.cells_per_length
     }
 
+    /// A point in cells, moved by a vector of the box and brought back inside.
+    #[inline(always)]
+    pub fn moved(&self, point: DVec3, by: DVec3) -> DVec3 {
+        self.in_cells.wrap(self.in_cells.reflect(point + self.grid.vector_to_grid(by) * self.cells_per_length).0).0
+    }
+
     /// `value` on every axis but `along`, which gets `difference`.
     #[inline(always)]
     pub fn differenced(&self, along: usize) -> [&Profile; 3] {
-        [0, 1, 2].map(|axis| if axis == along { &self.difference[axis] } else { &self.value[axis] })
+        let mut profiles = [&self.value[0], &self.value[1], &self.value[2]];
+        profiles[along] = &self.difference[along];
+        profiles
     }
 }

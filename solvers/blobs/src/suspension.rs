@@ -66,14 +66,24 @@ pub struct State {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum StepError {
     /// Potentials or a trap would move an object `distance` in one step.
-    Kicked { object: usize, distance: f64 },
+    Kicked {
+        object: usize,
+        distance: f64,
+    },
     /// An object would move further than the box is long, or by no finite amount.
-    RanAway { object: usize, distance: f64 },
+    RanAway {
+        object: usize,
+        distance: f64,
+    },
     /// A formula gave no finite force or torque.
-    NoFiniteLoad { object: usize },
+    NoFiniteLoad {
+        object: usize,
+    },
     /// The body force has a net part that nothing holds.
     UnheldFluid,
-    OutOfMemory { bytes: f64 },
+    OutOfMemory {
+        bytes: f64,
+    },
 }
 
 impl From<OutOfMemory> for StepError {
@@ -190,14 +200,20 @@ impl Suspension {
         self.solve(0.0, is_driven, None);
         self.read_flow_at_midpoints(0.0);
         let each = self.state.objects.iter().zip(&self.forces.loads).zip(self.markers.places());
-        Ok(each.map(|((object, &load), &place)| self.carried[place as usize] + along(self.dry[object.kind as usize], load)).collect())
+        Ok(each
+            .map(|((object, &load), &place)| self.carried[place as usize] + along(self.dry[object.kind as usize], load))
+            .collect())
     }
 
     fn drive(&mut self, is_first: bool) -> Result<(), StepError> {
         let time = self.time();
         self.fluid.background.set_time(time);
         let may_have_changed = is_first || self.physics.driving.body_force.uses_time();
-        if may_have_changed && self.fluid.background.pushes_unheld_fluid() { Err(StepError::UnheldFluid) } else { Ok(()) }
+        if may_have_changed && self.fluid.background.pushes_unheld_fluid() {
+            Err(StepError::UnheldFluid)
+        } else {
+            Ok(())
+        }
     }
 
     fn evaluate_forces(&mut self) -> Result<(), StepError> {
@@ -217,7 +233,10 @@ impl Suspension {
             let distance_a_force = physics.time_step / (6.0 * PI * physics.viscosity * kind.radius);
             let limit = LARGEST_KICK * physics.resolution.radius().max_element() / distance_a_force;
             if let Some(object) = kind.ids.clone().find(|&id| self.forces.stiff[id].length_squared() > limit * limit) {
-                return Err(StepError::Kicked { object, distance: self.forces.stiff[object].length() * distance_a_force });
+                return Err(StepError::Kicked {
+                    object,
+                    distance: self.forces.stiff[object].length() * distance_a_force,
+                });
             }
         }
         Ok(())
@@ -243,24 +262,29 @@ impl Suspension {
     fn read_flow_at_midpoints(&mut self, half_step: f64) -> Option<f64> {
         let (flow, physics, objects) = (self.fluid.flow(&self.stencil), &self.physics, &self.state.objects);
         let (domain, markers) = (&physics.domain, &self.markers);
+        let any_rotates = physics.kinds.iter().any(|kind| kind.rotates);
         self.carried.resize(objects.len(), Screw::ZERO);
-        let chunks = self.carried.par_chunks_mut(CHUNK).zip(markers.order().par_chunks(CHUNK)).zip(markers.points.par_chunks(CHUNK));
+        let chunks = self
+            .carried
+            .par_chunks_mut(CHUNK)
+            .zip(markers.order().par_chunks(CHUNK))
+            .zip(markers.points.par_chunks(CHUNK));
         let uncovered = chunks.map(|((carried, ids), points)| {
             let mut uncovered = 0.0;
-            with_simd!(simd => for ((carried, &id), &point) in carried.iter_mut().zip(ids).zip(points) {
-                let object = &objects[id as usize];
+            with_simd!(simd => for (at, (carried, &point)) in carried.iter_mut().zip(points).enumerate() {
+                flow.prefetch_ahead(points, at);
                 *carried = Screw { linear: flow.velocity(simd, point), angular: DVec3::ZERO };
                 let half_move = half_step * carried.linear;
                 if !is_within(half_move, domain) {
                     continue;
                 }
-                let midpoint = flow.stencil.in_cells(domain.wrap(domain.reflect(object.position + half_move).0).0);
+                let midpoint = flow.stencil.moved(point, half_move);
                 if !flow.covers(midpoint) {
                     uncovered = midpoint.z.max(uncovered);
                     continue;
                 }
                 carried.linear = flow.velocity(simd, midpoint);
-                if physics.kinds[object.kind as usize].rotates {
+                if any_rotates && physics.kinds[objects[ids[at] as usize].kind as usize].rotates {
                     carried.angular = flow.spin(simd, midpoint);
                 }
             });
@@ -281,7 +305,10 @@ impl Suspension {
         let each = self.state.objects.par_iter_mut().zip(&self.forces.loads).zip(self.markers.places());
         let moves = each.enumerate().with_min_len(4 * CHUNK).map(|(id, ((object, &load), &place))| {
             let dry = self.dry[object.kind as usize];
-            let thermal = Screw { linear: kick(Stream::DryTranslation, id, dry.linear), angular: kick(Stream::DryRotation, id, dry.angular) };
+            let thermal = Screw {
+                linear: kick(Stream::DryTranslation, id, dry.linear),
+                angular: kick(Stream::DryRotation, id, dry.angular),
+            };
             let by = (self.carried[place as usize] + along(dry, load)) * dt + thermal;
             if !is_within(by.linear, &physics.domain) || !by.angular.is_finite() {
                 return Moves { runaway: Some((id, by.linear.length())), ..Moves::default() };
@@ -323,6 +350,10 @@ struct Moves {
 
 impl Moves {
     fn and(self, later: Self) -> Self {
-        Self { crossings: self.crossings + later.crossings, longest: self.longest.max(later.longest), runaway: self.runaway.or(later.runaway) }
+        Self {
+            crossings: self.crossings + later.crossings,
+            longest: self.longest.max(later.longest),
+            runaway: self.runaway.or(later.runaway),
+        }
     }
 }

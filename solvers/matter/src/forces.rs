@@ -57,7 +57,14 @@ pub struct Forces {
 }
 
 impl Forces {
-    pub fn evaluate(&mut self, domain: &Domain, kinds: &[Kind], interactions: &Interactions, objects: &[Object], time: f64) {
+    pub fn evaluate(
+        &mut self,
+        domain: &Domain,
+        kinds: &[Kind],
+        interactions: &Interactions,
+        objects: &[Object],
+        time: f64,
+    ) {
         self.stiff.clear();
         self.stiff.resize(objects.len(), DVec3::ZERO);
         self.loads.resize(objects.len(), Screw::ZERO);
@@ -67,7 +74,10 @@ impl Forces {
             let (kind, at) = (&kinds[object.kind as usize], object.position);
             let repulsions = interactions.between(object.kind as usize, None);
             if !repulsions.is_empty() {
-                *stiff += domain.walls().map(|wall| wall.normal() * total_force(repulsions, wall.distance(at))).sum::<DVec3>();
+                *stiff += domain
+                    .walls()
+                    .map(|wall| wall.normal() * total_force(repulsions, wall.distance(at)))
+                    .sum::<DVec3>();
             }
             *stiff += kind.trap * (object.start - object.unwrapped(domain));
             *load = Screw { linear: *stiff + kind.force.at(at, time), angular: kind.torque.at(at, time) };
@@ -91,7 +101,8 @@ impl Forces {
         let sums = neighbours.order().par_iter().enumerate().with_min_len(CHUNK).map(|(place, &id)| {
             let mut sum = DVec3::ZERO;
             neighbours.around(place, |other, apart| {
-                let potentials = interactions.between(objects[id as usize].kind as usize, Some(objects[other].kind as usize));
+                let potentials =
+                    interactions.between(objects[id as usize].kind as usize, Some(objects[other].kind as usize));
                 sum += apart.normalize_or_zero() * total_force(potentials, apart.length());
             });
             sum

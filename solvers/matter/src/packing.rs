@@ -78,7 +78,8 @@ impl Packing<'_> {
             let noise = Noise::new(seed, Stream::Placement, drop);
             for id in (0..loose.len()).filter(|&id| loose[id]) {
                 if let Some([low, high]) = self.room(id).region {
-                    self.objects[id].position = self.domain.wrap(low + (high - low) * noise.uniform_vector([id as u32, 0])).0;
+                    self.objects[id].position =
+                        self.domain.wrap(low + (high - low) * noise.uniform_vector([id as u32, 0])).0;
                 }
             }
             self.sort();
@@ -87,7 +88,8 @@ impl Packing<'_> {
                 let mut blocked = false;
                 if loose[id] {
                     self.neighbours.around(place, |other, apart| {
-                        blocked |= (other < id || !loose[other]) && apart.length() < self.room(id).radius + self.room(other).radius;
+                        blocked |= (other < id || !loose[other])
+                            && apart.length() < self.room(id).radius + self.room(other).radius;
                     });
                 }
                 blocked
@@ -139,7 +141,9 @@ impl Packing<'_> {
     fn move_within_region(&mut self, id: usize, by: &mut Screw) {
         let Some([low, high]) = self.room(id).region else { return };
         let from = self.objects[id].position;
-        for axis in (0..3).filter(|&axis| !self.domain.is_periodic(axis) || high[axis] - low[axis] < self.domain.size[axis]) {
+        for axis in
+            (0..3).filter(|&axis| !self.domain.is_periodic(axis) || high[axis] - low[axis] < self.domain.size[axis])
+        {
             by.linear[axis] = (from[axis] + by.linear[axis]).clamp(low[axis], high[axis]) - from[axis];
         }
         self.objects[id].displace(self.domain, *by);

@@ -7,15 +7,35 @@ const RANGES_TO_CUTOFF: f64 = 14.0;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Law {
     /// 4 epsilon [(sigma/r)^12 - (sigma/r)^6]
-    LennardJones { epsilon: f64, sigma: f64 },
+    LennardJones {
+        epsilon: f64,
+        sigma: f64,
+    },
     /// strength exp(-(r - r0)/range) beyond contact, strength (1 + (r0 - r)/range) inside it
-    Soft { strength: f64, range: f64, contact: f64 },
+    Soft {
+        strength: f64,
+        range: f64,
+        contact: f64,
+    },
     /// strength (r0/r) exp(-(r - r0)/range)
-    Yukawa { strength: f64, range: f64, contact: f64 },
+    Yukawa {
+        strength: f64,
+        range: f64,
+        contact: f64,
+    },
     /// depth [exp(-2 (r - r0)/range) - 2 exp(-(r - r0)/range)]
-    Morse { depth: f64, range: f64, minimum: f64 },
+    Morse {
+        depth: f64,
+        range: f64,
+        minimum: f64,
+    },
     /// Lennard-Jones matter integrated over two spheres (Everaers and Ejtehadi 2003), or a sphere and a half space.
-    Hamaker { constant: f64, sigma: f64, radius: f64, other_radius: Option<f64> },
+    Hamaker {
+        constant: f64,
+        sigma: f64,
+        radius: f64,
+        other_radius: Option<f64>,
+    },
     Table(Table),
 }
 
@@ -87,7 +107,7 @@ fn two_spheres(r: f64, a: f64, b: f64) -> f64 {
 
 /// The limit of [`two_spheres`] for a second sphere without end; `r` is the centre's height.
 fn sphere_and_wall(r: f64, a: f64) -> f64 {
-    let repulsion = ((9.0 * a - r) / (r - a).powi(8) + (9.0 * a + r) / (r + a).powi(8)) / 1260.0;
+    let repulsion = ((8.0 * a - r) / (r - a).powi(8) + (8.0 * a + r) / (r + a).powi(8)) / 1260.0;
     repulsion - 2.0 * a.powi(3) / (3.0 * (r * r - a * a).powi(2))
 }
 
@@ -164,7 +184,9 @@ impl Table {
         let width = self.distances[at + 1] - self.distances[at];
         let t = ((r - self.distances[at]) / width).clamp(0.0, 1.0);
         let chord = (self.energies[at + 1] - self.energies[at]) / width;
-        -(6.0 * t * (1.0 - t) * chord + (1.0 - t) * (1.0 - 3.0 * t) * self.slopes[at] + t * (3.0 * t - 2.0) * self.slopes[at + 1])
+        -(6.0 * t * (1.0 - t) * chord
+            + (1.0 - t) * (1.0 - 3.0 * t) * self.slopes[at]
+            + t * (3.0 * t - 2.0) * self.slopes[at + 1])
     }
 }
 
@@ -183,7 +205,8 @@ mod tests {
         let (sum, gap) = (a + b, a - b);
         let (near, far) = (r * r - sum * sum, r * r - gap * gap);
         let (plus, minus) = (6.0 * (a * a + 7.0 * a * b + b * b), 6.0 * (a * a - 7.0 * a * b + b * b));
-        let bracket = (r * r - 7.0 * r * sum + plus) / (r - sum).powi(7) + (r * r + 7.0 * r * sum + plus) / (r + sum).powi(7)
+        let bracket = (r * r - 7.0 * r * sum + plus) / (r - sum).powi(7)
+            + (r * r + 7.0 * r * sum + plus) / (r + sum).powi(7)
             - (r * r + 7.0 * r * gap + minus) / (r + gap).powi(7)
             - (r * r - 7.0 * r * gap + minus) / (r - gap).powi(7);
         sigma.powi(6) / (37800.0 * r) * bracket - (2.0 * a * b / near + 2.0 * a * b / far + (near / far).ln()) / 6.0

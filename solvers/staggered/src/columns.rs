@@ -2,6 +2,7 @@
 
 use std::marker::PhantomData;
 
+use jostle_base::memory::prefetch;
 use jostle_base::noise::Noise;
 use jostle_base::simd::*;
 use rayon::prelude::*;
@@ -161,10 +162,12 @@ impl<N: WhiteNoise> ColumnSolve<'_, N> {
             let k = if DOWN { layers - 1 - turn } else { turn };
             let row = &self.rows[k.min(last)];
             // Going down, the off-diagonal entries are those of the rows above.
-            let (near, far) = if DOWN { (&self.rows[(k + 1).min(last)], &self.rows[(k + 2).min(last)]) } else { (row, row) };
+            let (near, far) =
+                if DOWN { (&self.rows[(k + 1).min(last)], &self.rows[(k + 2).min(last)]) } else { (row, row) };
             let (t, p) = (row.across.load(simd), row.stream.load(simd));
             let across = carry.across.mul_add(t * near.across.load(simd), Complex::load(simd, &work[k][..2]).scaled(t));
-            let stream = carry.stream_before.mul_add(-(p * far.stream.load(simd)), Complex::load(simd, &work[k][2..]).scaled(p));
+            let stream =
+                carry.stream_before.mul_add(-(p * far.stream.load(simd)), Complex::load(simd, &work[k][2..]).scaled(p));
             let stream = carry.stream.mul_add(-(p * near.beside.load(simd)), stream);
             carry = Carry { across, stream, stream_before: carry.stream };
             if KEEP {

@@ -6,6 +6,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use std::ops::{Add, Sub};
 
+use jostle_base::memory::ReadAhead;
 use jostle_base::simd::*;
 
 /// Eight complex numbers.
@@ -57,7 +58,10 @@ impl<S: Simd> Complex<S> {
     /// `(self - i other, self + i other)`
     #[inline(always)]
     fn minus_plus_i(self, other: Self) -> (Self, Self) {
-        (Self { re: self.re + other.im, im: self.im - other.re }, Self { re: self.re - other.im, im: self.im + other.re })
+        (
+            Self { re: self.re + other.im, im: self.im - other.re },
+            Self { re: self.re - other.im, im: self.im + other.re },
+        )
     }
 
     /// Swapping the parts before and after a forward transform makes it an inverse one.
@@ -134,11 +138,18 @@ struct Pass {
 
 impl Pass {
     #[inline(always)]
-    fn run<S: Simd, const INVERSE: bool>(&self, simd: S, lines: &mut [Lanes], length: usize, stride: usize) {
+    fn run<S: Simd, const INVERSE: bool>(
+        &self,
+        simd: S,
+        lines: &mut [Lanes],
+        length: usize,
+        stride: usize,
+        ahead: &mut ReadAhead,
+    ) {
         let zero = Complex::zero(simd);
         macro_rules! with_room {
             ($room:expr) => {
-                self.butterflies::<S, INVERSE>(simd, lines, length, stride, &mut $room, &mut $room)
+                self.butterflies::<S, INVERSE>(simd, lines, (length, stride), ahead, &mut $room, &mut $room)
             };
         }
         // A fixed size lets the compiler unroll the butterfly and keep it in registers.
@@ -159,8 +170,8 @@ impl Pass {
         &self,
         simd: S,
         lines: &mut [Lanes],
-        length: usize,
-        stride: usize,
+        (length, stride): (usize, usize),
+        ahead: &mut ReadAhead,
         x: &mut [Complex<S>],
         out: &mut [Complex<S>],
     ) {
@@ -169,6 +180,7 @@ impl Pass {
         let mut block = 0;
         while block < length {
             for (j, twiddles) in self.twiddles.chunks_exact(radix).enumerate() {
+                ahead.advance(2);
                 let points = &mut lines[(block + j) * stride..];
                 for k in 0..radix {
                     x[k] = Complex::load(simd, &points[k * leg..]).swapped_if(INVERSE);
@@ -253,16 +265,16 @@ impl Fft {
         place
     }
 
-    pub fn forward(&self, lines: &mut [Lanes], stride: usize) {
+    pub fn forward(&self, lines: &mut [Lanes], stride: usize, ahead: &mut ReadAhead) {
         jostle_base::with_simd!(simd => for pass in &self.passes {
-            pass.run::<_, false>(simd, lines, self.length, stride);
+            pass.run::<_, false>(simd, lines, self.length, stride, ahead);
         });
     }
 
     /// Undoes [`Self::forward`] but for a factor of the length.
-    pub fn inverse(&self, lines: &mut [Lanes], stride: usize) {
+    pub fn inverse(&self, lines: &mut [Lanes], stride: usize, ahead: &mut ReadAhead) {
         jostle_base::with_simd!(simd => for pass in self.passes.iter().rev() {
-            pass.run::<_, true>(simd, lines, self.length, stride);
+            pass.run::<_, true>(simd, lines, self.length, stride, ahead);
         });
     }
 }
@@ -282,14 +294,14 @@ mod tests {
             let line = |at: usize| Lanes(std::array::from_fn(|lane| noise.normals([at as u32, lane as u32])[0]));
             let start: Vec<Lanes> = (0..3 * length).map(line).collect();
             let (fft, mut lines) = (Fft::new(length), start.clone());
-            fft.forward(&mut lines, 3);
+            fft.forward(&mut lines, 3, &mut ReadAhead::after(&start));
             for lane in 0..LANES {
                 let point = |lines: &[Lanes], j: usize| Complex64::new(lines[3 * j].0[lane], lines[3 * j + 1].0[lane]);
                 let mut expected: Vec<Complex64> = (0..length).map(|j| point(&start, j)).collect();
                 FftPlanner::new().plan_fft_forward(length).process(&mut expected);
                 assert!((0..length).all(|k| (point(&lines, fft.place_of(k)) - expected[k]).norm() < 1e-12), "{length}");
             }
-            fft.inverse(&mut lines, 3);
+            fft.inverse(&mut lines, 3, &mut ReadAhead::after(&start));
             for at in (0..3 * length).filter(|at| at % 3 < 2) {
                 assert!((0..LANES).all(|lane| (lines[at].0[lane] / length as f64 - start[at].0[lane]).abs() < 1e-13));
             }

@@ -1,5 +1,6 @@
 //! Storage of a vector field on faces.
 
+use jostle_base::memory::prefer_huge_pages;
 use jostle_base::simd::{LANES, Lanes};
 use rayon::prelude::*;
 
@@ -71,11 +72,15 @@ impl FaceField {
         self.lines.len() / (3 * self.layout.plane)
     }
 
-    /// Adds layers of zeros at the top, or drops some.
+    /// Changes the height. The values are then of no use until the next solve.
     pub fn set_layers(&mut self, layers: usize) -> Result<(), OutOfMemory> {
         let length = layers.saturating_mul(3 * self.layout.plane);
         let refusal = OutOfMemory { bytes: length as f64 * size_of::<Lanes>() as f64 };
-        self.lines.try_reserve_exact(length.saturating_sub(self.lines.len())).map_err(|_| refusal)?;
+        if length > self.lines.capacity() {
+            self.lines = Vec::new();
+            self.lines.try_reserve_exact(length).map_err(|_| refusal)?;
+            prefer_huge_pages(self.lines.spare_capacity_mut());
+        }
         self.lines.resize(length, Lanes::default());
         Ok(())
     }
@@ -88,6 +93,17 @@ impl FaceField {
     #[inline(always)]
     pub fn plane(&self, component: usize, layer: usize) -> &[f64] {
         bytemuck::cast_slice(&self.lines[(3 * layer + component) * self.layout.plane..][..self.layout.plane])
+    }
+
+    #[inline(always)]
+    pub fn layer_stride(&self) -> usize {
+        3 * self.layout.plane * LANES
+    }
+
+    /// The storage from a component's lowest plane on: cell (i, j, k) is at `i + j * row_stride + k * layer_stride`.
+    #[inline(always)]
+    pub fn component(&self, component: usize) -> &[f64] {
+        bytemuck::cast_slice(&self.lines[component * self.layout.plane..])
     }
 
     /// One value, ghost columns not counted.

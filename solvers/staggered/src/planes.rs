@@ -3,6 +3,7 @@
 //! Sixteen real columns are transformed along y as eight complex ones and then separated. A transpose puts eight
 //! ky in the lanes for the transform along x. The last, incomplete group of ky is packed tightly.
 
+use jostle_base::memory::ReadAhead;
 use jostle_base::simd::*;
 use jostle_base::with_simd;
 
@@ -52,15 +53,15 @@ impl PlaneTransform {
 
     /// Replaces real values, with zeros beyond each row's end, by twice their transform.
     pub fn forward(&self, plane: &mut [Lanes], scratch: &mut Vec<Lanes>) {
-        let points = 2 * self.layout.nx;
+        let (points, ahead) = (2 * self.layout.nx, &mut ReadAhead::after(plane));
         for strip in 0..self.strips() {
-            self.along_y.forward(&mut plane[2 * strip..], self.layout.row);
+            self.along_y.forward(&mut plane[2 * strip..], self.layout.row, ahead);
             with_simd!(simd => for (rows, block) in self.rows.chunks(LANES).zip(self.blocks(scratch)) {
                 separate(simd, &plane[2 * strip..], rows, &mut block[4 * LANES * strip..][..4 * LANES]);
             });
         }
         for (group, (rows, block)) in self.rows.chunks(LANES).zip(self.blocks(scratch)).enumerate() {
-            self.along_x.forward(block, 2);
+            self.along_x.forward(block, 2, ahead);
             let slots = &mut plane[group * points..];
             if rows.len() == LANES {
                 slots[..points].copy_from_slice(&block[..points]);
@@ -72,7 +73,7 @@ impl PlaneTransform {
 
     /// Replaces a transform by the real part of its unscaled inverse.
     pub fn inverse(&self, plane: &mut [Lanes], scratch: &mut Vec<Lanes>) {
-        let points = 2 * self.layout.nx;
+        let (points, ahead) = (2 * self.layout.nx, &mut ReadAhead::after(plane));
         for (group, (rows, block)) in self.rows.chunks(LANES).zip(self.blocks(scratch)).enumerate() {
             let slots = &plane[group * points..];
             if rows.len() == LANES {
@@ -82,13 +83,13 @@ impl PlaneTransform {
                 block.fill(Lanes::default());
                 self.each_packed(rows.len(), |(line, lane), (slot, from)| block[line].0[lane] = slots[slot].0[from]);
             }
-            self.along_x.inverse(block, 2);
+            self.along_x.inverse(block, 2, ahead);
         }
         for strip in 0..self.strips() {
             with_simd!(simd => for (rows, block) in self.rows.chunks(LANES).zip(self.blocks(scratch)) {
                 combine(simd, &block[4 * LANES * strip..][..4 * LANES], rows, &mut plane[2 * strip..]);
             });
-            self.along_y.inverse(&mut plane[2 * strip..], self.layout.row);
+            self.along_y.inverse(&mut plane[2 * strip..], self.layout.row, ahead);
         }
     }
 

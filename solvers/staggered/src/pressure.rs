@@ -25,7 +25,11 @@ pub fn pressure(grid: &Grid, viscosity: f64, force: &dyn ForceDensity, velocity:
             mirror.sign * velocity.get(component, [i % nx, j % ny, mirror.layer])
         };
         plane.add_each(&grid.cells, |i, j| {
-            let sums = [at(i + 1, j, 0) + at(i + nx - 1, j, 0), at(i, j + 1, 0) + at(i, j + ny - 1, 0), at(i, j, 1) + at(i, j, -1)];
+            let sums = [
+                at(i + 1, j, 0) + at(i + nx - 1, j, 0),
+                at(i, j + 1, 0) + at(i, j + ny - 1, 0),
+                at(i, j, 1) + at(i, j, -1),
+            ];
             viscosity * (0..3).map(|axis| (sums[axis] - 2.0 * at(i, j, 0)) / grid.spacing[axis].powi(2)).sum::<f64>()
         });
         (0..nx * ny).map(|at| grid.spacing[component] * plane.values[at / nx * plane.row_stride + at % nx]).collect()

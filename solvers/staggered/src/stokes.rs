@@ -76,13 +76,15 @@ impl StokesSolver {
         assert!(self.grid.is_open() || field.layers() == self.grid.cells[2]);
         let layout = field.layout;
         let planes_a_task = VALUES_A_TASK.div_ceil(layout.plane * LANES);
-        field.lines.par_chunks_exact_mut(layout.plane).with_min_len(planes_a_task).enumerate().for_each(|(at, lines)| {
-            lines.fill(Lanes::default());
-            let mut plane = Plane::new(&layout, lines);
-            force.add_to(at % 3, at / 3, &mut plane);
-            plane.collect_from_ghosts(&layout);
-            self.transform.forward(lines, &mut self.scratch.mine().plane);
-        });
+        field.lines.par_chunks_exact_mut(layout.plane).with_min_len(planes_a_task).enumerate().for_each(
+            |(at, lines)| {
+                lines.fill(Lanes::default());
+                let mut plane = Plane::new(&layout, lines);
+                force.add_to(at % 3, at / 3, &mut plane);
+                plane.collect_from_ghosts(&layout);
+                self.transform.forward(lines, &mut self.scratch.mine().plane);
+            },
+        );
         self.solve_columns(noise, field);
         field.lines.par_chunks_exact_mut(layout.plane).with_min_len(planes_a_task).for_each(|lines| {
             self.transform.inverse(lines, &mut self.scratch.mine().plane);
@@ -93,7 +95,8 @@ impl StokesSolver {
     fn solve_columns<N: WhiteNoise>(&self, noise: Option<(&N, f64)>, field: &mut FaceField) {
         // A transform and its inverse multiply by 2 nx ny; unit white noise has variance 1/(2 nx ny) in each part.
         let scale = self.grid.spacing.z.powi(2) / self.viscosity / (2 * self.grid.cells[0] * self.grid.cells[1]) as f64;
-        let noise = noise.map(|(noise, kt_per_time)| (noise, (2.0 * kt_per_time * scale / self.grid.cell_volume()).sqrt()));
+        let noise =
+            noise.map(|(noise, kt_per_time)| (noise, (2.0 * kt_per_time * scale / self.grid.cell_volume()).sqrt()));
         let (layers, periodic) = (field.layers(), self.grid.is_periodic());
         let slots_a_task = VALUES_A_TASK.div_ceil(6 * LANES * layers);
         Column::all(field).with_min_len(slots_a_task).enumerate().for_each(|(slot, mut column)| {
@@ -116,7 +119,9 @@ impl StokesSolver {
 
     fn solve_mean_flow<N: WhiteNoise>(&self, solve: &ColumnSolve<N>, column: &mut Column, mean: &mut Vec<MeanLayer>) {
         mean.clear();
-        mean.extend((0..column.layers()).map(|k| MeanLayer::new([0, 1].map(|c| solve.force_scale * column.at(c, k)[0].0[0]))));
+        mean.extend(
+            (0..column.layers()).map(|k| MeanLayer::new([0, 1].map(|c| solve.force_scale * column.at(c, k)[0].0[0]))),
+        );
         mean_flow::solve(self.grid.ends, mean, |k| {
             let Some((noise, amplitude)) = solve.noise else { return [0.0; 2] };
             let lane = k % 2 * LANES;
@@ -145,7 +150,9 @@ mod tests {
 
     impl WhiteNoise for Impulse {
         fn draw<S: Simd>(&self, simd: S, sites: &[u32; LANES], layer: usize) -> [f32x16<S>; 4] {
-            let hit = |part, lane: usize| (sites[lane % LANES], layer + lane / LANES, part) == (self.site, self.layer, self.part);
+            let hit = |part, lane: usize| {
+                (sites[lane % LANES], layer + lane / LANES, part) == (self.site, self.layer, self.part)
+            };
             [0, 1, 2, 3].map(|part| f32x16::from_fn(simd, |lane| f32::from(hit(part, lane))))
         }
     }
@@ -154,7 +161,9 @@ mod tests {
     #[test]
     fn noise_has_the_covariance_of_fluctuation_dissipation() {
         let ends = [[Periodic; 2], [NoSlip; 2], [FreeSlip; 2], [FreeSlip, NoSlip], [NoSlip, Open], [FreeSlip, Open]];
-        for (ends, cells) in ends.into_iter().flat_map(|ends| [[4, 6, 3], [5, 3, 4], [3, 4, 2]].map(|cells| (ends, cells))) {
+        for (ends, cells) in
+            ends.into_iter().flat_map(|ends| [[4, 6, 3], [5, 3, 4], [3, 4, 2]].map(|cells| (ends, cells)))
+        {
             let grid = Grid::new(&Domain::new(DVec3::new(3.1e-6, 4.3e-6, 2.3e-6), 2, ends), cells);
             let (solver, kt_per_time) = (StokesSolver::new(&grid, 0.9e-3), 4.1e-21 / 3e-4);
             let [nx, ny, nz] = cells;

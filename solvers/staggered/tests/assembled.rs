@@ -1,8 +1,8 @@
 //! The direct solver against its plain twin: the saddle point assembled on the box's own axes and solved iteratively.
 
 use glam::DVec3;
-use jostle_base::domain::Side::{self, *};
 use jostle_base::domain::Domain;
+use jostle_base::domain::Side::{self, *};
 use jostle_base::noise::{Noise, Stream};
 use jostle_staggered::{FaceField, Grid, Plane, StokesSolver, Thermal, pressure};
 use sprs::{CsMat, TriMat};

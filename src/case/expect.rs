@@ -1,0 +1,71 @@
+//! `[[expect]]`: the value that a result should have, how closely, and on whose word.
+
+use super::reader::{Entry, Table};
+use super::units::*;
+use crate::error::Result;
+
+#[derive(Clone, Debug)]
+pub struct Expectation {
+    pub key: String,
+    /// A result's name, or a table's name and its column's.
+    pub result: String,
+    /// For a column, where along the table each value is expected. Empty for a single result.
+    pub at: Vec<f64>,
+    pub values: Vec<f64>,
+    /// The dimensions in which the values (with `within`) and the places were written.
+    pub dimensions: Vec<Dimension>,
+    pub at_dimensions: Vec<Dimension>,
+    within: f64,
+    is_relative: bool,
+    standard_errors: f64,
+    pub source: String,
+}
+
+impl Expectation {
+    /// How far a result with this standard error may be from `value`.
+    pub fn allowed(&self, value: f64, error: f64) -> f64 {
+        let statistical = if error.is_finite() { self.standard_errors * error } else { 0.0 };
+        statistical + self.within * if self.is_relative { value.abs() } else { 1.0 }
+    }
+}
+
+pub fn expectations(root: &Table) -> Result<Vec<Expectation>> {
+    root.read("expect", Entry::list)?.unwrap_or_default().iter().map(expectation).collect()
+}
+
+fn quantities(entry: &Entry, dimensions: &mut Vec<Dimension>) -> Result<Vec<f64>> {
+    let read = entry.one_or_more()?.iter().map(Entry::any_quantity).collect::<Result<Vec<_>>>()?;
+    dimensions.extend(read.iter().filter_map(|quantity| quantity.1));
+    Ok(read.into_iter().map(|quantity| quantity.0).collect())
+}
+
+fn expectation(entry: &Entry) -> Result<Expectation> {
+    let table = entry.table(&["result", "at", "value", "within", "standard_errors", "source"])?;
+    let (mut dimensions, mut at_dimensions) = (Vec::new(), Vec::new());
+    let value = table.need("value", "\"0.43 um^2/s\"")?;
+    let values = quantities(&value, &mut dimensions)?;
+    let at = table.read("at", |entry| quantities(entry, &mut at_dimensions))?.unwrap_or_default();
+    if values.len() != at.len().max(1) {
+        return Err(value.error("give one value, or one for each place in `at`"));
+    }
+    if table.get("within").or(table.get("standard_errors")).is_none() {
+        return Err(entry
+            .error("nothing says how close the result must be")
+            .help("add within = \"2 %\", standard_errors = 3, or both"));
+    }
+    let is_relative = table.get("within").is_some_and(|entry| entry.is_percentage());
+    let within = table.read("within", Entry::any_quantity)?.unwrap_or((0.0, None));
+    dimensions.extend(within.1.filter(|_| !is_relative));
+    Ok(Expectation {
+        key: entry.key(),
+        result: table.need("result", "\"NAME.diffusion\"")?.text()?.into(),
+        at,
+        values,
+        dimensions,
+        at_dimensions,
+        within: within.0.abs(),
+        is_relative,
+        standard_errors: table.read("standard_errors", |entry| entry.not_negative(NUMBER))?.unwrap_or(0.0),
+        source: table.read("source", Entry::text)?.unwrap_or_default().into(),
+    })
+}

@@ -1,0 +1,119 @@
+//! From TOML to a checked [`Case`].
+
+mod expect;
+mod formula;
+mod measures;
+mod pairs;
+mod particles;
+mod placement;
+mod reader;
+mod settings;
+mod space;
+mod tree;
+pub(crate) mod units;
+
+use std::path::Path;
+
+use jostle_base::domain::Domain;
+
+pub(crate) use self::expect::Expectation;
+pub(crate) use self::measures::{MeasureSettings, Request};
+pub(crate) use self::pairs::Pair;
+pub(crate) use self::particles::Group;
+pub(crate) use self::placement::Placement;
+use self::reader::{Findings, Reader};
+pub(crate) use self::settings::{Output, Span, Stokes, TrajectoryFormat};
+pub(crate) use self::space::{AXES, Fluid};
+use self::tree::{Source, Value};
+use self::units::Units;
+use crate::error::{Error, Result};
+use crate::formats::InputFile;
+
+const LARGEST_FILE: u64 = 16 << 20;
+
+/// A case that has been read and checked.
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub(crate) source: Source,
+    pub(crate) findings: Findings,
+    pub(crate) title: String,
+    pub(crate) units: Units,
+    pub(crate) domain: Domain,
+    pub(crate) fluid: Fluid,
+    pub(crate) groups: Vec<Group>,
+    pub(crate) pairs: Vec<Pair>,
+    pub(crate) stokes: Stokes,
+    pub(crate) length: Option<Span>,
+    pub(crate) seed: u64,
+    pub(crate) output: Output,
+    pub(crate) measures: MeasureSettings,
+    pub(crate) expectations: Vec<Expectation>,
+}
+
+impl Case {
+    /// Reads a case file, and applies `settings` of the form `KEY=VALUE` as `--set` does.
+    pub fn read(path: impl AsRef<Path>, settings: &[&str]) -> Result<Self> {
+        let path = path.as_ref();
+        let file = InputFile::read(path, LARGEST_FILE)
+            .map_err(|why| Error::bad_input(format!("cannot read the case {}: {why}", path.display())))?;
+        Self::parse(&file.text()?, path, settings)
+    }
+
+    /// Reads a case from text. `path` names it in messages, and the files that it names are looked for beside it.
+    pub fn parse(text: &str, path: impl AsRef<Path>, settings: &[&str]) -> Result<Self> {
+        let mut source = Source::parse(path.as_ref(), text.into())?;
+        settings.iter().try_for_each(|setting| source.set(setting))?;
+        let reader = Reader::new(&source);
+        let sections =
+            ["title", "box", "walls", "fluid", "particles", "pair", "stokes", "run", "output", "measure", "expect"];
+        let root = reader.root().table(&sections)?;
+        let (length, seed) = settings::run(&root)?;
+        let domain = space::domain(&root)?;
+        let fluid = space::fluid(&root, &domain)?;
+        let groups = particles::groups(&root, &domain)?;
+        let file_name = || path.as_ref().file_stem().unwrap_or_default().to_string_lossy().into();
+        Ok(Self {
+            title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
+            units: reader.units,
+            pairs: pairs::pairs(&root, &domain, &groups)?,
+            stokes: settings::stokes(&root)?,
+            output: settings::output(&root)?,
+            measures: measures::settings(&root, &domain)?,
+            expectations: expect::expectations(&root)?,
+            domain,
+            fluid,
+            groups,
+            length,
+            seed,
+            findings: reader.findings.take(),
+            source: source.clone(),
+        })
+    }
+
+    /// A message about a dotted key of this case.
+    pub(crate) fn error(&self, key: &str, message: impl std::fmt::Display) -> Error {
+        self.source.error(key, message)
+    }
+
+    /// The case as TOML, with the files that it names moved to these paths, in the order of `findings.inputs`.
+    pub(crate) fn text_with_inputs(&self, paths: &[String]) -> String {
+        let mut source = self.source.clone();
+        for ((key, _), path) in self.findings.inputs.iter().zip(paths) {
+            source.replace(key, Value::Text(path.clone()));
+        }
+        source.to_text()
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.groups.last().map_or(0, |group| group.kind.ids.end)
+    }
+
+    /// The group that an object belongs to, and its number there from 1.
+    pub(crate) fn object_name(&self, id: usize) -> String {
+        let group = self.groups.iter().find(|group| group.kind.ids.contains(&id));
+        group.map_or_else(
+            || format!("object {id}"),
+            |group| format!("particle {} of `{}`", id - group.kind.ids.start + 1, group.name),
+        )
+    }
+}

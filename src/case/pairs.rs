@@ -1,0 +1,165 @@
+//! `[[pair]]`.
+
+use jostle_base::domain::Domain;
+use jostle_matter::potential::{self, Law, Potential};
+
+use super::particles::Group;
+use super::reader::{Entry, Table};
+use super::space::AXES;
+use super::units::*;
+use crate::error::Result;
+use crate::formats::text;
+
+/// What a law is told of the two things that it acts between.
+struct Partners {
+    radius: f64,
+    /// `None` for a wall.
+    other_radius: Option<f64>,
+}
+
+impl Partners {
+    fn contact(&self) -> f64 {
+        self.radius + self.other_radius.unwrap_or(0.0)
+    }
+
+    /// A distance that is the one at contact unless the table gives another.
+    fn distance(&self, table: &Table, key: &str) -> Result<f64> {
+        Ok(table.read(key, |entry| entry.positive(LENGTH))?.unwrap_or(self.contact()))
+    }
+}
+
+type ReadLaw = fn(&Table, &Partners) -> Result<Vec<Potential>>;
+
+/// Each law's name, its keys and its reader. A `cutoff` among the keys is applied to whatever the reader returns.
+const LAWS: [(&str, &[&str], ReadLaw); 7] = [
+    ("wca", &["epsilon", "sigma"], |t, p| {
+        Ok(vec![Potential::wca(t.positive("epsilon", ENERGY)?, p.distance(t, "sigma")?)])
+    }),
+    ("lennard_jones", &["epsilon", "sigma", "cutoff"], |t, p| {
+        one(Law::LennardJones { epsilon: t.positive("epsilon", ENERGY)?, sigma: p.distance(t, "sigma")? })
+    }),
+    ("soft", &["strength", "range", "contact", "cutoff"], |t, p| {
+        one(Law::Soft {
+            strength: strength(t)?,
+            range: t.positive("range", LENGTH)?,
+            contact: p.distance(t, "contact")?,
+        })
+    }),
+    ("yukawa", &["strength", "range", "contact", "cutoff"], |t, p| {
+        one(Law::Yukawa {
+            strength: strength(t)?,
+            range: t.positive("range", LENGTH)?,
+            contact: p.distance(t, "contact")?,
+        })
+    }),
+    ("morse", &["depth", "range", "minimum", "cutoff"], |t, p| {
+        one(Law::Morse {
+            depth: t.positive("depth", ENERGY)?,
+            range: t.positive("range", LENGTH)?,
+            minimum: p.distance(t, "minimum")?,
+        })
+    }),
+    ("dlvo", &["hamaker", "sigma", "strength", "range", "cutoff"], dlvo),
+    ("table", &["distance", "energy", "file", "unit", "energy_unit"], tabulated),
+];
+
+#[derive(Clone, Debug)]
+pub struct Pair {
+    pub group: usize,
+    /// `None` for the walls.
+    pub other: Option<usize>,
+    pub law: &'static str,
+    pub potentials: Vec<Potential>,
+}
+
+pub fn pairs(root: &Table, domain: &Domain, groups: &[Group]) -> Result<Vec<Pair>> {
+    root.read("pair", Entry::list)?.unwrap_or_default().iter().map(|entry| pair(entry, domain, groups)).collect()
+}
+
+fn pair(entry: &Entry, domain: &Domain, groups: &[Group]) -> Result<Pair> {
+    let names = LAWS.map(|law| law.0);
+    let table = entry.table(&[&["between"][..], &names].concat())?;
+    let between = table.need("between", "[\"NAME\", \"wall\"]")?;
+    let things: Vec<(&str, Option<usize>)> =
+        groups.iter().enumerate().map(|(at, group)| (group.name.as_str(), Some(at))).chain([("wall", None)]).collect();
+    let (group, other) = match between.array(|name| name.choice(&things))? {
+        [None, None] => return Err(between.error("one of the two must be a kind of particle")),
+        [None, _] | [_, None] if domain.wall_axis().is_none() => {
+            return Err(between
+                .error("the box has no wall")
+                .help("add z = \"wall\" under [box], or take this entry out"));
+        }
+        [Some(group), other] | [other, Some(group)] => (group, other),
+    };
+    let chosen =
+        table.one_of(&names)?.and_then(|entry| Some((LAWS.into_iter().find(|law| law.0 == entry.name())?, entry)));
+    let ((law, keys, read), entry) =
+        chosen.ok_or_else(|| entry.error("no potential is named").help(format!("add one of {}", names.join(", "))))?;
+    let table = entry.table(keys)?;
+    let partners =
+        Partners { radius: groups[group].kind.radius, other_radius: other.map(|other| groups[other].kind.radius) };
+    let mut potentials = read(&table, &partners)?;
+    let cutoff = table.read("cutoff", |entry| entry.positive(LENGTH))?;
+    for potential in &mut potentials {
+        potential.cutoff = cutoff.unwrap_or(potential.cutoff);
+        if let Some(axis) =
+            (0..3).find(|&axis| other.is_some() && domain.is_periodic(axis) && potential.cutoff > domain.size[axis])
+        {
+            let reach = entry.reader.units.show(potential.cutoff, LENGTH);
+            return Err(entry
+                .error(format!("this reaches {reach}, further than the box is long in {}", AXES[axis]))
+                .help("give a shorter `cutoff`, or a larger box"));
+        }
+    }
+    Ok(Pair { group, other, law, potentials })
+}
+
+fn one(law: Law) -> Result<Vec<Potential>> {
+    Ok(vec![Potential::new(law)])
+}
+
+fn strength(table: &Table) -> Result<f64> {
+    table.need_quantity("strength", ENERGY)?.quantity(ENERGY)
+}
+
+/// Hamaker attraction with its hard core, and the double layers' repulsion if a `strength` is given.
+fn dlvo(table: &Table, partners: &Partners) -> Result<Vec<Potential>> {
+    let Partners { radius, other_radius } = *partners;
+    let sigma = table
+        .read("sigma", |entry| entry.positive(LENGTH))?
+        .unwrap_or(0.2 * radius.min(other_radius.unwrap_or(radius)));
+    let mut potentials =
+        one(Law::Hamaker { constant: table.positive("hamaker", ENERGY)?, sigma, radius, other_radius })?;
+    if table.get("strength").or(table.get("range")).is_some() {
+        let (strength, range, contact) = (strength(table)?, table.positive("range", LENGTH)?, partners.contact());
+        let screened = if other_radius.is_some() {
+            Law::Yukawa { strength, range, contact }
+        } else {
+            Law::Soft { strength, range, contact }
+        };
+        potentials.push(Potential::new(screened));
+    }
+    Ok(potentials)
+}
+
+fn tabulated(table: &Table, _: &Partners) -> Result<Vec<Potential>> {
+    let (distances, energies) = if let Some(entry) = table.get("file") {
+        table.refuse(&["distance", "energy"], "with `file`")?;
+        let (length, energy) = (table.file_unit("unit", LENGTH)?, table.file_unit("energy_unit", ENERGY)?);
+        text::columns::<2>(&entry.file()?, "distance energy")?
+            .into_iter()
+            .map(|[r, u]| (r * length, u * energy))
+            .unzip()
+    } else {
+        table.refuse(&["unit", "energy_unit"], "without `file`")?;
+        let column = |key: &str, dimension: Dimension| -> Result<Vec<f64>> {
+            table.need(key, "[..., ..., ...]")?.list()?.iter().map(|entry| entry.quantity(dimension)).collect()
+        };
+        (column("distance", LENGTH)?, column("energy", ENERGY)?)
+    };
+    let is_positive = distances.first().is_some_and(|&first| first >= 0.0);
+    let rows = potential::Table::new(distances, energies).filter(|_| is_positive);
+    one(Law::Table(rows.ok_or_else(|| {
+        table.0.error("a table needs three or more distances that rise from 0 or above, and an energy for each")
+    })?))
+}

@@ -1,0 +1,107 @@
+//! `[stokes]`, `[run]` and `[output]`.
+
+use jostle_base::kernel::Kernel;
+
+use super::reader::{Entry, Table};
+use super::units::*;
+use crate::error::Result;
+
+pub const MOST_STEPS: u64 = 1 << 50;
+
+/// A stretch of a run.
+#[derive(Clone, Copy, Debug)]
+pub enum Span {
+    Steps(u64),
+    Time(f64),
+}
+
+impl Span {
+    /// Reads whichever of a key for a time and a key for a number of steps is there.
+    pub fn read(table: &Table, time_key: &str, steps_key: &str, may_be_zero: bool) -> Result<Option<Self>> {
+        let read = |entry: Entry| match (entry.name() == steps_key, may_be_zero) {
+            (true, _) => entry.whole(u64::from(!may_be_zero), MOST_STEPS).map(Span::Steps),
+            (false, true) => entry.not_negative(TIME).map(Span::Time),
+            (false, false) => entry.positive(TIME).map(Span::Time),
+        };
+        table.one_of(&[time_key, steps_key])?.map(read).transpose()
+    }
+
+    /// The nearest whole number of steps. A time above zero is one step at least.
+    pub fn steps(self, time_step: f64) -> u64 {
+        match self {
+            Span::Steps(steps) => steps,
+            Span::Time(time) => {
+                ((time / time_step * (1.0 + 1e-12)).round() as u64).clamp(u64::from(time > 0.0), MOST_STEPS)
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Stokes {
+    pub time_step: Option<f64>,
+    pub kernel: Kernel,
+    pub cells: Option<[usize; 3]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TrajectoryFormat {
+    Gsd,
+    Xyz,
+    Clones,
+}
+
+#[derive(Clone, Debug)]
+pub struct Output {
+    pub every: Option<Span>,
+    pub fields: bool,
+    pub trajectory: Vec<TrajectoryFormat>,
+    /// Seconds of wall time.
+    pub checkpoint_every: f64,
+    pub length_unit: f64,
+}
+
+pub fn stokes(root: &Table) -> Result<Stokes> {
+    let table = root.section("stokes", &["time_step", "kernel", "cells"])?;
+    Ok(Stokes {
+        time_step: table.read("time_step", |entry| entry.positive(TIME))?,
+        kernel: table.read("kernel", |entry| entry.choice(&Kernel::NAMED))?.unwrap_or(Kernel::Es4),
+        cells: table.read("cells", |entry| entry.array(|count| Ok(count.whole(2, u32::MAX.into())? as usize)))?,
+    })
+}
+
+/// The run's length and its seed.
+pub fn run(root: &Table) -> Result<(Option<Span>, u64)> {
+    let table = root.section("run", &["method", "steps", "duration", "seed"])?;
+    if let Some(entry) = table.get("method") {
+        if let name @ ("navier-stokes" | "lattice" | "dpd") = entry.text()? {
+            return Err(entry.error(format!("this version of Jostle has no `{name}` method")).help("use `stokes`"));
+        }
+        entry.choice(&[("stokes", ())])?;
+    }
+    Ok((
+        Span::read(&table, "duration", "steps", true)?,
+        table.read("seed", |entry| entry.whole(0, u64::MAX))?.unwrap_or(0),
+    ))
+}
+
+pub fn output(root: &Table) -> Result<Output> {
+    let table =
+        root.section("output", &["every", "every_steps", "fields", "trajectory", "checkpoint_every", "length_unit"])?;
+    let formats =
+        [("gsd", TrajectoryFormat::Gsd), ("xyz", TrajectoryFormat::Xyz), ("clones", TrajectoryFormat::Clones)];
+    let listed =
+        |entry: &Entry| entry.one_or_more()?.iter().map(|name| name.choice(&formats)).collect::<Result<Vec<_>>>();
+    let is_si = root.0.reader.units == Units::Si;
+    Ok(Output {
+        every: Span::read(&table, "every", "every_steps", false)?,
+        fields: table.read("fields", Entry::flag)?.unwrap_or(false),
+        trajectory: table.read("trajectory", listed)?.unwrap_or(vec![TrajectoryFormat::Gsd]),
+        checkpoint_every: table.read("checkpoint_every", |entry| entry.quantity_in(TIME, Units::Si))?.unwrap_or(600.0),
+        length_unit: table.read("length_unit", |entry| entry.positive(LENGTH))?.unwrap_or(if is_si {
+            1e-6
+        } else {
+            1.0
+        }),
+    })
+}

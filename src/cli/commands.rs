@@ -1,0 +1,87 @@
+//! What each command prints.
+
+use std::path::Path;
+
+use super::terminal::{Terminal, aligned, print, tell, tell_advice};
+use crate::case::units::*;
+use crate::error::{Error, Result, excerpt, suggestion};
+use crate::report::{show_estimate, validation};
+use crate::run::mobility::Mobility;
+use crate::run::validate::VALIDATIONS;
+use crate::run::{self, Existing, REPORT, Setup, advice, describe};
+
+pub fn run(setup: &Setup, folder: &Path, existing: Existing) -> Result<()> {
+    let mut terminal = Terminal::new(false);
+    let summary = run::run_watched(setup, folder, existing, &mut terminal);
+    terminal.finish();
+    let (summary, told) = (summary?, advice::warnings(setup));
+    summary.warnings.iter().filter(|warning| !told.contains(warning)).for_each(|warning| tell("warning", warning));
+    let results = summary
+        .scalars
+        .iter()
+        .map(|scalar| (scalar.name.clone(), show_estimate(summary.units, scalar.estimate, scalar.dimension)));
+    let (title, each) = (excerpt(&setup.case.title), Units::Si.show(summary.seconds_per_step(), TIME));
+    let results = aligned(&results.collect::<Vec<_>>());
+    print(&format!(
+        "{title}: {} steps at {each} a step\n{results}Report: {}",
+        summary.steps,
+        folder.join(REPORT).display()
+    ))
+}
+
+pub fn check(setup: &Setup) -> Result<()> {
+    setup.suspension(setup.starting_state()?)?;
+    let sections: String =
+        describe::sections(setup).iter().map(|(heading, lines)| format!("\n{heading}\n{}", aligned(lines))).collect();
+    print(&format!("{}\n{sections}", excerpt(&setup.case.title)))?;
+    tell_advice(setup);
+    run::check(setup).map(drop)
+}
+
+pub fn mobility(setup: &Setup, with_matrix: bool, as_json: bool) -> Result<()> {
+    let mobility = Mobility::new(setup, with_matrix)?;
+    tell_advice(setup);
+    if as_json {
+        return print(&mobility.json().to_string());
+    }
+    let row = |numbers: &[f64]| numbers.iter().map(|number| format!(" {number:>15.7e}")).collect::<String>();
+    let units = if setup.case.units == Units::Si { " (m/s and rad/s)" } else { "" };
+    let mut text = format!("# name, number, velocity x y z, spin x y z{units}\n");
+    for group in &setup.case.groups {
+        for (number, motion) in (1..).zip(&mobility.motions[group.kind.ids.clone()]) {
+            text += &format!("{} {number}{}\n", group.name, row(&motion.to_array()));
+        }
+    }
+    if let Some(matrix) = &mobility.matrix {
+        text += "# mobility matrix: 3 rows for an object that does not rotate, 6 for one that does\n";
+        text.extend(matrix.iter().map(|numbers| row(numbers) + "\n"));
+    }
+    print(&text)
+}
+
+pub fn validate(names: &[String], is_full: bool, folder: &Path) -> Result<()> {
+    let known = || VALIDATIONS.iter().map(|validation| validation.name);
+    if let Some(unknown) = names.iter().find(|name| !known().any(|known| known == *name)) {
+        return Err(Error::bad_input(format!("there is no validation case `{}`", excerpt(unknown)))
+            .help(suggestion(unknown, known())));
+    }
+    let (mut terminal, mut all) = (Terminal::new(true), Vec::new());
+    for each in
+        VALIDATIONS.iter().filter(|validation| names.is_empty() || names.iter().any(|name| name == validation.name))
+    {
+        let validated = each.run(is_full, &folder.join("runs"), &mut terminal)?;
+        validation::write_page(folder, each, &validated)?;
+        let [met, control] = validation::standing(&validated);
+        let line = format!("{} {}: {met}; {control}", if validated.passed() { "passed" } else { "FAILED" }, each.name);
+        print(line.trim_end_matches([';', ' ']))?;
+        all.push((each, validated));
+    }
+    if names.is_empty() {
+        validation::write_index(folder, &all)?;
+    }
+    print(&format!("Pages: {}", folder.display()))?;
+    match all.iter().filter(|(_, validated)| !validated.passed()).count() {
+        0 => Ok(()),
+        failed => Err(Error::failed(format!("{failed} of {} validation cases are off", all.len()))),
+    }
+}

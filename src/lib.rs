@@ -1,0 +1,34 @@
+//! Jostle simulates colloids that are jostled in a fluid, with full hydrodynamics and thermal noise.
+//!
+//! This is the stable Rust interface: read a [`Case`], [`run`] it, and look at its [`Summary`].
+//!
+//! ```
+//! let text = r#"
+//!     box.size = [20, 20, 20]
+//!     fluid = { viscosity = 1, kT = 1 }
+//!     particles.ball = { radius = 1, count = 20 }
+//!     stokes.time_step = 0.05
+//!     run.steps = 100
+//! "#;
+//! let case = jostle::Case::parse(text, "balls.toml", &["run.seed=7"])?;
+//! # let folder = tempfile::tempdir().unwrap();
+//! let summary = jostle::run(&case, &folder, jostle::Existing::Refuse)?;
+//! let diffusion = summary.result("ball.diffusion").unwrap();
+//! let hasimoto = (1.0 - 2.837297 / 20.0) / (6.0 * std::f64::consts::PI);
+//! assert!((diffusion.value - hasimoto).abs() < 4.0 * diffusion.error.unwrap());
+//! # Ok::<(), jostle::Error>(())
+//! ```
+
+mod case;
+mod cli;
+mod error;
+mod formats;
+mod measure;
+mod report;
+mod run;
+
+pub use case::Case;
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use error::{Error, ErrorKind};
+pub use run::{Existing, Measured, Summary, run};

@@ -1,0 +1,69 @@
+//! g(r) within a group: in space in a periodic box, and projected on the walls' plane otherwise.
+
+use std::f64::consts::PI;
+
+use glam::DVec3;
+use jostle_base::neighbours::Neighbours;
+use jostle_base::threads::CHUNK;
+use jostle_matter::objects::Object;
+use rayon::prelude::*;
+
+use super::{Measure, Memory, Outcome, Subject, Table, bin_centres};
+use crate::case::units::*;
+use crate::error::Result;
+
+pub struct PairCorrelation {
+    range: f64,
+    bins: usize,
+}
+
+impl PairCorrelation {
+    pub fn new(subject: &Subject, range: Option<f64>, bins: Option<usize>) -> Self {
+        let size = subject.physics().domain.size;
+        let usual =
+            subject.free_axes().into_iter().map(|axis| 0.5 * size[axis]).fold(10.0 * subject.kind().radius, f64::min);
+        Self { range: range.unwrap_or(usual), bins: bins.unwrap_or(100) }
+    }
+}
+
+impl Measure for PairCorrelation {
+    fn name(&self) -> &'static str {
+        "pair_correlation"
+    }
+
+    fn sample(&self, subject: &Subject, objects: &[Object], memory: &mut Memory) -> Result<()> {
+        let domain = &subject.physics().domain;
+        let kept: DVec3 = subject.free_axes().into_iter().map(|axis| DVec3::AXES[axis]).sum();
+        let mut neighbours = Neighbours::default();
+        neighbours.sort(domain, &objects.iter().map(|object| object.position * kept).collect::<Vec<_>>(), self.range);
+        // Whole numbers add exactly, so the order of the threads does not matter.
+        let empty = || vec![0.0; self.bins];
+        let counts = (0..objects.len()).into_par_iter().with_min_len(CHUNK).fold(empty, |mut counts, place| {
+            neighbours.around(place, |_, apart| {
+                counts[((apart.length() / self.range * self.bins as f64) as usize).min(self.bins - 1)] += 1.0
+            });
+            counts
+        });
+        memory.add(0, &counts.reduce(empty, |a, b| a.iter().zip(b).map(|(a, b)| a + b).collect()));
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let (axes, count, counts) = (subject.free_axes(), subject.kind().ids.len() as f64, memory.series(0));
+        let room: f64 = axes.iter().map(|&axis| subject.physics().domain.size[axis]).product();
+        let within = |bin: usize| {
+            let r = self.range * bin as f64 / self.bins as f64;
+            if axes.len() == 3 { 4.0 / 3.0 * PI * r.powi(3) } else { PI * r * r }
+        };
+        let title = if axes.len() == 3 { "Pair correlation" } else { "In-plane pair correlation" };
+        let table = subject.table(
+            "pair_correlation",
+            title,
+            ("r", LENGTH, bin_centres(0.0, self.range, self.bins)),
+            ("g(r)", NUMBER),
+        );
+        let table = table
+            .with("g", |bin| counts.mean(bin).scaled(room / (count * (count - 1.0) * (within(bin + 1) - within(bin)))));
+        outcome.tables.push(Table { theory: Some(("ideal gas", vec![1.0; self.bins])), ..table });
+    }
+}

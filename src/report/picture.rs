@@ -1,0 +1,110 @@
+//! A picture of the box and what is in it, seen from above and in front.
+
+use glam::{DMat3, DVec2, DVec3};
+use jostle_matter::objects::Object;
+
+use super::COLOURS;
+use crate::case::AXES;
+use crate::case::units::LENGTH;
+use crate::formats::escape;
+use crate::run::Setup;
+
+const WIDTH: f64 = 640.0;
+const MARGIN: f64 = 34.0;
+/// Beyond this many, only the objects nearest to the eye are drawn.
+const MOST_SPHERES: usize = 12_000;
+
+/// A parallel projection onto the page, with the depth towards the eye as third coordinate.
+struct View {
+    turn: DMat3,
+    scale: f64,
+    corner: DVec2,
+    height: f64,
+}
+
+impl View {
+    fn fitting(points: impl Iterator<Item = DVec3>) -> Self {
+        let turn = DMat3::from_diagonal(DVec3::new(1.0, -1.0, 1.0))
+            * DMat3::from_rotation_x(-1.05)
+            * DMat3::from_rotation_z(-0.4);
+        let seen = points.map(|point| (turn * point).truncate());
+        let (low, high) = seen.fold((DVec2::MAX, DVec2::MIN), |(low, high), point| (low.min(point), high.max(point)));
+        let scale = (DVec2::new(WIDTH - 2.0 * MARGIN, 0.7 * WIDTH) / (high - low)).min_element();
+        Self { turn, scale, corner: low - MARGIN / scale, height: (high - low).y * scale + 2.0 * MARGIN }
+    }
+
+    fn project(&self, point: DVec3) -> DVec3 {
+        (self.turn * point - self.corner.extend(0.0)) * self.scale
+    }
+
+    fn path(&self, points: &[DVec3]) -> String {
+        points.iter().map(|&point| self.project(point)).map(|seen| format!("{:.1},{:.1} ", seen.x, seen.y)).collect()
+    }
+}
+
+pub fn draw(setup: &Setup, objects: &[Object]) -> String {
+    let (case, domain) = (&setup.case, &setup.case.domain);
+    let corner =
+        |bits: usize| domain.origin + domain.size * DVec3::from([0, 1, 2].map(|axis| (bits >> axis & 1) as f64));
+    let view = View::fitting((0..8).map(corner).chain(objects.iter().map(|object| object.position)));
+    let legend_height = 20.0 * case.groups.len().min(COLOURS.len()) as f64;
+    let height = (view.height + legend_height).ceil();
+    let mut svg = format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" font-family=\"sans-serif\" font-size=\"13\">\n"
+    );
+    for (at, (r, g, b)) in COLOURS.into_iter().enumerate() {
+        svg += &format!(
+            "<radialGradient id=\"ball{at}\" cx=\".35\" cy=\".3\" r=\".75\"><stop stop-color=\"#fff\"/><stop offset=\".45\" stop-color=\"rgb({r},{g},{b})\"/>\
+             <stop offset=\"1\" stop-color=\"rgb({},{},{})\"/></radialGradient>\n",
+            r / 3,
+            g / 3,
+            b / 3
+        );
+    }
+    for wall in domain.walls() {
+        let (base, u, v) = (wall.end << wall.axis, 1 << ((wall.axis + 1) % 3), 1 << ((wall.axis + 2) % 3));
+        let outline = view.path(&[base, base | u, base | u | v, base | v].map(corner));
+        svg += &format!("<polygon points=\"{outline}\" fill=\"#8a97a3\" fill-opacity=\".22\"/>\n");
+    }
+    for (bits, axis) in
+        (0..8).flat_map(|bits| (0..3).map(move |axis| (bits, axis))).filter(|(bits, axis)| bits >> axis & 1 == 0)
+    {
+        svg += &format!(
+            "<polyline points=\"{}\" stroke=\"#999\" fill=\"none\"/>\n",
+            view.path(&[corner(bits), corner(bits | 1 << axis)])
+        );
+    }
+
+    let sphere = |object: &Object| {
+        (view.project(object.position), case.groups[object.kind as usize].kind.radius, object.kind as usize)
+    };
+    let mut spheres: Vec<(DVec3, f64, usize)> = objects.iter().map(sphere).collect();
+    spheres.sort_by(|a, b| a.0.z.total_cmp(&b.0.z));
+    let ball = |x: f64, y: f64, r: f64, kind: usize| {
+        format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{r:.1}\" fill=\"url(#ball{})\"/>\n", kind % COLOURS.len())
+    };
+    for &(seen, radius, kind) in &spheres[spheres.len().saturating_sub(MOST_SPHERES)..] {
+        svg += &ball(seen.x, seen.y, (radius * view.scale).max(0.8), kind);
+    }
+
+    let text = |at: DVec2, anchor: &str, text: &str| {
+        format!("<text x=\"{:.0}\" y=\"{:.0}\" text-anchor=\"{anchor}\">{}</text>\n", at.x, at.y, escape(text))
+    };
+    for (axis, from, shift, anchor) in [
+        (0, 0, DVec2::new(-8.0, 22.0), "end"),
+        (1, 1, DVec2::new(4.0, 22.0), "start"),
+        (2, 0, DVec2::new(-6.0, 0.0), "end"),
+    ] {
+        let middle = view.project(0.5 * (corner(from) + corner(from | 1 << axis))).truncate();
+        let length =
+            if axis == 2 { String::new() } else { format!(": {}", case.units.show(domain.size[axis], LENGTH)) };
+        svg += &text(middle + shift, anchor, &format!("{}{length}", AXES[axis]));
+    }
+    for (kind, group) in case.groups.iter().enumerate().take(COLOURS.len()) {
+        let at = DVec2::new(MARGIN, view.height + 20.0 * kind as f64 + 6.0);
+        let thinned = if spheres.len() > MOST_SPHERES { ", the nearest drawn" } else { "" };
+        svg += &(ball(at.x, at.y, 6.0, kind)
+            + &text(at + DVec2::new(12.0, 4.0), "start", &format!("{} ({}{thinned})", group.name, group.count())));
+    }
+    svg + "</svg>\n"
+}

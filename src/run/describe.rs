@@ -1,0 +1,151 @@
+//! What was understood of a case, in words: for `check` and for the report.
+
+use glam::DVec3;
+use jostle_base::domain::Side;
+use jostle_base::varying::Varying;
+
+use super::{Setup, advice, machine};
+use crate::case::units::*;
+use crate::case::{AXES, Group};
+
+/// A heading, and its lines as (label, text).
+pub type Section = (String, Vec<(String, String)>);
+
+struct Lines<'a> {
+    setup: &'a Setup,
+    lines: Vec<(String, String)>,
+}
+
+impl Lines<'_> {
+    fn text(&mut self, label: &str, text: impl ToString) {
+        self.lines.push((label.into(), text.to_string()));
+    }
+
+    fn quantity(&mut self, label: &str, value: f64, dimension: Dimension) {
+        self.text(label, self.setup.case.units.show(value, dimension));
+    }
+
+    fn sides(&mut self, label: &str, sides: DVec3) {
+        self.text(label, self.setup.case.units.show_all(&sides.to_array(), LENGTH, " x "));
+    }
+
+    /// Nothing for a vector of zero.
+    fn vector(&mut self, label: &str, vector: &Varying, dimension: Dimension) {
+        match vector.constant() {
+            Some(DVec3::ZERO) => {}
+            Some(value) => self.text(label, self.setup.case.units.show_all(&value.to_array(), dimension, ", ")),
+            None => self.text(label, "a formula"),
+        }
+    }
+}
+
+pub fn sections(setup: &Setup) -> Vec<Section> {
+    let section = |heading: &str, fill: &dyn Fn(&mut Lines)| {
+        let mut lines = Lines { setup, lines: Vec::new() };
+        fill(&mut lines);
+        (heading.to_string(), lines.lines)
+    };
+    let mut sections = vec![section("Box and fluid", &space)];
+    sections.extend(
+        setup.case.groups.iter().map(|each| section(&format!("Particles: {}", each.name), &|lines| group(lines, each))),
+    );
+    sections.extend([section("Potentials", &potentials), section("Method: stokes", &method)]);
+    sections.retain(|section| !section.1.is_empty());
+    sections
+}
+
+fn space(lines: &mut Lines) {
+    let (domain, fluid) = (&lines.setup.case.domain, &lines.setup.case.fluid);
+    let name = |side: Side| match side {
+        Side::Periodic => "periodic",
+        Side::NoSlip => "no-slip wall",
+        Side::FreeSlip => "free-slip wall",
+        Side::Open => "open fluid",
+    };
+    lines.sides("size", domain.size);
+    lines.vector("origin", &Varying::Constant(domain.origin), LENGTH);
+    match domain.wall_axis() {
+        Some(axis) => lines.text(&format!("across {}", AXES[axis]), domain.sides[axis].map(name).join(" to ")),
+        None => lines.text("faces", "all periodic"),
+    }
+    lines.vector("low wall's velocity", &fluid.driving.walls[0], VELOCITY);
+    lines.vector("high wall's velocity", &fluid.driving.walls[1], VELOCITY);
+    lines.quantity("viscosity", fluid.viscosity, VISCOSITY);
+    if fluid.kt > 0.0 {
+        lines.quantity("kT", fluid.kt, ENERGY)
+    } else {
+        lines.text("noise", "none: no temperature is given")
+    }
+    lines.vector("body force", &fluid.driving.body_force, FORCE_DENSITY);
+}
+
+fn group(lines: &mut Lines, group: &Group) {
+    let (setup, kind) = (lines.setup, &group.kind);
+    let (kt, speed) = (setup.physics.kt, advice::speed(setup, kind));
+    let diffusivity = kt * advice::mobility(setup, kind);
+    lines.text("count", group.count());
+    lines.quantity("radius", kind.radius, LENGTH);
+    lines.quantity("volume fraction", group.count() as f64 * group.volume() / setup.case.domain.volume(), NUMBER);
+    lines.vector("force", &kind.force, FORCE);
+    lines.vector("torque", &kind.torque, ENERGY);
+    lines.vector("force in own frame", &kind.own_force, FORCE);
+    lines.vector("torque in own frame", &kind.own_torque, ENERGY);
+    lines.vector("trap stiffness", &Varying::Constant(kind.trap), STIFFNESS);
+    lines.text("rotates", if kind.rotates { "yes" } else { "no" });
+    if kt > 0.0 {
+        lines.quantity("free diffusivity D", diffusivity, DIFFUSIVITY);
+        lines.quantity("diffusion time a^2/D", kind.radius.powi(2) / diffusivity, TIME);
+    }
+    if speed > 0.0 {
+        lines.quantity("driven time a/U", kind.radius / speed, TIME);
+    }
+    if speed > 0.0 && kt > 0.0 {
+        lines.quantity("Peclet number U a/D", speed * kind.radius / diffusivity, NUMBER);
+    }
+    if let Some((density, reynolds)) = setup.case.fluid.density.zip(advice::reynolds(setup, kind)) {
+        lines.quantity("Reynolds number", reynolds, NUMBER);
+        if kt > 0.0 {
+            lines.quantity("Schmidt number", setup.physics.viscosity / (density * diffusivity), NUMBER);
+        }
+    }
+}
+
+fn potentials(lines: &mut Lines) {
+    let case = &lines.setup.case;
+    for pair in &case.pairs {
+        let names = format!(
+            "{} and {}",
+            case.groups[pair.group].name,
+            pair.other.map_or("wall", |other| &case.groups[other].name)
+        );
+        let reach = pair.potentials.iter().map(|potential| potential.cutoff).fold(0.0, f64::max);
+        lines.text(&names, format!("{}, cut at {}", pair.law, case.units.show(reach, LENGTH)));
+    }
+}
+
+fn method(lines: &mut Lines) {
+    let setup = lines.setup;
+    let (case, resolution) = (&setup.case, &setup.physics.resolution);
+    let grows = if case.domain.has_open_top() { "; the height follows the highest object" } else { "" };
+    lines.text("grid", format!("{} cells{grows}", resolution.cells().map(|count| count.to_string()).join(" x ")));
+    lines.sides("spacing", resolution.spacing());
+    let sharpness = format!(", sharpness {}", Units::Bare.show_all(&resolution.sharpness.to_array(), NUMBER, ", "));
+    lines.text(
+        "kernel",
+        resolution.kernel.name().to_string() + if resolution.kernel.is_tunable() { &sharpness } else { "" },
+    );
+    lines.text("kernel's radius", case.units.show_all(&resolution.radius().to_array(), LENGTH, ", "));
+    if let Some((time, key)) = advice::fastest_relaxation(setup) {
+        lines.text("fastest relaxation", format!("{} ({key})", case.units.show(time, TIME)));
+    }
+    for (label, step) in
+        [("time step", case.stokes.time_step), ("suggested time step", advice::suggested_time_step(setup))]
+    {
+        step.into_iter().for_each(|step| lines.quantity(label, step, TIME));
+    }
+    if let Ok(steps) = setup.steps() {
+        lines.text("steps", format!("{steps} ({})", case.units.show(steps as f64 * setup.physics.time_step, TIME)));
+    }
+    lines.text("seed", case.seed);
+    lines.text("memory", format!("about {}", machine::show_bytes(setup.bytes.max(1e6))));
+}

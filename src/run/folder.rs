@@ -1,0 +1,114 @@
+//! A run's folder: claiming it, and never losing what an earlier run or the user put there.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::formats::{file_name_for, make_folder, write_text, write_whole};
+
+pub const CHECKPOINT: &str = "checkpoint";
+pub const SUMMARY: &str = "summary.json";
+pub const REPORT: &str = "report.html";
+const CASE: &str = "case.toml";
+const CASE_MARK: &str = "# The case as run by Jostle.\n";
+
+/// What to do about an earlier run in the folder.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Existing {
+    /// Stop with an error.
+    #[default]
+    Refuse,
+    /// Go on from its checkpoint. Without an earlier run, start one.
+    Resume,
+    /// Delete its files and start anew.
+    Overwrite,
+}
+
+/// A folder that no other run is writing to.
+#[derive(Debug)]
+pub struct Folder {
+    path: PathBuf,
+    _lock: Option<File>,
+}
+
+impl Folder {
+    pub fn claim(path: &Path) -> Result<Self> {
+        make_folder(path)?;
+        // Not every system can lock a folder; there the run goes on without.
+        let lock = File::open(path).ok();
+        if let Some(Err(TryLockError::WouldBlock)) = lock.as_ref().map(File::try_lock) {
+            return Err(Error::bad_input(format!("another run is writing to {}", path.display()))
+                .help("wait for it, or choose another folder with --out"));
+        }
+        let mut start = String::new();
+        let is_ours =
+            |file: File| file.take(CASE_MARK.len() as u64).read_to_string(&mut start).is_ok() && start == CASE_MARK;
+        if File::open(path.join(CASE)).is_ok_and(|file| !Some(file).is_some_and(is_ours)) {
+            let error = Error::bad_input(format!(
+                "{} holds a {CASE} that no run wrote, and a run would replace it",
+                path.display()
+            ));
+            return Err(error.help("choose another folder with --out"));
+        }
+        Ok(Self { path: path.into(), _lock: lock })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.path.join(name)
+    }
+
+    /// The files of a subfolder, `""` being the folder itself, whose names pass a test.
+    pub fn files(&self, subfolder: &str, test: impl Fn(&str) -> bool) -> Vec<PathBuf> {
+        let entries = fs::read_dir(self.path.join(subfolder)).into_iter().flatten().flatten();
+        entries.filter(|entry| entry.file_name().to_str().is_some_and(&test)).map(|entry| entry.path()).collect()
+    }
+
+    /// What a run writes at its end.
+    pub fn conclusions(&self) -> Vec<PathBuf> {
+        [
+            self.files("", |name| [SUMMARY, REPORT].contains(&name)),
+            self.files("measures", |name| name.ends_with(".csv")),
+        ]
+        .concat()
+    }
+
+    /// All that a run writes, but for its case and inputs. The checkpoint is last, and so is deleted last.
+    pub fn results(&self) -> Vec<PathBuf> {
+        let is_trajectory = |name: &str| {
+            name.starts_with("trajectory.") && [".gsd", ".xyz", ".clones"].iter().any(|end| name.ends_with(end))
+        };
+        let frames = self.files("", |name| is_trajectory(name) || name == "fields.pvd");
+        [
+            self.conclusions(),
+            frames,
+            self.files("fields", |name| name.ends_with(".vti")),
+            self.files("", |name| name == CHECKPOINT),
+        ]
+        .concat()
+    }
+
+    /// Stores the case and copies of the files that it names, so that the folder is all that a resumed run needs.
+    pub fn store_case(&self, case: &Case) -> Result<()> {
+        let mut paths = Vec::new();
+        for (key, source) in &case.findings.inputs {
+            let ending = source.extension().unwrap_or_default().to_string_lossy();
+            let path = format!("inputs/{}.{}", file_name_for(&key.join(".")), file_name_for(&ending));
+            make_folder(&self.file("inputs"))?;
+            write_whole(&self.file(&path), |copy| io::copy(&mut File::open(source)?, copy).map(drop))?;
+            paths.push(path);
+        }
+        let text = case.text_with_inputs(&paths);
+        write_text(&self.file(CASE), &format!("{CASE_MARK}{}", text.strip_prefix(CASE_MARK).unwrap_or(&text)))
+    }
+}
+
+pub fn remove(files: &[PathBuf]) -> Result<()> {
+    files.iter().try_for_each(|file| fs::remove_file(file).map_err(|cause| Error::writing(file, &cause)))
+}

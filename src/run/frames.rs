@@ -1,0 +1,220 @@
+//! The files that grow frame by frame, and winding them back to a checkpoint.
+
+use std::collections::BTreeMap;
+use std::fs::{File, OpenOptions};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::path::PathBuf;
+
+use glam::DVec3;
+use jostle_base::domain::Domain;
+use jostle_blobs::Suspension;
+use jostle_matter::objects::Object;
+use serde::{Deserialize, Serialize};
+
+use super::Setup;
+use super::folder::{self, Folder};
+use crate::case::units::digits;
+use crate::case::{Case, TrajectoryFormat};
+use crate::error::{Error, Result};
+use crate::formats::gsd::{self, Chunk};
+use crate::formats::poses::w_first;
+use crate::formats::{clones, file_name_for, make_folder, vtk, write_text, write_whole, xyz};
+
+const GSD: &str = "trajectory.gsd";
+
+/// How far the files have been written.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub struct Marks {
+    /// The time of each frame.
+    pub times: Vec<f64>,
+    gsd: Option<gsd::Mark>,
+    /// The length of each text file, by its name.
+    lengths: BTreeMap<String, u64>,
+}
+
+/// A trajectory in text: `.xyz` for all objects, or `.clones` for one group.
+struct TextFile {
+    name: String,
+    file: File,
+    group: Option<usize>,
+}
+
+pub struct Frames<'a> {
+    setup: &'a Setup,
+    folder: &'a Folder,
+    gsd: Option<gsd::Writer>,
+    texts: Vec<TextFile>,
+    marks: Marks,
+}
+
+fn field_file(frame: usize) -> String {
+    format!("fields/{frame:06}.vti")
+}
+
+impl<'a> Frames<'a> {
+    /// Opens the files, and drops whatever was written after `marks`.
+    pub fn open(setup: &'a Setup, folder: &'a Folder, marks: Marks) -> Result<Self> {
+        let (case, has) = (&setup.case, |format| setup.case.output.trajectory.contains(&format));
+        let groups = case.groups.iter().enumerate().filter(|_| has(TrajectoryFormat::Clones));
+        let clones = groups.map(|(at, group)| (format!("trajectory.{}.clones", file_name_for(&group.name)), Some(at)));
+        let mut texts = Vec::new();
+        for (name, group) in clones.chain(has(TrajectoryFormat::Xyz).then(|| ("trajectory.xyz".into(), None))) {
+            let length = marks.lengths.get(&name).copied().unwrap_or(0);
+            let file = open_at_least(folder.file(&name), length, |mut file| {
+                file.set_len(length)?;
+                file.seek(SeekFrom::End(0)).map(|_| file)
+            })?;
+            texts.push(TextFile { name, file, group });
+        }
+        let length = marks.gsd.map_or(0, |mark| mark.length);
+        let gsd = has(TrajectoryFormat::Gsd)
+            .then(|| open_at_least(folder.file(GSD), length, |file| gsd::Writer::new(file, marks.gsd)));
+        let frames = Self { setup, folder, gsd: gsd.transpose()?, texts, marks };
+        if case.output.fields {
+            make_folder(&folder.file("fields"))?;
+            frames.list_fields()?;
+            let is_later = |name: &str| {
+                name.strip_suffix(".vti")
+                    .and_then(|frame| frame.parse().ok())
+                    .is_some_and(|frame: usize| frame >= frames.count())
+            };
+            folder::remove(&folder.files("fields", is_later))?;
+        }
+        Ok(frames)
+    }
+
+    pub fn count(&self) -> usize {
+        self.marks.times.len()
+    }
+
+    /// Makes sure that the frames so far are on the disk, and says where they end.
+    pub fn settle(&self) -> Result<Marks> {
+        let failure = |name: &str, cause| Error::writing(&self.folder.file(name), &cause);
+        self.gsd.iter().try_for_each(|writer| writer.sync().map_err(|cause| failure(GSD, cause)))?;
+        self.texts.iter().try_for_each(|text| text.file.sync_data().map_err(|cause| failure(&text.name, cause)))?;
+        Ok(self.marks.clone())
+    }
+
+    pub fn write(&mut self, suspension: &mut Suspension) -> Result<()> {
+        let (case, state, time) = (&self.setup.case, &suspension.state, suspension.time());
+        if let Some(writer) = &mut self.gsd {
+            let frame = gsd_frame(case, &state.objects, state.step, time, self.marks.times.is_empty());
+            writer.append(&frame).map_err(|cause| Error::writing(&self.folder.file(GSD), &cause))?;
+            self.marks.gsd = Some(writer.mark);
+        }
+        for TextFile { name, file, group } in &mut self.texts {
+            let length = self.marks.lengths.entry(name.clone()).or_default();
+            *length = append_text(file, case, *group, &state.objects, time).map_err(|cause| {
+                // Half a frame would make the whole file unreadable to some programs.
+                let _ = file.set_len(*length);
+                Error::writing(&self.folder.file(name), &cause)
+            })?;
+        }
+        self.marks.times.push(time);
+        if case.output.fields {
+            self.write_fields(suspension)?;
+        }
+        Ok(())
+    }
+
+    fn write_fields(&self, suspension: &mut Suspension) -> Result<()> {
+        let (case, resolution) = (&self.setup.case, &self.setup.physics.resolution);
+        let fields = suspension.cell_fields().map_err(|error| self.setup.explain(error, suspension.state.step))?;
+        let unit = case.output.length_unit;
+        let arrays = vec![
+            vtk::Array {
+                name: "velocity",
+                components: 3,
+                values: Box::new(fields.velocity.iter().flatten().map(|speed| speed / unit)),
+            },
+            vtk::Array { name: "pressure", components: 1, values: Box::new(fields.pressure.iter().copied()) },
+            vtk::Array { name: "solid", components: 1, values: Box::new(fields.pressure.iter().map(|_| 0.0)) },
+        ];
+        write_whole(&self.folder.file(&field_file(self.count() - 1)), |file| {
+            vtk::write_image(file, resolution.cells(), case.domain.origin / unit, resolution.spacing() / unit, arrays)
+        })?;
+        self.list_fields()
+    }
+
+    fn list_fields(&self) -> Result<()> {
+        let rounded = |time: f64| digits(time, 14).parse().unwrap_or(time);
+        let files = self.marks.times.iter().enumerate().map(|(frame, &time)| (rounded(time), field_file(frame)));
+        write_text(&self.folder.file("fields.pvd"), &vtk::collection(files))
+    }
+}
+
+/// Opens a file that the checkpoint knows to be at least `length` long.
+fn open_at_least<T>(path: PathBuf, length: u64, prepare: impl FnOnce(File) -> io::Result<T>) -> Result<T> {
+    if path.metadata().map_or(0, |found| found.len()) < length {
+        let error =
+            Error::bad_input(format!("{} is missing, or shorter than when the checkpoint was written", path.display()));
+        return Err(error.help("put the whole file back, or start anew with --overwrite"));
+    }
+    let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
+    file.and_then(prepare).map_err(|cause| Error::writing(&path, &cause))
+}
+
+/// Returns the file's new length.
+fn append_text(file: &mut File, case: &Case, group: Option<usize>, objects: &[Object], time: f64) -> io::Result<u64> {
+    let (domain, unit, mut out) = (&case.domain, case.output.length_unit, BufWriter::new(file));
+    if let Some(group) = group {
+        let objects = objects[case.groups[group].kind.ids.clone()].iter();
+        clones::write_frame(&mut out, objects.map(|object| (object.unwrapped(domain) / unit, object.orientation)))?;
+    } else {
+        let cell = xyz::Cell {
+            origin: domain.origin / unit,
+            size: domain.size / unit,
+            is_periodic: [0, 1, 2].map(|axis| domain.is_periodic(axis)),
+        };
+        let rows = objects.iter().map(|object| {
+            let group = &case.groups[object.kind as usize];
+            xyz::Row {
+                kind: &group.name,
+                position: object.position / unit,
+                orientation: object.orientation,
+                radius: group.kind.radius / unit,
+            }
+        });
+        xyz::write_frame(&mut out, &cell, time, rows)?;
+    }
+    out.flush()?;
+    out.stream_position()
+}
+
+/// From the centre of the box, and still inside it after rounding to single precision.
+fn centred(domain: &Domain, unit: f64, object: &Object) -> [f32; 3] {
+    let from_centre: DVec3 = (object.position - domain.centre()) / unit;
+    let inside = |axis: usize| {
+        let (x, half) = (from_centre[axis] as f32, 0.5 * (domain.size[axis] / unit) as f32);
+        if domain.is_periodic(axis) { x.clamp(-half, half.next_down()) } else { x }
+    };
+    [0, 1, 2].map(inside)
+}
+
+fn gsd_frame(case: &Case, objects: &[Object], step: u64, time: f64, is_first: bool) -> gsd::Frame {
+    let (unit, mut frame) = (case.output.length_unit, gsd::Frame::default());
+    let single = |value: f64| (value as f32).to_le_bytes();
+    frame.add(Chunk::Step, 1, [step.to_le_bytes()]);
+    frame.add(Chunk::Box, 1, (case.domain.size / unit).to_array().into_iter().chain([0.0; 3]).map(single));
+    frame.add(Chunk::Count, 1, [(objects.len() as u32).to_le_bytes()]);
+    if is_first {
+        let width = case.groups.iter().map(|group| group.name.len() + 1).max().unwrap_or(1);
+        let padded = case.groups.iter().flat_map(|group| group.name.bytes().chain(std::iter::repeat(0)).take(width));
+        frame.add(Chunk::Types, width, padded.map(|byte| [byte]));
+        frame.add(Chunk::TypeId, 1, objects.iter().map(|object| object.kind.to_le_bytes()));
+        frame.add(
+            Chunk::Diameter,
+            1,
+            objects.iter().map(|object| single(2.0 * case.groups[object.kind as usize].kind.radius / unit)),
+        );
+    }
+    frame.add(
+        Chunk::Position,
+        3,
+        objects.iter().flat_map(|object| centred(&case.domain, unit, object).map(f32::to_le_bytes)),
+    );
+    frame.add(Chunk::Orientation, 4, objects.iter().flat_map(|object| w_first(object.orientation).map(single)));
+    frame.add(Chunk::Image, 3, objects.iter().flat_map(|object| object.image.to_array().map(i32::to_le_bytes)));
+    frame.add(Chunk::Time, 1, [time.to_le_bytes()]);
+    frame
+}

@@ -1,0 +1,62 @@
+//! Velocities at the starting positions without noise, and the mobility matrix there.
+
+use jostle_matter::objects::Screw;
+use serde_json::{Value, json};
+
+use super::{Setup, machine};
+use crate::error::{Error, Result};
+
+/// What an entry of the matrix takes, as a number and as text.
+const BYTES_AN_ENTRY: f64 = 100.0;
+
+pub struct Mobility {
+    pub motions: Vec<Screw>,
+    /// Three rows for an object that does not rotate, six for one that does.
+    pub matrix: Option<Vec<Vec<f64>>>,
+}
+
+impl Mobility {
+    pub fn new(setup: &Setup, with_matrix: bool) -> Result<Self> {
+        let kinds = setup.physics.kinds.iter();
+        let rows = kinds.flat_map(|kind| {
+            kind.ids.clone().flat_map(|id| (0..if kind.rotates { 6 } else { 3 }).map(move |part| (id, part)))
+        });
+        let rows: Vec<(usize, usize)> = rows.collect();
+        let bytes = BYTES_AN_ENTRY * (rows.len() as f64).powi(2);
+        if with_matrix && bytes > machine::memory() {
+            let error = Error::bad_input(format!(
+                "a matrix of {} rows needs {} of memory, more than this machine has",
+                rows.len(),
+                machine::show_bytes(bytes)
+            ));
+            return Err(error.help("leave out --matrix, or use fewer objects"));
+        }
+        let mut suspension = setup.suspension(setup.starting_state()?)?;
+        let motions = suspension.velocities().map_err(|error| setup.explain(error, 0))?;
+        let mut column = |&(id, part): &(usize, usize)| {
+            let mut loads = vec![Screw::ZERO; motions.len()];
+            loads[id] = Screw::unit(part);
+            let response = suspension.apply_mobility(&loads).map_err(|error| setup.explain(error, 0))?;
+            Ok(rows.iter().map(|&(id, part)| response[id].to_array()[part]).collect())
+        };
+        let columns: Option<Vec<Vec<f64>>> =
+            with_matrix.then(|| rows.iter().map(&mut column).collect::<Result<_>>()).transpose()?;
+        let transposed = |columns: Vec<Vec<f64>>| {
+            (0..rows.len()).map(|row| columns.iter().map(|column| column[row]).collect()).collect()
+        };
+        Ok(Self { motions, matrix: columns.map(transposed) })
+    }
+
+    pub fn json(&self) -> Value {
+        let mut json = json!({
+            "velocity": self.motions.iter().map(|motion| motion.linear.to_array()).collect::<Vec<_>>(),
+            "spin": self.motions.iter().map(|motion| motion.angular.to_array()).collect::<Vec<_>>(),
+            "uptake": {},
+            "iterations": 0,
+        });
+        if let Some(matrix) = &self.matrix {
+            json["matrix"] = json!(matrix);
+        }
+        json
+    }
+}

@@ -1,0 +1,210 @@
+//! Running a case: the loop, its frames, samples and checkpoints.
+
+pub(crate) mod advice;
+pub(crate) mod describe;
+mod folder;
+mod frames;
+mod machine;
+pub(crate) mod mobility;
+mod saved;
+mod setup;
+mod summary;
+pub(crate) mod validate;
+
+use std::path::Path;
+use std::time::Instant;
+
+use jostle_blobs::Suspension;
+
+pub use self::folder::Existing;
+pub(crate) use self::folder::REPORT;
+use self::folder::{CHECKPOINT, Folder};
+use self::frames::{Frames, Marks};
+use self::saved::{Progress, Saved, Schedule, Seconds};
+pub(crate) use self::setup::Setup;
+pub use self::summary::{Measured, Summary};
+use crate::case::Case;
+use crate::error::{Error, ErrorKind, Result};
+use crate::measure::{Measures, expect};
+
+const USUAL_FRAMES: u64 = 100;
+
+/// Whoever watches a run. The unit type is the watcher that says nothing and never interrupts.
+pub(crate) trait Watcher: Send {
+    fn started(&mut self, _setup: &Setup, _step: u64, _steps: u64) {}
+
+    fn stepped(&mut self, _step: u64) {}
+
+    /// The signal that asks the run to stop, if one has come.
+    fn signal(&self) -> Option<u8> {
+        None
+    }
+}
+
+impl Watcher for () {}
+
+/// Runs a case on the current `rayon` thread pool, and leaves its files in `folder`.
+pub fn run(case: &Case, folder: impl AsRef<Path>, existing: Existing) -> Result<Summary> {
+    run_watched(&Setup::new(case)?, folder.as_ref(), existing, &mut ())
+}
+
+pub(crate) fn run_watched(
+    setup: &Setup,
+    path: &Path,
+    existing: Existing,
+    watcher: &mut dyn Watcher,
+) -> Result<Summary> {
+    // From inside the pool, a parallel loop starts without waking a thread first.
+    rayon::scope(|_| {
+        let (began, steps) = (Instant::now(), check(setup)?);
+        let is_resumed = existing == Existing::Resume && path.join(CHECKPOINT).exists();
+        // Whatever can be wrong with the case is found before the folder is touched.
+        let fresh = (!is_resumed).then(|| starting_point(setup, steps)).transpose()?;
+        let mut suspension = setup.suspension(Default::default())?;
+        let folder = Folder::claim(path)?;
+        let saved = match fresh {
+            Some(fresh) => clear(&folder, existing).map(|()| fresh)?,
+            None => resumed(setup, &folder, steps)?,
+        };
+        suspension.state = saved.state;
+        let mut run = Run::open(setup, &folder, suspension, saved.progress, saved.measures)?;
+        run.progress.seconds.setup += began.elapsed().as_secs_f64();
+        watcher.started(setup, run.suspension.state.step, steps);
+        run.advance_to(steps, watcher)?;
+        run.conclude()
+    })
+}
+
+/// The number of steps, if nothing in the case stands in the way of a run.
+pub(crate) fn check(setup: &Setup) -> Result<u64> {
+    expect::verdicts(&setup.case, &Measures::new(setup, 1.0).outcome())?;
+    setup.steps()
+}
+
+fn starting_point(setup: &Setup, steps: u64) -> Result<Saved> {
+    let (case, in_steps) =
+        (&setup.case, |span: Option<crate::case::Span>| span.map(|span| span.steps(setup.physics.time_step)));
+    let frame_every = in_steps(case.output.every).unwrap_or((steps / USUAL_FRAMES).max(1));
+    let sample_every = in_steps(case.measures.every).unwrap_or(frame_every);
+    let schedule = Schedule { frame_every, sample_every, first_sample: in_steps(case.measures.start).unwrap_or(0) };
+    let progress = Progress { schedule, marks: Marks::default(), seconds: Seconds::default() };
+    Ok(Saved { state: setup.starting_state()?, progress, measures: Default::default() })
+}
+
+fn clear(folder: &Folder, existing: Existing) -> Result<()> {
+    let (earlier, path) = (folder.results(), folder.path().display());
+    match existing {
+        Existing::Refuse if !earlier.is_empty() => Err(Error::bad_input(format!("{path} holds an earlier run"))
+            .help("go on with --resume, replace it with --overwrite, or choose another --out")),
+        Existing::Resume if !earlier.is_empty() => {
+            Err(Error::bad_input(format!("{path} holds an earlier run, but no checkpoint to resume from"))
+                .help("start anew with --overwrite"))
+        }
+        _ => folder::remove(&earlier),
+    }
+}
+
+fn resumed(setup: &Setup, folder: &Folder, steps: u64) -> Result<Saved> {
+    let saved = saved::read(&folder.file(CHECKPOINT), setup)?;
+    if saved.state.step > steps {
+        let key =
+            if matches!(setup.case.length, Some(crate::case::Span::Time(_))) { "run.duration" } else { "run.steps" };
+        return Err(setup.case.error(
+            key,
+            format!("this asks for {steps} steps, but the run to be resumed has done {}", saved.state.step),
+        ));
+    }
+    Ok(saved)
+}
+
+struct Run<'a> {
+    setup: &'a Setup,
+    folder: &'a Folder,
+    suspension: Suspension,
+    frames: Frames<'a>,
+    measures: Measures<'a>,
+    progress: Progress,
+}
+
+/// Adds the time that `work` takes to `seconds`.
+fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
+    let (began, outcome) = (Instant::now(), work());
+    *seconds += began.elapsed().as_secs_f64();
+    outcome
+}
+
+impl<'a> Run<'a> {
+    fn open(
+        setup: &'a Setup,
+        folder: &'a Folder,
+        suspension: Suspension,
+        progress: Progress,
+        mut stored: crate::formats::checkpoint::Arrays,
+    ) -> Result<Self> {
+        // A checkpoint comes before any frame, so that a run killed at any moment can be resumed.
+        if progress.marks.times.is_empty() {
+            saved::write(&folder.file(CHECKPOINT), setup, &suspension.state, progress.clone(), &stored)?;
+        }
+        let frames = Frames::open(setup, folder, progress.marks.clone())?;
+        folder.store_case(&setup.case)?;
+        folder::remove(&folder.conclusions())?;
+        let mut measures = Measures::new(setup, progress.schedule.sample_every as f64 * setup.physics.time_step);
+        measures.restore(&mut stored);
+        Ok(Self { setup, folder, suspension, frames, measures, progress })
+    }
+
+    fn advance_to(&mut self, steps: u64, watcher: &mut dyn Watcher) -> Result<()> {
+        if self.frames.count() == 0 {
+            self.record()?;
+        }
+        let mut last_saved = Instant::now();
+        while self.suspension.state.step < steps {
+            let done = self.suspension.state.step;
+            if let Some(signal) = watcher.signal() {
+                self.save()?;
+                let message = format!("stopped by signal {signal} after step {done} of {steps}, with a checkpoint");
+                return Err(Error::new(ErrorKind::Interrupted(signal), message).help("go on with --resume"));
+            }
+            if last_saved.elapsed().as_secs_f64() >= self.setup.case.output.checkpoint_every {
+                self.save()?;
+                last_saved = Instant::now();
+            }
+            timed(&mut self.progress.seconds.stepping, || self.suspension.step())
+                .map_err(|error| self.setup.explain(error, done))?;
+            self.record()?;
+            watcher.stepped(done + 1);
+        }
+        Ok(())
+    }
+
+    /// Writes a frame and takes a sample, if either is due.
+    fn record(&mut self) -> Result<()> {
+        let (step, Progress { schedule, seconds, .. }) = (self.suspension.state.step, &mut self.progress);
+        if step.is_multiple_of(schedule.frame_every) {
+            timed(&mut seconds.output, || self.frames.write(&mut self.suspension))?;
+        }
+        if step.checked_sub(schedule.first_sample).is_some_and(|since| since.is_multiple_of(schedule.sample_every)) {
+            timed(&mut seconds.measures, || self.measures.sample(&self.suspension.state.objects))?;
+        }
+        Ok(())
+    }
+
+    fn save(&mut self) -> Result<()> {
+        let progress = Progress { marks: self.frames.settle()?, ..self.progress };
+        let (path, state) = (self.folder.file(CHECKPOINT), &self.suspension.state);
+        timed(&mut self.progress.seconds.output, || {
+            saved::write(&path, self.setup, state, progress, &self.measures.save())
+        })
+    }
+
+    fn conclude(mut self) -> Result<Summary> {
+        self.save()?;
+        // A last frame off the schedule comes after the checkpoint, so an extended run equals one that never stopped.
+        if !self.suspension.state.step.is_multiple_of(self.progress.schedule.frame_every) {
+            self.frames.write(&mut self.suspension)?;
+        }
+        let summary = Summary::new(self.setup, &self.suspension.state, self.measures.outcome(), self.progress.seconds)?;
+        summary.write(self.setup, self.folder, &self.suspension.state)?;
+        Ok(summary)
+    }
+}

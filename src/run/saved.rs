@@ -1,0 +1,143 @@
+//! What a checkpoint holds, and whether a case may go on from it.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use glam::{DQuat, DVec3};
+use jostle_blobs::State;
+use jostle_matter::objects::Object;
+use serde::{Deserialize, Serialize};
+
+use super::Setup;
+use super::frames::Marks;
+use crate::error::{Error, Result, excerpt};
+use crate::formats::checkpoint::{self, Arrays};
+use crate::formats::write_whole;
+
+/// Keys that may change when a run is resumed.
+const FREE_KEYS: [&str; 6] = ["title", "run.steps", "run.duration", "run.method", "output.checkpoint_every", "expect."];
+/// Position, image, kind, orientation, summed rotation and start.
+const NUMBERS_AN_OBJECT: usize = 17;
+
+/// When frames are written and samples taken, in steps. A resumed run keeps the schedule that it started with.
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+pub struct Schedule {
+    pub frame_every: u64,
+    pub sample_every: u64,
+    pub first_sample: u64,
+}
+
+/// Wall time spent so far.
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+pub struct Seconds {
+    pub setup: f64,
+    pub stepping: f64,
+    pub measures: f64,
+    pub output: f64,
+}
+
+/// How far a run has come, apart from its objects and measures.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Progress {
+    pub schedule: Schedule,
+    pub marks: Marks,
+    pub seconds: Seconds,
+}
+
+#[derive(Debug, Deserialize, Serialize)]
+struct Header {
+    written_by: String,
+    case: BTreeMap<String, String>,
+    cells: [usize; 3],
+    step: u64,
+    wall_crossings: u64,
+    longest_move: f64,
+    progress: Progress,
+}
+
+pub struct Saved {
+    pub state: State,
+    pub progress: Progress,
+    pub measures: Arrays,
+}
+
+fn fixed_keys(setup: &Setup) -> BTreeMap<String, String> {
+    let understood = setup.case.findings.understood.iter();
+    understood
+        .filter(|(key, _)| !FREE_KEYS.iter().any(|free| key.starts_with(free)))
+        .map(|(key, value)| (key.clone(), value.clone()))
+        .collect()
+}
+
+fn to_numbers(object: &Object) -> [f64; NUMBERS_AN_OBJECT] {
+    let (p, i, q, t, s) = (object.position, object.image.as_dvec3(), object.orientation, object.turned, object.start);
+    [p.x, p.y, p.z, i.x, i.y, i.z, object.kind.into(), q.x, q.y, q.z, q.w, t.x, t.y, t.z, s.x, s.y, s.z]
+}
+
+fn from_numbers(numbers: &[f64]) -> Object {
+    let vector = |first: usize| DVec3::from_slice(&numbers[first..]);
+    let orientation = DQuat::from_slice(&numbers[7..]);
+    Object {
+        position: vector(0),
+        image: vector(3).as_ivec3(),
+        kind: numbers[6] as u32,
+        orientation,
+        turned: vector(11),
+        start: vector(14),
+    }
+}
+
+pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, measures: &Arrays) -> Result<()> {
+    let header = Header {
+        written_by: env!("CARGO_PKG_VERSION").into(),
+        case: fixed_keys(setup),
+        cells: setup.physics.resolution.cells(),
+        step: state.step,
+        wall_crossings: state.wall_crossings,
+        longest_move: state.longest_move,
+        progress,
+    };
+    let objects: Vec<f64> = state.objects.iter().flat_map(to_numbers).collect();
+    let arrays = measures.iter().map(|(name, values)| (name.as_str(), &values[..])).chain([("objects", &objects[..])]);
+    write_whole(path, |file| checkpoint::write(file, &header, &arrays.collect::<Vec<_>>()))
+}
+
+pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
+    let damaged = |why: &str| {
+        let error = Error::bad_input(format!("the checkpoint {} is damaged or unreadable: {why}", path.display()));
+        error.help("put back a copy of it, or start anew with --overwrite; the frames written so far are untouched")
+    };
+    let bytes = std::fs::read(path).map_err(|cause| damaged(&cause.to_string()))?;
+    let (header, mut arrays): (Header, Arrays) = checkpoint::read(&bytes).map_err(|why| damaged(&why))?;
+    let (case, now) = (&setup.case, fixed_keys(setup));
+    if let Some(key) = now.keys().chain(header.case.keys()).find(|&key| now.get(key) != header.case.get(key)) {
+        let show = |value: Option<&String>| value.map_or("not given".into(), |value| excerpt(value));
+        let error = case.error(
+            key,
+            format!(
+                "this is now {}, but was {} in the run to be resumed",
+                show(now.get(key)),
+                show(header.case.get(key))
+            ),
+        );
+        return Err(
+            error.help("only the length of a run can change; for anything else use another --out, or --overwrite")
+        );
+    }
+    if header.cells != setup.physics.resolution.cells() {
+        let error = case.error(
+            "stokes.cells",
+            format!("Jostle {} ran this case on another grid, {:?}", excerpt(&header.written_by), header.cells),
+        );
+        return Err(error.help("resume it with that version"));
+    }
+    let objects: Vec<Object> =
+        arrays.remove("objects").unwrap_or_default().chunks_exact(NUMBERS_AN_OBJECT).map(from_numbers).collect();
+    let kinds =
+        case.groups.iter().enumerate().flat_map(|(kind, group)| group.kind.ids.clone().map(move |_| kind as u32));
+    if !kinds.eq(objects.iter().map(|object| object.kind)) {
+        return Err(damaged("its objects are not those of the case"));
+    }
+    let Header { step, wall_crossings, longest_move, progress, .. } = header;
+    Ok(Saved { state: State { step, objects, wall_crossings, longest_move }, progress, measures: arrays })
+}

@@ -1,0 +1,167 @@
+//! What a finished run found: `summary.json`, the tables under `measures/`, and the report.
+
+use jostle_blobs::State;
+use serde_json::{Map, Value, json};
+
+use super::folder::{Folder, REPORT, SUMMARY};
+use super::saved::Seconds;
+use super::{Setup, advice};
+use crate::case::units::*;
+use crate::error::Result;
+use crate::formats::{csv, file_name_for, make_folder, write_text};
+use crate::measure::expect::{self, Verdict};
+use crate::measure::{Outcome, Scalar, Table};
+use crate::report;
+
+const FORMAT: u32 = 1;
+
+/// One result, in SI or in the case's own bare units.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Measured {
+    pub value: f64,
+    /// One standard error, if the run was long enough to tell.
+    pub error: Option<f64>,
+    pub unit: String,
+}
+
+/// The results of a finished run.
+#[derive(Clone, Debug)]
+pub struct Summary {
+    pub(crate) units: Units,
+    pub(crate) steps: u64,
+    pub(crate) seconds: Seconds,
+    pub(crate) scalars: Vec<Scalar>,
+    pub(crate) tables: Vec<Table>,
+    pub(crate) verdicts: Vec<Verdict>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) notices: Vec<String>,
+}
+
+impl Summary {
+    /// A result by its name in `summary.json`, such as `silica.diffusion`.
+    pub fn result(&self, name: &str) -> Option<Measured> {
+        self.scalars.iter().find(|scalar| scalar.name == name).map(|scalar| self.measured(scalar))
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    fn measured(&self, scalar: &Scalar) -> Measured {
+        let error = Some(scalar.estimate.error).filter(|error| error.is_finite());
+        Measured { value: scalar.estimate.value, error, unit: self.units.label(scalar.dimension) }
+    }
+
+    pub(super) fn new(setup: &Setup, state: &State, outcome: Outcome, seconds: Seconds) -> Result<Self> {
+        let (units, verdicts) = (setup.case.units, expect::verdicts(&setup.case, &outcome)?);
+        let Outcome { mut scalars, mut tables, warnings } = outcome;
+        scalars.retain(|scalar| scalar.estimate.value.is_finite());
+        tables
+            .retain(|table| table.series.iter().flat_map(|series| &series.points).any(|point| point.value.is_finite()));
+        let mut warnings = [advice::warnings(setup), warnings].concat();
+        if state.wall_crossings > 0 {
+            warnings.push(format!("{} times a centre crossed a wall and was mirrored back: use a stronger wall potential or a shorter time step", state.wall_crossings));
+        }
+        if state.longest_move > 2.0 * setup.physics.resolution.radius().max_element() {
+            warnings.push(format!("an object moved {} in one step, more than a blob's diameter: check the results with a shorter time step", units.show(state.longest_move, LENGTH)));
+        }
+        let drifting: Vec<&str> =
+            scalars.iter().filter(|scalar| !scalar.estimate.is_settled).map(|scalar| scalar.name.as_str()).collect();
+        if !drifting.is_empty() {
+            warnings.push(format!(
+                "still changing, so their error bars are too small: {}. Run longer, or set measure.start",
+                drifting.join(", ")
+            ));
+        }
+        let missed = verdicts.iter().filter(|verdict| !verdict.is_met());
+        warnings.extend(missed.map(|verdict| {
+            format!("{} is not the expected {}", verdict.label(units), units.show(verdict.expected, verdict.dimension))
+        }));
+        Ok(Self {
+            units,
+            steps: state.step,
+            seconds,
+            scalars,
+            tables,
+            verdicts,
+            warnings,
+            notices: advice::notices(setup),
+        })
+    }
+
+    pub(crate) fn seconds_per_step(&self) -> f64 {
+        self.seconds.stepping / self.steps.max(1) as f64
+    }
+
+    pub(super) fn write(&self, setup: &Setup, folder: &Folder, state: &State) -> Result<()> {
+        make_folder(&folder.file("measures"))?;
+        for table in &self.tables {
+            write_text(&folder.file(&format!("measures/{}.csv", file_name_for(&table.name))), &self.csv(table))?;
+        }
+        write_text(&folder.file(REPORT), &report::page(setup, self, &state.objects))?;
+        write_text(&folder.file(SUMMARY), &format!("{:#}\n", self.json(setup, state)))
+    }
+
+    fn csv(&self, table: &Table) -> String {
+        let heading = |name: &str, dimension: Dimension| match self.units.label(dimension) {
+            unit if unit.is_empty() => name.to_string(),
+            unit => format!("{name} ({unit})"),
+        };
+        let mut columns = vec![(heading(table.x_name, table.x_dimension), table.x.clone())];
+        for series in &table.series {
+            columns.push((
+                heading(&series.name, table.y_dimension),
+                series.points.iter().map(|point| point.value).collect(),
+            ));
+            columns.push((
+                heading(&format!("{} error", series.name), table.y_dimension),
+                series.points.iter().map(|point| point.error).collect(),
+            ));
+        }
+        columns.extend(table.theory.iter().map(|(_, values)| (heading("theory", table.y_dimension), values.clone())));
+        csv::table(&columns)
+    }
+
+    fn json(&self, setup: &Setup, state: &State) -> Value {
+        let (case, resolution) = (&setup.case, &setup.physics.resolution);
+        let result = |scalar: &Scalar| {
+            let Measured { value, error, unit } = self.measured(scalar);
+            (scalar.name.clone(), json!({ "value": value, "error": error, "unit": unit }))
+        };
+        let verdict = |verdict: &Verdict| {
+            json!({
+                "result": verdict.result, "at": verdict.at.map(|at| at.0), "expected": verdict.expected, "value": verdict.found.value,
+                "error": verdict.found.error, "allowed": verdict.allowed, "met": verdict.is_met(), "source": verdict.source,
+            })
+        };
+        json!({
+            "format": FORMAT,
+            "version": env!("CARGO_PKG_VERSION"),
+            "title": case.title,
+            "method": "stokes",
+            "units": if self.units == Units::Si { "SI" } else { "bare" },
+            "seed": case.seed,
+            "steps": self.steps,
+            "time_step": setup.physics.time_step,
+            "time": self.steps as f64 * setup.physics.time_step,
+            "seconds_per_step": self.seconds_per_step(),
+            "seconds": self.seconds,
+            "threads": rayon::current_num_threads(),
+            "simd": jostle_base::simd::level_name(),
+            "grid": {
+                "cells": resolution.cells(),
+                "spacing": resolution.spacing().to_array(),
+                "kernel": resolution.kernel.name(),
+                "kernel_radius": resolution.radius().to_array(),
+            },
+            "length_unit": case.output.length_unit,
+            "counts": case.groups.iter().map(|group| (group.name.clone(), group.count().into())).collect::<Map<_, _>>(),
+            "wall_crossings": state.wall_crossings,
+            "results": self.scalars.iter().map(result).collect::<Map<_, _>>(),
+            "expectations": self.verdicts.iter().map(verdict).collect::<Vec<_>>(),
+            "warnings": self.warnings,
+            "notices": self.notices,
+        })
+    }
+}

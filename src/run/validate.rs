@@ -1,0 +1,79 @@
+//! The validation cases: ordinary case files with `[[expect]]` tables, run as any other.
+
+use std::path::Path;
+
+use jostle_blobs::Flaw;
+
+use super::{Existing, Setup, Summary, Watcher, run_watched};
+use crate::case::Case;
+use crate::error::Result;
+
+/// `--full` runs statistical cases this many times longer.
+const FULL_LENGTH: u64 = 8;
+
+pub struct Validation {
+    pub name: &'static str,
+    pub text: &'static str,
+    /// A wrong scheme, under which the case must miss an expectation.
+    pub control: Option<Flaw>,
+}
+
+macro_rules! validations {
+    ($($name:literal: $control:expr,)*) => {
+        &[$(Validation { name: $name, text: include_str!(concat!("../../cases/validation/", $name, ".toml")), control: $control }),*]
+    };
+}
+
+pub const VALIDATIONS: &[Validation] = validations![
+    "periodic-cube": None,
+    "periodic-box": None,
+    "wall-floor": None,
+    "wall-floor-es6": None,
+    "wall-slit": None,
+    "channel-flow": None,
+    "free-diffusion": Some(Flaw::LoudNoise),
+    "trap": Some(Flaw::LoudNoise),
+    "boltzmann-slit": Some(Flaw::PlainEuler),
+    "boltzmann-floor": Some(Flaw::PlainEuler),
+    "pair-structure": Some(Flaw::LoudNoise),
+];
+
+pub struct Validated {
+    pub setup: Setup,
+    pub summary: Summary,
+    pub control: Option<(Flaw, Summary)>,
+}
+
+fn all_met(summary: &Summary) -> bool {
+    summary.verdicts.iter().all(|verdict| verdict.is_met())
+}
+
+impl Validated {
+    pub fn meets_expectations(&self) -> bool {
+        all_met(&self.summary)
+    }
+
+    pub fn passed(&self) -> bool {
+        self.meets_expectations() && !self.control.as_ref().is_some_and(|control| all_met(&control.1))
+    }
+}
+
+impl Validation {
+    /// Leaves the run, and its control's, in folders of their own under `runs`.
+    pub fn run(&self, is_full: bool, runs: &Path, watcher: &mut dyn Watcher) -> Result<Validated> {
+        let path = format!("cases/validation/{}.toml", self.name);
+        let mut setup = Setup::new(&Case::parse(self.text, &path, &[])?)?;
+        if is_full && setup.physics.kt > 0.0 {
+            setup =
+                Setup::new(&Case::parse(self.text, &path, &[&format!("run.steps={}", FULL_LENGTH * setup.steps()?)])?)?;
+        }
+        let mut run = |setup: &Setup, ending: &str| {
+            run_watched(setup, &runs.join(format!("{}{ending}", self.name)), Existing::Overwrite, watcher)
+        };
+        let summary = run(&setup, "")?;
+        setup.physics.flaw = self.control;
+        let control =
+            self.control.map(|flaw| run(&setup, "-wrong-on-purpose").map(|summary| (flaw, summary))).transpose()?;
+        Ok(Validated { setup, summary, control })
+    }
+}
