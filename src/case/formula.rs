@@ -73,6 +73,10 @@ impl Formula {
         }
         let mut parser = Parser { rest: &text, units, kt, ops: Vec::new(), depth: 0 };
         let dimension = parser.comparison()?;
+        if let ([Op::Number(value)], Units::Si) = (&mut parser.ops[..], units) {
+            // Drops the rounding of unit conversion, so that `470 nm` and `0.47 um` have the same bits.
+            *value = format!("{value:.14e}").parse().unwrap_or(*value);
+        }
         match parser.peek() {
             None => Ok(Self { height: height(&parser.ops), ops: parser.ops, dimension }),
             Some(',') => Err("a comma cannot stand here; write decimals with a point".into()),

@@ -27,7 +27,7 @@ pub(crate) use self::space::{AXES, Fluid};
 use self::tree::{Source, Value};
 use self::units::Units;
 use crate::error::{Error, Result};
-use crate::formats::InputFile;
+use crate::formats::{InputFile, text};
 
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -56,7 +56,11 @@ impl Case {
         let path = path.as_ref();
         let file = InputFile::read(path, LARGEST_FILE)
             .map_err(|why| Error::bad_input(format!("cannot read the case {}: {why}", path.display())))?;
-        Self::parse(&file.text()?, path, settings)
+        let mut case = Self::parse(&file.text()?, path, settings)?;
+        if text::is_legacy(&file.bytes) {
+            case.findings.notices.push(file.about(None, "this is not UTF-8, so it is read as Windows-1252"));
+        }
+        Ok(case)
     }
 
     /// Reads a case from text. `path` names it in messages, and the files that it names are looked for beside it.

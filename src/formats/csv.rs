@@ -74,7 +74,7 @@ pub fn read(file: &InputFile) -> Result<Poses> {
         return Err(file.error(None, "found neither a header with x, y and z nor a row of three numbers"));
     };
     let split = |line: &Line<'_>| cells(line.text.split(" #").next().unwrap_or(""), separator);
-    let is_data = |line: &&Line| !line.text.trim_start().starts_with('#');
+    let is_data = |line: &&Line| !text::without_comment(line.text).trim().is_empty();
     let rows = lines[first + usize::from(header.is_some())..]
         .iter()
         .filter(is_data)
@@ -92,8 +92,10 @@ pub fn read(file: &InputFile) -> Result<Poses> {
         match rows.first().map_or(3, |row| row.cells.len()) {
             width @ (3 | 7) => ((0..width).collect(), width),
             width => {
-                return Err(lines[first]
-                    .error(file, format!("without a header a row is x y z or x y z qw qx qy qz, not {width} numbers")));
+                return Err(lines[first].error(
+                    file,
+                    format!("without a header a row is x y z or x y z qw qx qy qz, not {width} numbers"),
+                ));
             }
         }
     };

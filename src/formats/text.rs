@@ -5,6 +5,11 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use super::InputFile;
 use crate::error::{Result, excerpt};
 
+/// Whether [`decode`] has to assume Windows-1252, as for any text that is not Unicode.
+pub fn is_legacy(bytes: &[u8]) -> bool {
+    std::str::from_utf8(bytes).is_err() && Encoding::for_bom(bytes).is_none() && !bytes.contains(&0)
+}
+
 /// The text with plain line ends and spaces, or `None` for a file that is not text.
 pub fn decode(bytes: &[u8]) -> Option<String> {
     let zeros = |parity: usize| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
@@ -32,8 +37,19 @@ pub struct Line<'a> {
     pub text: &'a str,
 }
 
+/// A line up to its `#`. A spreadsheet's `#N/A` is no comment: dropping it would silently drop a row.
+pub fn without_comment(line: &str) -> &str {
+    const FAILED_CELLS: [&str; 9] = ["#N/A", "#DIV/0", "#VALUE", "#REF", "#NUM", "#NAME", "#NULL", "#NV", "#WERT"];
+    let starts_comment = |&at: &usize| {
+        let is_overflow =
+            line[at..].trim_start_matches('#').starts_with([',', ';', '\t']) && line[at..].starts_with("##");
+        !is_overflow && !FAILED_CELLS.iter().any(|cell| line[at..].starts_with(cell))
+    };
+    &line[..line.find('#').filter(starts_comment).unwrap_or(line.len())]
+}
+
 pub fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
-    let bare = text.lines().map(|line| line.split('#').next().unwrap_or("").trim());
+    let bare = text.lines().map(|line| without_comment(line).trim());
     bare.zip(1..).filter(|(text, _)| !text.is_empty()).map(|(text, number)| Line { number, text })
 }
 

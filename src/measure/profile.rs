@@ -3,7 +3,7 @@
 use jostle_matter::objects::Object;
 use jostle_matter::potential::total_force;
 
-use super::{Measure, Memory, Outcome, Subject, Table, bin_centres};
+use super::{Estimate, Measure, Memory, Outcome, Subject, Table, bin_centres};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
@@ -128,9 +128,14 @@ impl Measure for Profile {
             .map(|shares| ("Boltzmann without pair forces", shares.iter().map(|share| share * per_volume).collect()));
         let density = subject.table("profile", "Number density", x.clone(), ("number density", NUMBER_DENSITY));
         outcome.tables.push(Table { theory, ..density.with("density", |bin| shares.mean(bin).scaled(per_volume)) });
+        // A bin that was hardly visited has a wild mean and a useless error bar.
+        let enough = (1e-3 * (subject.kind().ids.len() * flux.samples()) as f64).min(200.0);
         let velocity = subject.table("velocity_profile", "Velocity profile", x, ("velocity", VELOCITY));
         outcome.tables.push((0..3).filter(|&axis| axis != self.axis).fold(velocity, |table, axis| {
-            table.with(AXES[axis], |bin| flux.estimate(|means| means.of(4 * bin + axis) / means.of(4 * bin + 3)))
+            table.with(AXES[axis], |bin| match flux.mean(4 * bin + 3).value {
+                visits if visits * (flux.samples() as f64) < enough => Estimate::UNKNOWN,
+                _ => flux.estimate(|means| means.of(4 * bin + axis) / means.of(4 * bin + 3)),
+            })
         }));
     }
 }

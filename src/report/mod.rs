@@ -26,12 +26,18 @@ pub fn show_estimate(units: Units, estimate: Estimate, dimension: Dimension) -> 
     let Estimate { value, error, .. } = estimate.scaled(1.0 / scale);
     let text = if error.is_finite() {
         let decade = |number: f64| number.abs().log10().floor();
-        let meaningful = (decade(value) - decade(error) + 2.0).clamp(1.0, 6.0);
-        format!(
-            "{} \u{b1} {}",
-            digits(value, if meaningful.is_nan() { 1 } else { meaningful as usize }),
-            digits(error, 2)
-        )
+        let size = value.abs().max(error);
+        // Two digits of the error, and six of the value at most.
+        let last = (decade(error) - 1.0).max(decade(size) - 5.0);
+        if (1e-3..1e6).contains(&size) {
+            format!("{value:.0$} \u{b1} {error:.0$}", (-last).max(0.0) as usize)
+        } else {
+            format!(
+                "{} \u{b1} {}",
+                digits(value, ((decade(value) - last + 1.0) as usize).clamp(1, 6)),
+                digits(error, 2)
+            )
+        }
     } else {
         digits(value, 5)
     };

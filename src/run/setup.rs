@@ -158,10 +158,11 @@ impl Setup {
             );
             return Err(case.error(key, message).help("make the box or the region larger"));
         }
-        if group.count() > 1
-            && group.count() as f64 * group.volume() > RANDOM_CLOSE_PACKING * domain.volume()
-            && !domain.has_open_top()
-        {
+        let reached =
+            (high - low + 2.0 * radius).min(domain.size + DVec3::Z * 2.0 * radius * f64::from(domain.has_open_top()));
+        // Small or flat regions can hold more, since objects order there.
+        let densest = if (high - low).min_element() > 4.0 * radius { RANDOM_CLOSE_PACKING } else { 0.75 };
+        if group.count() as f64 * group.volume() > densest * reached.element_product() {
             return Err(self.too_crowded(group));
         }
         Ok(Room { radius, region: Some([low, high.max(low)]) })

@@ -1,0 +1,155 @@
+"""Times whole Brownian steps beside FFTW's six transforms, and writes reports/performance.md.
+
+    cargo build --release && pip install pyfftw && python benches/peers/fftw.py
+
+Jostle and FFTW take turns, so that both see the same machine. Each figure is the median of the rounds.
+"""
+
+import json
+import math
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyfftw
+
+ROOT = Path(__file__).resolve().parents[2]
+JOSTLE = ROOT / "target" / "release" / "jostle"
+THREADS = 2
+ROUNDS = 7
+# With this radius in cells, 25,000 blobs fill 10% of 128^3.
+RADIUS = 1.2604
+
+Cells = tuple[int, int, int]
+
+
+@dataclass
+class Timing:
+    blobs: int
+    step: float
+    fftw: float
+    ratio: float
+    peak_bytes: float
+
+
+class SixTransforms:
+    """Three forward and three inverse real transforms of a grid, planned by measurement."""
+
+    def __init__(self, cells: Cells) -> None:
+        nx, ny, nz = cells
+        self.plans = []
+        for _ in range(3):
+            real = pyfftw.zeros_aligned((nz, ny, nx))
+            spectrum = pyfftw.zeros_aligned((nz, ny, nx // 2 + 1), dtype="complex128")
+            self.plans.append(pyfftw.FFTW(real, spectrum, (0, 1, 2), "FFTW_FORWARD", threads=THREADS))
+            self.plans.append(pyfftw.FFTW(spectrum, real, (0, 1, 2), "FFTW_BACKWARD", threads=THREADS))
+
+    def seconds(self, repeats: int) -> float:
+        start = time.perf_counter()
+        for plan in self.plans * repeats:
+            plan.execute()
+        return (time.perf_counter() - start) / repeats
+
+
+def suspension(cells: Cells, has_walls: bool, steps: int) -> str:
+    walls = 'box.z = "wall"' if has_walls else ""
+    wall_pair = '{ between = ["blob", "wall"], wca.epsilon = 1 }' if has_walls else ""
+    return f"""
+        box.size = {list(cells)}
+        {walls}
+        fluid = {{ viscosity = "1/(6*pi)", kT = 1 }}
+        particles.blob = {{ radius = {RADIUS}, volume_fraction = 0.1 }}
+        pair = [{{ between = ["blob", "blob"], wca.epsilon = 1 }}, {wall_pair}]
+        stokes = {{ time_step = 5e-4, cells = {list(cells)} }}
+        run.steps = {steps}
+    """
+
+
+def run_jostle(case: str) -> tuple[float, int, float]:
+    """Seconds a step, the number of objects, and the peak memory in bytes."""
+    # A child's peak memory starts from its parent's, so a small process of its own stands between.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path, out = Path(folder, "case.toml"), Path(folder, "out")
+        path.write_text(case)
+        command = [str(JOSTLE), "run", str(path), "--out", str(out), "--threads", str(THREADS)]
+        peak = int(subprocess.check_output([sys.executable, "-c", measure, *command]))
+        summary = json.loads((out / "summary.json").read_text())
+    return (
+        summary["seconds_per_step"],
+        sum(summary["counts"].values()),
+        peak * (1 if sys.platform == "darwin" else 1024),
+    )
+
+
+def repeats_for(cells: Cells) -> int:
+    return max(8, 100_000_000 // math.prod(cells))
+
+
+def compare(cases: list[tuple[str, Cells]]) -> list[Timing]:
+    peers = {cells: SixTransforms(cells) for cells in {cells for _, cells in cases}}
+    rounds = [
+        [(*run_jostle(case), peers[cells].seconds(repeats_for(cells) // 2)) for case, cells in cases]
+        for _ in range(ROUNDS)
+    ]
+    return [
+        Timing(
+            blobs=runs[0][1],
+            step=statistics.median(run[0] for run in runs),
+            fftw=statistics.median(run[3] for run in runs),
+            ratio=statistics.median(run[0] / run[3] for run in runs),
+            peak_bytes=max(run[2] for run in runs),
+        )
+        for runs in zip(*rounds, strict=True)
+    ]
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    text = info.read_text() if info.exists() else ""
+    names = [line.split(":")[1].strip() for line in text.splitlines() if line.startswith("model name")]
+    return (names[0] if names else platform.processor()) + (" with AVX-512" if "avx512f" in text else "")
+
+
+def main() -> None:
+    grids: list[tuple[Cells, bool]] = [
+        ((64, 64, 64), False),
+        ((128, 128, 128), False),
+        ((192, 192, 48), True),
+        ((324, 324, 320), False),
+    ]
+    timings = compare([(suspension(cells, walls, repeats_for(cells)), cells) for cells, walls in grids])
+    lines = [
+        "# Performance",
+        "",
+        f"Made by `python benches/peers/fftw.py` on {THREADS} threads of a shared virtual machine ({processor()}).",
+        "A step is a whole Brownian step at 10% by volume with WCA forces and the `es4` kernel, in double precision:",
+        f"`seconds_per_step` of an ordinary run. FFTW (pyFFTW {pyfftw.__version__}, planned by measurement, on as many",
+        "threads) does three forward and three inverse real transforms of the same grid, and nothing else. They take",
+        f"turns {ROUNDS} times; times and ratios are medians. Memory is the run's peak, with its outputs and measures.",
+        "",
+        "| Grid | Blobs | Step (ms) | FFTW (ms) | Step / FFTW | Step / blob (µs) | Memory (MB) | Bytes / cell |",
+        "|---|---|---|---|---|---|---|---|",
+    ]
+    for (cells, walls), timing in zip(grids, timings, strict=True):
+        name = " x ".join(map(str, cells)) + (", slit" if walls else ", periodic")
+        lines.append(
+            f"| {name} | {timing.blobs:,} | {1e3 * timing.step:.1f} | {1e3 * timing.fftw:.1f} | {timing.ratio:.2f} "
+            f"| {1e6 * timing.step / timing.blobs:.2f} | {timing.peak_bytes / 1e6:.0f} "
+            f"| {timing.peak_bytes / math.prod(cells):.0f} |"
+        )
+    page = "\n".join(lines) + "\n"
+    (ROOT / "reports" / "performance.md").write_text(page, encoding="utf-8")
+    print(page)
+
+
+if __name__ == "__main__":
+    main()

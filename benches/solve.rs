@@ -1,0 +1,23 @@
+//! The Stokes solve alone, for tuning. Whole steps are timed beside FFTW by `benches/peers/fftw.py`.
+
+use criterion::{Criterion, criterion_group, criterion_main};
+use glam::DVec3;
+use jostle_base::domain::{Domain, Side};
+use jostle_base::noise::{Noise, Stream};
+use jostle_staggered::{FaceField, Grid, Plane, StokesSolver, Thermal};
+
+fn noisy_solve(criterion: &mut Criterion) {
+    let grids = [([64; 3], Side::Periodic), ([128; 3], Side::Periodic), ([192, 192, 48], Side::NoSlip)];
+    for (cells, side) in grids {
+        let grid = Grid::new(&Domain::new(DVec3::from(cells.map(|count| count as f64)), 2, [side; 2]), cells);
+        let (solver, mut field) =
+            (StokesSolver::new(&grid, 1.0), FaceField::new(&grid, cells[2]).expect("memory for the field"));
+        let thermal = Thermal { noise: Noise::new(1, Stream::Fluid, 0), kt_per_time: 1.0 };
+        criterion.bench_function(&format!("{side:?} {cells:?}"), |bencher| {
+            bencher.iter(|| solver.solve(&|_, _, _: &mut Plane| {}, Some(thermal), &mut field));
+        });
+    }
+}
+
+criterion_group!(benches, noisy_solve);
+criterion_main!(benches);

@@ -1,0 +1,80 @@
+//! Each command does what the manual says.
+
+use crate::common::*;
+
+#[test]
+fn every_example_can_be_written_checked_and_run() {
+    let desk = Desk::new("");
+    let listed = desk.jostle("new");
+    for file in files(&in_project("cases/examples")).keys() {
+        let name = file.strip_suffix(".toml").unwrap();
+        assert!(listed.contains(name));
+        desk.jostle(&format!("new {name}"));
+        let checked = desk.attempt(&format!("check {name}/case.toml"));
+        assert!(
+            checked.stdout.contains("suggested time step") && !checked.stderr.contains("warning"),
+            "{}",
+            checked.stderr
+        );
+        let printed = desk.jostle(&format!(
+            "run {name}/case.toml --set run.steps=20 --set measure.start=0 --set measure.every_steps=1"
+        ));
+        assert!(printed.contains(".velocity_x") && printed.contains(&format!("out/{name}/report.html")));
+        assert!(desk.text(&format!("out/{name}/report.html")).matches("<svg").count() >= 3);
+        desk.attempt(&format!("new {name}")).assert_error(2, "is there already");
+    }
+}
+
+#[test]
+fn the_summary_has_its_promised_fields() {
+    let desk = Desk::new(MIXTURE);
+    desk.jostle("run a.toml");
+    let summary = desk.json("out/a/summary.json");
+    assert_eq!(
+        (&summary["format"], &summary["method"], &summary["seed"], &summary["steps"]),
+        (&1.into(), &"stokes".into(), &3.into(), &46.into())
+    );
+    assert_close(number(&summary["time"]), 4.6e-3, 1e-12);
+    assert!(
+        number(&summary["seconds_per_step"]) > 0.0
+            && summary["grid"]["cells"][2].is_u64()
+            && summary["counts"]["big"] == 1300
+    );
+    let diffusion = &summary["results"]["big.diffusion"];
+    assert!(number(&diffusion["error"]) < number(&diffusion["value"]) && diffusion["unit"] == "m^2/s");
+    assert!(summary["warnings"].to_string().contains("nothing keeps `small` off the walls"));
+    assert!(desk.text("out/a/measures/big.msd.csv").starts_with("lag (s),x (m^2),x error (m^2),"));
+}
+
+#[test]
+fn a_run_can_start_from_each_kind_of_trajectory_and_its_folder_needs_nothing_else() {
+    let desk = Desk::new(MIXTURE);
+    desk.jostle("run a.toml --out first --set run.steps=5");
+    let rows = desk.clones("first/trajectory.small.clones");
+    for (file, frame) in [("gsd", 2), ("xyz", 2), ("small.clones", 0)] {
+        let from_file = format!("--set particles.small.file=first/trajectory.{file} --set particles.small.unit=um");
+        desk.jostle(&format!("run a.toml --out next --overwrite --set run.steps=0 {from_file}"));
+        for (found, expected) in desk.clones("next/trajectory.small.clones").iter().zip(&rows[900 * frame..]) {
+            let periods = [21.0, 26.0, 1e3];
+            assert!(
+                (0..3).all(|at| ((found[at] - expected[at] + 1.0).rem_euclid(periods[at]) - 1.0).abs() < 1e-5),
+                "{file}"
+            );
+        }
+    }
+    std::fs::remove_dir_all(desk.path("first")).unwrap();
+    desk.jostle("run next/case.toml --out next --resume --set run.steps=2");
+}
+
+#[test]
+fn the_manual_names_every_key_that_the_parser_knows() {
+    let (desk, manual) = (Desk::new(MIXTURE), std::fs::read_to_string(in_project("docs/case-file.md")).unwrap());
+    for table in
+        ["", "box.", "fluid.", "particles.big.", "pair.0.", "pair.1.soft.", "stokes.", "run.", "output.", "measure."]
+    {
+        let told = desk.attempt(&format!("check a.toml --set {table}qqqqqqqqqqqq=1")).stderr;
+        for key in told.split("choose from ").nth(1).unwrap().split('`').skip(1).step_by(2) {
+            assert!([format!("`{key}`"), format!("[{key}")].iter().any(|form| manual.contains(form)), "{table}{key}");
+        }
+    }
+}
