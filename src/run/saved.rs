@@ -98,7 +98,11 @@ pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, meas
         progress,
     };
     let objects: Vec<f64> = state.objects.iter().flat_map(to_numbers).collect();
-    let arrays = measures.iter().map(|(name, values)| (name.as_str(), &values[..])).chain([("objects", &objects[..])]);
+    let recent_flow: Vec<f64> = state.recent_flow.iter().flat_map(DVec3::to_array).collect();
+    let arrays = measures
+        .iter()
+        .map(|(name, values)| (name.as_str(), &values[..]))
+        .chain([("objects", &objects[..]), ("recent_flow", &recent_flow[..])]);
     write_whole(path, |file| checkpoint::write(file, &header, &arrays.collect::<Vec<_>>()))
 }
 
@@ -138,6 +142,7 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
     if !kinds.eq(objects.iter().map(|object| object.kind)) {
         return Err(damaged("its objects are not those of the case"));
     }
+    let recent_flow = arrays.remove("recent_flow").unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect();
     let Header { step, wall_crossings, longest_move, progress, .. } = header;
-    Ok(Saved { state: State { step, objects, wall_crossings, longest_move }, progress, measures: arrays })
+    Ok(Saved { state: State { step, objects, recent_flow, wall_crossings, longest_move }, progress, measures: arrays })
 }

@@ -78,3 +78,20 @@ fn a_particle_that_crosses_a_wall_is_kept_and_counted() {
     assert!(number(&desk.json("out/a/summary.json")["wall_crossings"]) > 100.0);
     assert!(desk.clones("out/a/trajectory.speck.clones").iter().all(|row| (0.0..=4.0).contains(&row[2])));
 }
+
+/// Both walls slide at a third of a radius a step. In their frame the blob only spins, half way between them.
+#[test]
+fn a_spinning_blob_that_is_carried_along_keeps_its_height() {
+    let desk = Desk::new(
+        r#"box = { size = [12, 12, 12], z = "wall" }
+        walls = { z_low.velocity = [1, 0, 0], z_high.velocity = [1, 0, 0] }
+        fluid = { viscosity = "1/(8*pi)", kT = 1e-12 }
+        particles.spinner = { radius = 1, positions = [[0, 0, 6]], torque = [0, 1, 0] }
+        stokes.time_step = 0.3
+        run.steps = 100"#,
+    );
+    desk.jostle("run a.toml");
+    let results = &desk.json("out/a/summary.json")["results"];
+    assert_close(number(&results["spinner.velocity_x"]["value"]), 1.0, 1e-3);
+    assert!(number(&results["spinner.velocity_z"]["value"]).abs() < 1e-3);
+}

@@ -3,9 +3,13 @@
 //!
 //! ```text
 //! v  = L^-1 [ S F + kT div_q S ] + thermal velocity
-//! q' = q + (dt/2) J(q) v
+//! q' = q + (dt/2) (J(q) v - recent flow)
 //! q  = q + dt J(q') v + dry motion
 //! ```
+//!
+//! Only the thermal part of the midpoint matters to the drift. Its driven part would carry a blob out of the flow
+//! that its own torque makes at q, and a rolling blob would sink. So the mean of J(q) v over the last few steps, which
+//! this step's noise knows nothing of, is taken off. Without noise there is no midpoint.
 
 use std::f64::consts::PI;
 
@@ -27,6 +31,9 @@ use crate::stencil::Stencil;
 
 /// A potential that would throw a particle this many kernel radii in one step has not been resolved in time.
 const LARGEST_KICK: f64 = 3.0;
+
+/// The weight of the latest step in the recent flow.
+const FORGETTING: f64 = 0.25;
 
 /// Everything about a suspension that does not change as it runs.
 #[derive(Clone, Debug)]
@@ -57,6 +64,8 @@ pub enum Flaw {
 pub struct State {
     pub step: u64,
     pub objects: Vec<Object>,
+    /// Each object's J(q) v, averaged over the last few steps. Empty before the first step with noise.
+    pub recent_flow: Vec<DVec3>,
     /// How often a centre passed a wall and was mirrored back.
     pub wall_crossings: u64,
     /// The longest move of any object in one step.
@@ -103,7 +112,14 @@ pub struct Suspension {
     fluid: Fluid,
     markers: Markers,
     /// The fluid's velocity and spin at each marker, in their order.
-    carried: Vec<Screw>,
+    carried: Vec<Carried>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Carried {
+    /// The recent flow, and after a reading what it becomes.
+    recent: DVec3,
+    motion: Screw,
 }
 
 impl Physics {
@@ -149,6 +165,11 @@ impl Suspension {
         let kt_per_time = self.physics.noise_kt() / self.physics.time_step;
         self.evaluate_forces()?;
         self.refuse_kicks()?;
+        if kt_per_time > 0.0 && self.state.recent_flow.is_empty() {
+            self.respond(true)?;
+            self.state.recent_flow =
+                self.markers.places().iter().map(|&at| self.carried[at as usize].motion.linear).collect();
+        }
         self.advance((kt_per_time > 0.0).then_some(Thermal { noise, kt_per_time }))
     }
 
@@ -160,7 +181,7 @@ impl Suspension {
     }
 
     fn advance(&mut self, thermal: Option<Thermal>) -> Result<(), StepError> {
-        let is_euler = self.physics.flaw == Some(Flaw::PlainEuler);
+        let is_euler = self.physics.kt == 0.0 || self.physics.flaw == Some(Flaw::PlainEuler);
         let (drift_kt, half_step) = if is_euler { (0.0, 0.0) } else { (self.physics.kt, 0.5 * self.physics.time_step) };
         let mut height = self.mark();
         loop {
@@ -201,7 +222,9 @@ impl Suspension {
         self.read_flow_at_midpoints(0.0);
         let each = self.state.objects.iter().zip(&self.forces.loads).zip(self.markers.places());
         Ok(each
-            .map(|((object, &load), &place)| self.carried[place as usize] + along(self.dry[object.kind as usize], load))
+            .map(|((object, &load), &place)| {
+                self.carried[place as usize].motion + along(self.dry[object.kind as usize], load)
+            })
             .collect())
     }
 
@@ -263,7 +286,9 @@ impl Suspension {
         let (flow, physics, objects) = (self.fluid.flow(&self.stencil), &self.physics, &self.state.objects);
         let (domain, markers) = (&physics.domain, &self.markers);
         let any_rotates = physics.kinds.iter().any(|kind| kind.rotates);
-        self.carried.resize(objects.len(), Screw::ZERO);
+        let recent = |&id: &u32| self.state.recent_flow.get(id as usize).copied().unwrap_or_default();
+        self.carried.clear();
+        self.carried.extend(markers.order().iter().map(|id| Carried { recent: recent(id), motion: Screw::ZERO }));
         let chunks = self
             .carried
             .par_chunks_mut(CHUNK)
@@ -273,8 +298,10 @@ impl Suspension {
             let mut uncovered = 0.0;
             with_simd!(simd => for (at, (carried, &point)) in carried.iter_mut().zip(points).enumerate() {
                 flow.prefetch_ahead(points, at);
-                *carried = Screw { linear: flow.velocity(simd, point), angular: DVec3::ZERO };
-                let half_move = half_step * carried.linear;
+                let Carried { recent, motion } = carried;
+                motion.linear = flow.velocity(simd, point);
+                let half_move = half_step * (motion.linear - *recent);
+                *recent = recent.lerp(motion.linear, FORGETTING);
                 if !is_within(half_move, domain) {
                     continue;
                 }
@@ -283,9 +310,11 @@ impl Suspension {
                     uncovered = midpoint.z.max(uncovered);
                     continue;
                 }
-                carried.linear = flow.velocity(simd, midpoint);
+                if half_step > 0.0 {
+                    motion.linear = flow.velocity(simd, midpoint);
+                }
                 if any_rotates && physics.kinds[objects[ids[at] as usize].kind as usize].rotates {
-                    carried.angular = flow.spin(simd, midpoint);
+                    motion.angular = flow.spin(simd, midpoint);
                 }
             });
             uncovered
@@ -309,7 +338,7 @@ impl Suspension {
                 linear: kick(Stream::DryTranslation, id, dry.linear),
                 angular: kick(Stream::DryRotation, id, dry.angular),
             };
-            let by = (self.carried[place as usize] + along(dry, load)) * dt + thermal;
+            let by = (self.carried[place as usize].motion + along(dry, load)) * dt + thermal;
             if !is_within(by.linear, &physics.domain) || !by.angular.is_finite() {
                 return Moves { runaway: Some((id, by.linear.length())), ..Moves::default() };
             }
@@ -318,6 +347,9 @@ impl Suspension {
         let moves = moves.reduce(Moves::default, Moves::and);
         if let Some((object, distance)) = moves.runaway {
             return Err(StepError::RanAway { object, distance });
+        }
+        for (recent, &place) in self.state.recent_flow.iter_mut().zip(self.markers.places()) {
+            *recent = self.carried[place as usize].recent;
         }
         self.state.wall_crossings += moves.crossings;
         self.state.longest_move = self.state.longest_move.max(moves.longest);
