@@ -23,6 +23,7 @@ mod case;
 mod cli;
 mod error;
 mod formats;
+mod import;
 mod measure;
 mod report;
 mod run;

@@ -70,6 +70,21 @@ def suspension(cells: Cells, has_walls: bool, steps: int) -> str:
     """
 
 
+def boomerangs() -> str:
+    """As in the boomerang example of RigidMultiblobsWall, but placed at random; in microns and seconds."""
+    arm = [0.3 * blob for blob in range(1, 8)]
+    blobs = [[0, 0, 0], *([along, 0, 0] for along in arm), *([0, along, 0] for along in arm)]
+    soft = "soft = { strength = 0.0957, range = 0.1623 }"
+    return f"""
+        box = {{ size = [45.34, 45.34, 8], z = ["wall", "open"] }}
+        fluid = {{ viscosity = 8.9e-4, kT = 0.004142 }}
+        bodies.b = {{ shape.blobs = {blobs}, blob_radius = 0.3246, count = 256, force_per_blob = [0, 0, -1.54e-4] }}
+        pair = [{{ between = ["b", "b"], {soft} }}, {{ between = ["b", "wall"], {soft} }}]
+        stokes = {{ time_step = 0.01, tolerance = 1e-3 }}
+        run.steps = 10
+    """
+
+
 def run_jostle(case: str) -> tuple[float, int, float]:
     """Seconds a step, the number of objects, and the peak memory in bytes."""
     # A child's peak memory starts from its parent's, so a small process of its own stands between.
@@ -146,6 +161,15 @@ def main() -> None:
             f"| {1e6 * timing.step / timing.blobs:.2f} | {timing.peak_bytes / 1e6:.0f} "
             f"| {timing.peak_bytes / math.prod(cells):.0f} |"
         )
+    [rigid] = compare([(boomerangs(), (128, 128, 128))])
+    lines += [
+        "",
+        "Rigid bodies: a Brownian step of 256 boomerangs of 15 blobs above a floor, to a tolerance of 1e-3.",
+        "",
+        "| Step (ms) | FFTW on 128 x 128 x 128 (ms) | Step / FFTW | Memory (MB) |",
+        "|---|---|---|---|",
+        f"| {1e3 * rigid.step:.0f} | {1e3 * rigid.fftw:.1f} | {rigid.ratio:.1f} | {rigid.peak_bytes / 1e6:.0f} |",
+    ]
     page = "\n".join(lines) + "\n"
     (ROOT / "reports" / "performance.md").write_text(page, encoding="utf-8")
     print(page)

@@ -189,6 +189,9 @@ impl<'a> Parser<'a> {
         let left = self.sum()?;
         let Some((_, test)) = tests.into_iter().find(|(token, _)| self.eat(token)) else { return Ok(left) };
         alike(left, self.sum()?, "compare")?;
+        if matches!(self.peek(), Some('<' | '>')) {
+            return Err("comparisons cannot be chained; write (a < x) * (x < b)".into());
+        }
         self.push(Op::Binary(test));
         Ok(Some(NUMBER))
     }

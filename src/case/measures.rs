@@ -18,20 +18,47 @@ pub enum Request {
     Profile { axis: usize, bins: Option<usize> },
     PairCorrelation { range: Option<f64>, bins: Option<usize> },
     StructureFactor { range: Option<f64>, bins: Option<usize> },
-    SelfMobility { heights: Vec<f64>, samples: usize },
+    SelfMobility { heights: Vec<f64>, samples: usize, entries: Vec<String> },
+    Orientation,
+    Swimming,
+    Track,
+    Force,
+    Stresslet,
+    Flow,
+}
+
+impl Request {
+    /// The entries of a self mobility: a name, and which of the six motions answers which of the six loads.
+    pub fn mobility_entries(domain: &Domain) -> Vec<(String, usize, usize)> {
+        let Some(z) = domain.wall_axis() else {
+            return (0..6)
+                .map(|at| (format!("{}_{}", ["mobility", "spin_mobility"][at / 3], AXES[at % 3]), at, at))
+                .collect();
+        };
+        let (x, y) = ((z + 1) % 3, (z + 2) % 3);
+        let named = [
+            ("parallel", x, x),
+            ("normal", z, z),
+            ("spin_parallel", 3 + y, 3 + y),
+            ("spin_normal", 3 + z, 3 + z),
+            ("coupling", x, 3 + y),
+        ];
+        named.map(|(name, motion, load)| (name.into(), motion, load)).into()
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct MeasureSettings {
     pub start: Option<Span>,
     pub every: Option<Span>,
-    pub requests: Vec<Request>,
+    /// Each with whether the case asks for it. One that it does not mention is taken where it is usual.
+    pub requests: Vec<(Request, bool)>,
 }
 
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 6] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 12] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
@@ -60,7 +87,13 @@ const MEASURES: [(&str, &[&str], ReadRequest); 6] = [
         });
         Ok(Request::StructureFactor { range: range?, bins: bins(table)? })
     }),
-    ("self_mobility", &["heights", "samples"], self_mobility),
+    ("self_mobility", &["heights", "samples", "entries"], self_mobility),
+    ("orientation", &[], |_, _| Ok(Request::Orientation)),
+    ("swimming", &[], |_, _| Ok(Request::Swimming)),
+    ("track", &[], |_, _| Ok(Request::Track)),
+    ("force", &[], |_, _| Ok(Request::Force)),
+    ("stresslet", &[], |_, _| Ok(Request::Stresslet)),
+    ("flow", &[], |_, _| Ok(Request::Flow)),
 ];
 
 pub fn settings(root: &Table, domain: &Domain) -> Result<MeasureSettings> {
@@ -70,9 +103,9 @@ pub fn settings(root: &Table, domain: &Domain) -> Result<MeasureSettings> {
     )?;
     let mut requests = Vec::new();
     for (name, options, read) in MEASURES {
-        let is_usual = matches!(name, "diffusion" | "velocity") || (name == "profile" && domain.wall_axis().is_some());
-        if table.read(name, |entry| if entry.is_table() { Ok(true) } else { entry.flag() })?.unwrap_or(is_usual) {
-            requests.push(read(&table.options(name, options)?, domain)?);
+        let is_asked = table.read(name, |entry| if entry.is_table() { Ok(true) } else { entry.flag() })?;
+        if is_asked.unwrap_or(name != "self_mobility") {
+            requests.push((read(&table.options(name, options)?, domain)?, is_asked.is_some()));
         }
     }
     Ok(MeasureSettings {
@@ -88,9 +121,14 @@ fn bins(table: &Table) -> Result<Option<usize>> {
 
 fn self_mobility(table: &Table, domain: &Domain) -> Result<Request> {
     let samples = table.read("samples", |entry| entry.whole(1, 10_000))?.unwrap_or(16) as usize;
+    let names = Request::mobility_entries(domain).into_iter().map(|entry| entry.0).collect::<Vec<String>>();
+    let choices: Vec<(&str, &str)> = names.iter().map(|name| (name.as_str(), name.as_str())).collect();
+    let chosen =
+        |entry: &Entry| entry.one_or_more()?.iter().map(|name| name.choice(&choices).map(String::from)).collect();
+    let entries = table.read("entries", chosen)?.unwrap_or(names.clone());
     let Some(axis) = domain.wall_axis() else {
         table.refuse(&["heights"], "in a box without walls")?;
-        return Ok(Request::SelfMobility { heights: Vec::new(), samples });
+        return Ok(Request::SelfMobility { heights: Vec::new(), samples, entries });
     };
     let height = |entry: &Entry| match entry.not_negative(LENGTH)? {
         height if height > 1.000_001 * domain.size[axis] => Err(entry.error("this is above the box")),
@@ -101,5 +139,5 @@ fn self_mobility(table: &Table, domain: &Domain) -> Result<Request> {
     if heights.is_empty() || !heights.is_sorted_by(|a, b| a < b) {
         return Err(entry.error("give one or more heights, in rising order"));
     }
-    Ok(Request::SelfMobility { heights, samples })
+    Ok(Request::SelfMobility { heights, samples, entries })
 }

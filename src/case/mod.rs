@@ -1,13 +1,15 @@
 //! From TOML to a checked [`Case`].
 
+mod bodies;
 mod expect;
 mod formula;
+mod groups;
 mod measures;
 mod pairs;
-mod particles;
 mod placement;
 mod reader;
 mod settings;
+mod shapes;
 mod space;
 mod tree;
 pub(crate) mod units;
@@ -17,12 +19,13 @@ use std::path::Path;
 use jostle_base::domain::Domain;
 
 pub(crate) use self::expect::Expectation;
+pub(crate) use self::groups::Group;
 pub(crate) use self::measures::{MeasureSettings, Request};
 pub(crate) use self::pairs::Pair;
-pub(crate) use self::particles::Group;
 pub(crate) use self::placement::Placement;
 use self::reader::{Findings, Reader};
 pub(crate) use self::settings::{Output, Span, Stokes, TrajectoryFormat};
+pub(crate) use self::shapes::fitted_sphere;
 pub(crate) use self::space::{AXES, Fluid};
 use self::tree::{Source, Value};
 use self::units::Units;
@@ -68,13 +71,25 @@ impl Case {
         let mut source = Source::parse(path.as_ref(), text.into())?;
         settings.iter().try_for_each(|setting| source.set(setting))?;
         let reader = Reader::new(&source);
-        let sections =
-            ["title", "box", "walls", "fluid", "particles", "pair", "stokes", "run", "output", "measure", "expect"];
+        let sections = [
+            "title",
+            "box",
+            "walls",
+            "fluid",
+            "particles",
+            "bodies",
+            "pair",
+            "stokes",
+            "run",
+            "output",
+            "measure",
+            "expect",
+        ];
         let root = reader.root().table(&sections)?;
         let (length, seed) = settings::run(&root)?;
         let domain = space::domain(&root)?;
         let fluid = space::fluid(&root, &domain)?;
-        let groups = particles::groups(&root, &domain)?;
+        let groups = groups::groups(&root, &domain)?;
         let file_name = || path.as_ref().file_stem().unwrap_or_default().to_string_lossy().into();
         Ok(Self {
             title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
@@ -117,7 +132,7 @@ impl Case {
         let group = self.groups.iter().find(|group| group.kind.ids.contains(&id));
         group.map_or_else(
             || format!("object {id}"),
-            |group| format!("particle {} of `{}`", id - group.kind.ids.start + 1, group.name),
+            |group| format!("{} {} of `{}`", group.noun(), id - group.kind.ids.start + 1, group.name),
         )
     }
 }

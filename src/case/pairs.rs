@@ -3,7 +3,7 @@
 use jostle_base::domain::Domain;
 use jostle_matter::potential::{self, Law, Potential};
 
-use super::particles::Group;
+use super::groups::Group;
 use super::reader::{Entry, Table};
 use super::space::AXES;
 use super::units::*;
@@ -83,7 +83,7 @@ fn pair(entry: &Entry, domain: &Domain, groups: &[Group]) -> Result<Pair> {
     let things: Vec<(&str, Option<usize>)> =
         groups.iter().enumerate().map(|(at, group)| (group.name.as_str(), Some(at))).chain([("wall", None)]).collect();
     let (group, other) = match between.array(|name| name.choice(&things))? {
-        [None, None] => return Err(between.error("one of the two must be a kind of particle")),
+        [None, None] => return Err(between.error("one of the two must be a group of particles or bodies")),
         [None, _] | [_, None] if domain.wall_axis().is_none() => {
             return Err(between
                 .error("the box has no wall")
@@ -146,7 +146,7 @@ fn tabulated(table: &Table, _: &Partners) -> Result<Vec<Potential>> {
     let (distances, energies) = if let Some(entry) = table.get("file") {
         table.refuse(&["distance", "energy"], "with `file`")?;
         let (length, energy) = (table.file_unit("unit", LENGTH)?, table.file_unit("energy_unit", ENERGY)?);
-        text::columns::<2>(&entry.file()?, "distance energy")?
+        text::columns::<2>(&*entry.file()?, "distance energy")?
             .into_iter()
             .map(|[r, u]| (r * length, u * energy))
             .unzip()

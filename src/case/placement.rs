@@ -2,6 +2,7 @@
 
 use glam::{DQuat, DVec3};
 use jostle_base::domain::Domain;
+use jostle_matter::objects::Kind;
 
 use super::formula::Formula;
 use super::reader::{Entry, Table};
@@ -26,7 +27,7 @@ pub enum Placement {
 }
 
 /// The number of objects, each of `volume`, and their placement.
-pub fn read(table: &Table, domain: &Domain, volume: f64) -> Result<(usize, Placement)> {
+pub fn read(table: &Table, domain: &Domain, kind: &Kind, volume: f64) -> Result<(usize, Placement)> {
     let Some(entry) = table.one_of(&KEYS[..4])? else {
         return Err(table
             .0
@@ -39,8 +40,8 @@ pub fn read(table: &Table, domain: &Domain, volume: f64) -> Result<(usize, Place
         }
     }
     let poses = match entry.name() {
-        "positions" => listed(table, &entry, domain)?,
-        "file" => from_file(table, &entry, domain)?,
+        "positions" => listed(table, &entry, domain, kind)?,
+        "file" => from_file(table, &entry, domain, kind)?,
         _ => return random(table, &entry, domain, volume),
     };
     Ok((poses.len(), Placement::Given(poses)))
@@ -89,7 +90,7 @@ fn region(entry: &Entry, domain: &Domain) -> Result<[DVec3; 2]> {
     }
 }
 
-fn listed(table: &Table, entry: &Entry, domain: &Domain) -> Result<Vec<(DVec3, DQuat)>> {
+fn listed(table: &Table, entry: &Entry, domain: &Domain, kind: &Kind) -> Result<Vec<(DVec3, DQuat)>> {
     let rows = entry.list()?;
     if !rows.first().is_some_and(Entry::is_list) {
         return Err(entry.error("expected a list of points").help("write even one point as [[x, y, z]]"));
@@ -100,12 +101,14 @@ fn listed(table: &Table, entry: &Entry, domain: &Domain) -> Result<Vec<(DVec3, D
         given if given.len() == rows.len() => given.iter().map(orientation).collect(),
         given => Err(entry.error(format!("there are {} orientations for {} positions", given.len(), rows.len()))),
     })?;
-    let position = |row: &Entry| inside(domain, entry.reader.units, row.vector(LENGTH)?).map_err(|why| row.error(why));
+    let position = |row: &Entry, turn: DQuat| {
+        in_fluid(domain, entry.reader.units, kind, row.vector(LENGTH)?, turn).map_err(|why| row.error(why))
+    };
     let orientations = orientations.unwrap_or(vec![DQuat::IDENTITY; rows.len()]);
-    rows.iter().zip(orientations).map(|(row, orientation)| Ok((position(row)?, orientation))).collect()
+    rows.iter().zip(orientations).map(|(row, orientation)| Ok((position(row, orientation)?, orientation))).collect()
 }
 
-fn from_file(table: &Table, entry: &Entry, domain: &Domain) -> Result<Vec<(DVec3, DQuat)>> {
+fn from_file(table: &Table, entry: &Entry, domain: &Domain, kind: &Kind) -> Result<Vec<(DVec3, DQuat)>> {
     let (file, units) = (entry.file()?, entry.reader.units);
     let wanted = Wanted {
         group: table.0.name(),
@@ -127,14 +130,49 @@ fn from_file(table: &Table, entry: &Entry, domain: &Domain) -> Result<Vec<(DVec3
             )));
         }
     }
+    if let Some(size) =
+        read.box_size.map(|size| size * unit).filter(|size| !(size / domain.size).abs_diff_eq(DVec3::ONE, 1e-5))
+    {
+        let size = units.show_all(&size.to_array(), LENGTH, " x ");
+        entry.warn(format!("the file's box is {size}, not the case's. Its positions count from the centre, so their distances from walls change"));
+    }
     let shift = if read.is_centred { domain.centre() } else { DVec3::ZERO };
-    let place = |(row, pose): (usize, &Pose)| match inside(domain, units, pose.position * unit + shift) {
+    let place = |(row, pose): (usize, &Pose)| match in_fluid(
+        domain,
+        units,
+        kind,
+        pose.position * unit + shift,
+        pose.orientation,
+    ) {
         Ok(position) => Ok((position + pose.image.as_dvec3() * periods(domain), pose.orientation)),
         Err(why) => Err(file
             .error(pose.line, format!("row {}: {why}", row + 1))
             .help(format!("check `{}.unit`, and the box's size and origin", table.0.key()))),
     };
     read.poses.iter().enumerate().map(place).collect()
+}
+
+/// The position of a particle that is in the fluid, or of a body all of whose blobs are.
+fn in_fluid(domain: &Domain, units: Units, kind: &Kind, position: DVec3, orientation: DQuat) -> Result<DVec3, String> {
+    if kind.body.is_none() {
+        let inside = inside(domain, units, position)?;
+        let is_stuck = kind.velocity.is_some() && domain.walls().any(|wall| wall.distance(inside) < 1e-3 * kind.radius);
+        return if is_stuck {
+            Err("on a wall a blob has no mobility, so no force can hold it".into())
+        } else {
+            Ok(inside)
+        };
+    }
+    for (blob, &offset) in kind.blobs().iter().enumerate() {
+        let through = |why: String| format!("this body goes through a wall: at its blob {}, {why}", blob + 1);
+        let at = inside(domain, units, position + orientation * offset).map_err(through)?;
+        if domain.walls().any(|wall| wall.distance(at) < 1e-3 * kind.radius) {
+            return Err(through(
+                "the centre is on the wall, where a blob cannot move; leave about a blob's radius".into(),
+            ));
+        }
+    }
+    Ok(position)
 }
 
 fn periods(domain: &Domain) -> DVec3 {

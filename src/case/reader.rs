@@ -3,7 +3,6 @@
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use glam::DVec3;
@@ -11,14 +10,13 @@ use jostle_base::varying::Varying;
 
 use super::formula::Formula;
 use super::tree::{Node, Place, Source, Value};
-use super::units::{Dimension, LENGTH, NUMBER, Units};
+use super::units::{Dimension, NUMBER, Units};
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::formats::InputFile;
 
 /// Keys of the case format that belong to features which this version lacks.
-const NOT_YET: [&str; 23] = [
+const NOT_YET: [&str; 20] = [
     "solids",
-    "bodies",
     "polymers",
     "species",
     "cells",
@@ -35,10 +33,8 @@ const NOT_YET: [&str; 23] = [
     "phoretic_mobility",
     "concentration",
     "flux",
-    "fixed",
-    "velocity",
-    "spin",
-    "tolerance",
+    "blob_absorbs",
+    "blob_emits",
     "hematocrit",
 ];
 
@@ -49,9 +45,10 @@ static EMPTY: Node = Node { value: Value::Table(Vec::new()), place: Place::Offse
 pub struct Findings {
     /// Each key's meaning in a fixed spelling, by which a resumed case is compared with the stored one.
     pub understood: BTreeMap<String, String>,
-    /// The files that the case names, each with the path of its key.
-    pub inputs: Vec<(Vec<String>, PathBuf)>,
+    /// The files that the case names, as they were read, each with the path of its key.
+    pub inputs: Vec<(Vec<String>, Arc<InputFile>)>,
     pub notices: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 pub struct Reader<'a> {
@@ -114,6 +111,10 @@ impl<'a> Entry<'a> {
 
     pub fn notice(&self, notice: String) {
         self.reader.findings.borrow_mut().notices.push(notice);
+    }
+
+    pub fn warn(&self, warning: impl Display) {
+        self.reader.findings.borrow_mut().warnings.push(format!("{}: {warning}", self.key()));
     }
 
     fn understood(&self, meaning: impl Display) {
@@ -302,14 +303,14 @@ impl<'a> Entry<'a> {
     }
 
     /// The file at a path relative to the case file.
-    pub fn file(&self) -> Result<InputFile> {
+    pub fn file(&self) -> Result<Arc<InputFile>> {
         let folder = self.reader.source.path.parent().unwrap_or("".as_ref());
         let path = folder.join(self.text()?.replace('\\', "/"));
-        let file = InputFile::read(&path, u64::MAX).map_err(|why| {
+        let file = InputFile::read(&path, u64::MAX).map(Arc::new).map_err(|why| {
             self.error(format!("cannot read {}: {why}", path.display())).help("paths are relative to the case file")
         })?;
         self.understood(format!("a file with checksum {:08x}", crc32fast::hash(&file.bytes)));
-        self.reader.findings.borrow_mut().inputs.push((self.path.clone(), path));
+        self.reader.findings.borrow_mut().inputs.push((self.path.clone(), file.clone()));
         Ok(file)
     }
 }
@@ -373,7 +374,9 @@ impl<'a> Table<'a> {
     pub fn file_unit(&self, key: &str, dimension: Dimension) -> Result<f64> {
         match self.get(key) {
             None if self.0.reader.units == Units::Bare => Ok(1.0),
-            _ => self.need(key, if dimension == LENGTH { "\"um\"" } else { "\"kT\"" })?.positive(dimension),
+            _ => self
+                .need(key, &format!("\"{}\"", dimension.example().split_once(' ').unwrap_or_default().1))?
+                .positive(dimension),
         }
     }
 }

@@ -42,6 +42,7 @@ pub struct Stokes {
     pub time_step: Option<f64>,
     pub kernel: Kernel,
     pub cells: Option<[usize; 3]>,
+    pub tolerance: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,6 +56,8 @@ pub enum TrajectoryFormat {
 pub struct Output {
     pub every: Option<Span>,
     pub fields: bool,
+    /// Whether the blobs of bodies are written, if there are any.
+    pub surfaces: bool,
     pub trajectory: Vec<TrajectoryFormat>,
     /// Seconds of wall time.
     pub checkpoint_every: f64,
@@ -62,9 +65,13 @@ pub struct Output {
 }
 
 pub fn stokes(root: &Table) -> Result<Stokes> {
-    let table = root.section("stokes", &["time_step", "kernel", "cells"])?;
+    let table = root.section("stokes", &["time_step", "kernel", "cells", "tolerance"])?;
     Ok(Stokes {
         time_step: table.read("time_step", |entry| entry.positive(TIME))?,
+        tolerance: table.read("tolerance", |entry| match entry.positive(NUMBER)? {
+            tolerance if tolerance > 0.1 => Err(entry.error("a tolerance is 0.1 at most")),
+            tolerance => Ok(tolerance),
+        })?,
         kernel: table.read("kernel", |entry| entry.choice(&Kernel::NAMED))?.unwrap_or(Kernel::Es4),
         cells: table.read("cells", |entry| entry.array(|count| Ok(count.whole(2, u32::MAX.into())? as usize)))?,
     })
@@ -86,8 +93,10 @@ pub fn run(root: &Table) -> Result<(Option<Span>, u64)> {
 }
 
 pub fn output(root: &Table) -> Result<Output> {
-    let table =
-        root.section("output", &["every", "every_steps", "fields", "trajectory", "checkpoint_every", "length_unit"])?;
+    let table = root.section(
+        "output",
+        &["every", "every_steps", "fields", "surfaces", "trajectory", "checkpoint_every", "length_unit"],
+    )?;
     let formats =
         [("gsd", TrajectoryFormat::Gsd), ("xyz", TrajectoryFormat::Xyz), ("clones", TrajectoryFormat::Clones)];
     let listed =
@@ -96,6 +105,7 @@ pub fn output(root: &Table) -> Result<Output> {
     Ok(Output {
         every: Span::read(&table, "every", "every_steps", false)?,
         fields: table.read("fields", Entry::flag)?.unwrap_or(false),
+        surfaces: table.read("surfaces", Entry::flag)?.unwrap_or(true),
         trajectory: table.read("trajectory", listed)?.unwrap_or(vec![TrajectoryFormat::Gsd]),
         checkpoint_every: table.read("checkpoint_every", |entry| entry.quantity_in(TIME, Units::Si))?.unwrap_or(600.0),
         length_unit: table.read("length_unit", |entry| entry.positive(LENGTH))?.unwrap_or(if is_si {

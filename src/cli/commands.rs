@@ -48,8 +48,14 @@ pub fn mobility(setup: &Setup, with_matrix: bool, as_json: bool) -> Result<()> {
     let units = if setup.case.units == Units::Si { " (m/s and rad/s)" } else { "" };
     let mut text = format!("# name, number, velocity x y z, spin x y z{units}\n");
     for group in &setup.case.groups {
-        for (number, motion) in (1..).zip(&mobility.motions[group.kind.ids.clone()]) {
+        for (number, motion) in (1..).zip(&mobility.response.motions[group.kind.ids.clone()]) {
             text += &format!("{} {number}{}\n", group.name, row(&motion.to_array()));
+        }
+    }
+    for group in setup.case.groups.iter().filter(|group| group.kind.is_held()) {
+        text += "# name, number, the force x y z and torque x y z that its prescribed motion needs\n";
+        for (number, load) in (1..).zip(&mobility.response.needed[group.kind.ids.clone()]) {
+            text += &format!("{} {number}{}\n", group.name, row(&load.to_array()));
         }
     }
     if let Some(matrix) = &mobility.matrix {
@@ -57,6 +63,12 @@ pub fn mobility(setup: &Setup, with_matrix: bool, as_json: bool) -> Result<()> {
         text.extend(matrix.iter().map(|numbers| row(numbers) + "\n"));
     }
     print(&text)
+}
+
+pub fn import(path: &Path) -> Result<()> {
+    let imported = crate::import::import(path)?;
+    imported.notices.iter().for_each(|notice| tell("notice", notice));
+    print(&imported.case)
 }
 
 pub fn validate(names: &[String], is_full: bool, folder: &Path) -> Result<()> {

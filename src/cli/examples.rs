@@ -11,7 +11,15 @@ macro_rules! examples {
     ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../cases/examples/", $name, ".toml")))),*] };
 }
 
-const EXAMPLES: &[(&str, &str)] = examples!["bulk-suspension", "sedimented-layer", "microrollers"];
+const EXAMPLES: &[(&str, &str)] = examples![
+    "bulk-suspension",
+    "sedimented-layer",
+    "microrollers",
+    "boomerangs",
+    "squirmers",
+    "rollers-among-pillars",
+    "bent-rod"
+];
 
 pub fn list() -> Result<()> {
     let lines = EXAMPLES.iter().map(|&(name, text)| Ok((name.to_string(), Case::parse(text, name, &[])?.title)));

@@ -73,6 +73,13 @@ enum Command {
         /// Where to write it [default: the example's name]
         dir: Option<PathBuf>,
     },
+    /// Print a case for an input file of RigidMultiblobsWall
+    Import { file: PathBuf },
+    #[command(hide = true)]
+    Compare {
+        #[arg(allow_hyphen_values = true)]
+        arguments: Vec<String>,
+    },
     /// Run the validation cases and write their pages
     Validate {
         /// The cases to run [default: all]
@@ -118,6 +125,10 @@ impl Command {
             Command::Mobility { case, matrix, json } => commands::mobility(&case.setup()?, matrix, json),
             Command::New { example: None, .. } => examples::list(),
             Command::New { example: Some(name), dir } => examples::write(&name, dir),
+            Command::Import { file } => commands::import(&file),
+            Command::Compare { .. } => {
+                Err(Error::bad_input("this version of Jostle has one method, and so no `compare`"))
+            }
             Command::Validate { names, full, out } => commands::validate(&names, full, &out),
         }
     }

@@ -86,7 +86,17 @@ pub fn read(file: &InputFile) -> Result<Poses> {
         let headings = header_cells(lines[first].text, separator);
         (named_places(file, &lines[first], &headings, &mut read.stated_units)?, headings.len())
     } else {
-        if let Some(line) = lines[..first].iter().filter(is_data).find(|line| split(line).len() >= 3) {
+        let is_broken_row = |line: &&Line| {
+            split(line).len() >= 3
+                || split(line)
+                    .iter()
+                    .filter(|cell| !cell.is_empty())
+                    .map(|cell| number(cell))
+                    .next()
+                    .flatten()
+                    .is_some()
+        };
+        if let Some(line) = lines[..first].iter().filter(is_data).find(is_broken_row) {
             return Err(line.error(file, "this is neither a row of numbers nor a header that names x, y and z"));
         }
         match rows.first().map_or(3, |row| row.cells.len()) {

@@ -4,8 +4,10 @@ pub mod checkpoint;
 pub mod clones;
 pub mod csv;
 pub mod gsd;
+pub mod mesh;
 pub mod poses;
 pub mod text;
+pub mod vertex;
 pub mod vtk;
 pub mod xyz;
 

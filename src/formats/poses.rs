@@ -34,6 +34,8 @@ pub struct Poses {
     pub poses: Vec<Pose>,
     /// Whether positions count from the centre of the box.
     pub is_centred: bool,
+    /// The size of that box, if the file gives it.
+    pub box_size: Option<DVec3>,
     /// Units that the file itself gives for its positions.
     pub stated_units: Vec<String>,
     pub notices: Vec<String>,

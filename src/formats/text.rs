@@ -91,7 +91,7 @@ pub fn columns<const N: usize>(file: &InputFile, layout: &str) -> Result<Vec<[f6
 }
 
 /// The rows that a leading count line announces. Its further numbers are ignored, unless it is as long as a row of
-/// `row_length` numbers and so is probably one.
+/// `row_length` numbers and so is probably one. With a length of zero, any first line will do.
 pub fn counted<'a>(
     file: &InputFile,
     text: &'a str,

@@ -1,4 +1,4 @@
-//! VTK XML files: images of cell data (`.vti`), and collections in time (`.pvd`).
+//! VTK XML files: images of cell data (`.vti`), points (`.vtp`), and collections in time (`.pvd`).
 
 use std::io::{self, Write};
 
@@ -6,11 +6,46 @@ use glam::DVec3;
 
 use super::escape;
 
-/// Values in single precision, so many a cell, x fastest.
+/// Values in single precision, so many a cell or point. Cells go with x fastest.
 pub struct Array<'a> {
     pub name: &'a str,
     pub components: usize,
     pub values: Box<dyn Iterator<Item = f64> + 'a>,
+}
+
+/// Arrays whose numbers follow the XML, each after its length in bytes.
+#[derive(Default)]
+struct Appended<'a> {
+    arrays: Vec<(Array<'a>, usize)>,
+    offset: usize,
+}
+
+impl<'a> Appended<'a> {
+    /// The XML for arrays of so many entries.
+    fn declare(&mut self, arrays: Vec<Array<'a>>, entries: usize) -> String {
+        let mut xml = String::new();
+        for array in arrays {
+            let (name, components, offset) = (escape(array.name), array.components, self.offset);
+            xml += &format!(
+                "<DataArray type=\"Float32\" Name=\"{name}\" NumberOfComponents=\"{components}\" format=\"appended\" offset=\"{offset}\"/>\n"
+            );
+            self.offset += 8 + 4 * components * entries;
+            self.arrays.push((array, 4 * components * entries));
+        }
+        xml
+    }
+
+    /// The whole file, round the XML of one data set of this `kind`.
+    fn write(self, out: &mut dyn Write, kind: &str, xml: &str) -> io::Result<()> {
+        writeln!(out, "<?xml version=\"1.0\"?>")?;
+        writeln!(out, "<VTKFile type=\"{kind}\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">")?;
+        write!(out, "{xml}\n<AppendedData encoding=\"raw\">\n_")?;
+        for (mut array, bytes) in self.arrays {
+            out.write_all(&(bytes as u64).to_le_bytes())?;
+            array.values.try_for_each(|value| out.write_all(&(value as f32).to_le_bytes()))?;
+        }
+        writeln!(out, "\n</AppendedData>\n</VTKFile>")
+    }
 }
 
 pub fn write_image(
@@ -20,33 +55,35 @@ pub fn write_image(
     spacing: DVec3,
     arrays: Vec<Array>,
 ) -> io::Result<()> {
-    let extent = format!("0 {} 0 {} 0 {}", cells[0], cells[1], cells[2]);
-    let triple = |vector: DVec3| format!("{:?} {:?} {:?}", vector.x, vector.y, vector.z);
-    let bytes_of = |array: &Array| 4 * array.components * cells.iter().product::<usize>();
-    writeln!(out, "<?xml version=\"1.0\"?>")?;
-    writeln!(out, "<VTKFile type=\"ImageData\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">")?;
-    writeln!(
-        out,
-        "<ImageData WholeExtent=\"{extent}\" Origin=\"{}\" Spacing=\"{}\">",
-        triple(origin),
-        triple(spacing)
-    )?;
-    writeln!(out, "<Piece Extent=\"{extent}\"><CellData Scalars=\"pressure\" Vectors=\"velocity\">")?;
-    let mut offset = 0;
-    for array in &arrays {
-        let (name, components) = (escape(array.name), array.components);
-        writeln!(
-            out,
-            "<DataArray type=\"Float32\" Name=\"{name}\" NumberOfComponents=\"{components}\" format=\"appended\" offset=\"{offset}\"/>"
-        )?;
-        offset += 8 + bytes_of(array);
-    }
-    write!(out, "</CellData></Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">\n_")?;
-    for mut array in arrays {
-        out.write_all(&(bytes_of(&array) as u64).to_le_bytes())?;
-        array.values.try_for_each(|value| out.write_all(&(value as f32).to_le_bytes()))?;
-    }
-    writeln!(out, "\n</AppendedData>\n</VTKFile>")
+    let (extent, mut appended) = (format!("0 {} 0 {} 0 {}", cells[0], cells[1], cells[2]), Appended::default());
+    let [origin, spacing] = [origin, spacing].map(|vector| format!("{:?} {:?} {:?}", vector.x, vector.y, vector.z));
+    let declared = appended.declare(arrays, cells.iter().product());
+    let xml = format!(
+        "<ImageData WholeExtent=\"{extent}\" Origin=\"{origin}\" Spacing=\"{spacing}\">\n<Piece Extent=\"{extent}\">\
+         <CellData Scalars=\"pressure\" Vectors=\"velocity\">\n{declared}</CellData></Piece>\n</ImageData>"
+    );
+    appended.write(out, "ImageData", &xml)
+}
+
+/// Points with data, each a vertex so that viewers draw it.
+pub fn write_points(out: &mut dyn Write, points: &[DVec3], arrays: Vec<Array>) -> io::Result<()> {
+    let (count, mut appended) = (points.len(), Appended::default());
+    let data = appended.declare(arrays, count);
+    let places = appended.declare(
+        vec![Array { name: "position", components: 3, values: Box::new(points.iter().flat_map(DVec3::to_array)) }],
+        count,
+    );
+    let numbers = |name: &str, first: usize| {
+        let listed: String = (first..first + count).map(|number| format!("{number} ")).collect();
+        format!("<DataArray type=\"Int64\" Name=\"{name}\" format=\"ascii\">{listed}</DataArray>\n")
+    };
+    let xml = format!(
+        "<PolyData><Piece NumberOfPoints=\"{count}\" NumberOfVerts=\"{count}\">\n<PointData Scalars=\"radius\">\n{data}</PointData>\n\
+         <Points>\n{places}</Points>\n<Verts>\n{}{}</Verts>\n</Piece></PolyData>",
+        numbers("connectivity", 0),
+        numbers("offsets", 1),
+    );
+    appended.write(out, "PolyData", &xml)
 }
 
 /// A list of files, each with its time.

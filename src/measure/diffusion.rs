@@ -2,10 +2,8 @@
 
 use std::f64::consts::PI;
 
-use jostle_matter::objects::Object;
-
 use super::blocks::{Blocks, Estimate};
-use super::{Measure, Memory, Outcome, Subject, Table, mean_changes};
+use super::{Measure, Memory, Outcome, Sample, Subject, Table, mean_changes};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
@@ -22,32 +20,46 @@ fn variance(blocks: &Blocks, objects: usize, components: &[usize]) -> Estimate {
     summed.scaled(count / (count - 1.0) / components.len() as f64)
 }
 
+/// Whether anything drives the suspension in a way that depends on time.
+fn is_unsteady(subject: &Subject) -> bool {
+    let physics = subject.physics();
+    let of_kinds = physics.kinds.iter().flat_map(|kind| {
+        let of_body = kind.body.iter().flat_map(|body| [&body.force_per_blob, &body.surface_slip, &body.blob_slip]);
+        [&kind.force, &kind.torque, &kind.own_force, &kind.own_torque]
+            .into_iter()
+            .chain(&kind.velocity)
+            .chain(&kind.spin)
+            .chain(of_body)
+    });
+    of_kinds.chain(&physics.driving.walls).chain([&physics.driving.body_force]).any(|drive| drive.uses_time())
+}
+
 impl Measure for Diffusion {
     fn name(&self) -> &'static str {
         "diffusion"
     }
 
-    /// Level j compares with the snapshot 2^j samples back, so its windows do not overlap.
-    fn sample(&self, subject: &Subject, objects: &[Object], memory: &mut Memory) -> Result<()> {
-        let now = subject.snapshot(objects);
-        if memory.samples == 0 {
-            memory.snapshots.push(now);
-            return Ok(());
-        }
-        for level in 0..=memory.samples.trailing_zeros() as usize {
-            let before = std::mem::replace(&mut memory.snapshots[level], now.clone());
-            memory.add(level, &mean_changes(&before, &now));
-            if memory.samples == 1 << level {
-                memory.snapshots.push(before);
-            }
-        }
+    fn sample(&self, subject: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
+        let (count, is_unsteady) = (objects.len() as f64, is_unsteady(subject));
+        memory.add_at_lags(0, subject.snapshot(objects), |before, now| match mean_changes(before, now) {
+            // A drift that varies in time has to be taken out of each window, as the group's mean displacement there.
+            means if is_unsteady => (0..12)
+                .map(|at| if at < 6 { 0.0 } else { (means[at] - means[at - 6].powi(2)) * count / (count - 1.0) })
+                .collect(),
+            means => means.into(),
+        });
         Ok(())
     }
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let (physics, kind) = (subject.physics(), subject.kind());
-        let lags: Vec<f64> =
-            (0..memory.averages.len()).map(|level| subject.interval * 2f64.powi(level as i32)).collect();
+        if is_unsteady(subject) {
+            let name = subject.name("diffusion");
+            outcome.warnings.push(format!(
+                "the driving depends on time, so {name} and its tables are of the motion relative to the group's mean"
+            ));
+        }
+        let lags = memory.lags(0, subject.interval);
         let spread = |level: usize, components: &[usize]| variance(&memory.series(level), kind.ids.len(), components);
         let mut add = |name: &str, components: &[usize], dimension: Dimension| {
             outcome.scalars.push(subject.scalar(name, spread(0, components).scaled(0.5 / subject.interval), dimension));
@@ -73,7 +85,7 @@ impl Measure for Diffusion {
 
         let mut curves = |table: Table, first: usize, friction: f64| {
             let theory = (physics.kt > 0.0).then(|| {
-                ("a lone sphere in open fluid", lags.iter().map(|lag| 2.0 * physics.kt * lag / friction).collect())
+                ("a lone sphere of this drag", lags.iter().map(|lag| 2.0 * physics.kt * lag / friction).collect())
             });
             let table = (0..3).fold(table, |table, axis| {
                 table.with(AXES[axis], |level| memory.averages[level].mean(6 + first + axis))
@@ -84,13 +96,13 @@ impl Measure for Diffusion {
         curves(
             subject.table("msd", "Mean-square displacement", lag.clone(), ("mean square", AREA)),
             0,
-            6.0 * PI * eta * kind.radius,
+            6.0 * PI * eta * kind.drag_radius(),
         );
         if kind.rotates {
             curves(
                 subject.table("angular_msd", "Mean-square rotation", lag, ("mean square angle", NUMBER)),
                 3,
-                8.0 * PI * eta * kind.radius.powi(3),
+                8.0 * PI * eta * kind.drag_radius().powi(3),
             );
         }
     }

@@ -3,21 +3,26 @@
 mod blocks;
 mod diffusion;
 pub mod expect;
+mod orientation;
 mod pair_correlation;
 mod profile;
+mod response;
 mod self_mobility;
 mod structure_factor;
+mod swimming;
+mod track;
 mod velocity;
 
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 
-use jostle_blobs::Physics;
+use jostle_blobs::{Physics, Response, Suspension};
 use jostle_matter::objects::{Object, Screw};
 
 use self::blocks::Blocks;
 pub use self::blocks::Estimate;
-use crate::case::Request;
 use crate::case::units::Dimension;
+use crate::case::{AXES, Request};
 use crate::error::Result;
 use crate::formats::checkpoint::Arrays;
 use crate::run::Setup;
@@ -73,8 +78,40 @@ impl Memory {
         self.averages[series].add(sample);
     }
 
+    /// Adds `compare(before, now)` at lags of 1, 2, 4, ... samples to the series from `first` on. Level j compares with
+    /// the snapshot 2^j samples back, so its windows do not overlap.
+    fn add_at_lags(&mut self, first: usize, now: Vec<f64>, compare: impl Fn(&[f64], &[f64]) -> Vec<f64>) {
+        if self.samples == 0 {
+            return self.snapshots.push(now);
+        }
+        for level in 0..=self.samples.trailing_zeros() as usize {
+            let before = std::mem::replace(&mut self.snapshots[level], now.clone());
+            self.add(first + level, &compare(&before, &now));
+            if self.samples == 1 << level {
+                self.snapshots.push(before);
+            }
+        }
+    }
+
+    fn lags(&self, first: usize, interval: f64) -> Vec<f64> {
+        (0..self.averages.len().saturating_sub(first)).map(|level| interval * 2f64.powi(level as i32)).collect()
+    }
+
     fn series(&self, series: usize) -> Blocks {
         self.averages.get(series).cloned().unwrap_or_default()
+    }
+}
+
+/// One group's objects at one time.
+pub struct Sample<'a> {
+    objects: &'a [Object],
+    respond: &'a dyn Fn() -> Result<&'a Response>,
+}
+
+impl Sample<'_> {
+    /// How everything moves now. It costs a solve, which all measures share.
+    fn response(&self) -> Result<&Response> {
+        (self.respond)()
     }
 }
 
@@ -101,6 +138,19 @@ impl Subject<'_> {
 
     fn scalar(&self, name: &str, estimate: Estimate, dimension: Dimension) -> Scalar {
         Scalar { name: self.name(name), estimate, dimension }
+    }
+
+    /// The means of three columns from `first` on, as `name_x`, `name_y` and `name_z`.
+    fn vector(
+        &self,
+        name: &str,
+        blocks: &Blocks,
+        first: usize,
+        dimension: Dimension,
+    ) -> impl Iterator<Item = Scalar> + use<> {
+        [0, 1, 2]
+            .map(|axis| self.scalar(&format!("{name}_{}", AXES[axis]), blocks.mean(first + axis), dimension))
+            .into_iter()
     }
 
     /// A table without curves yet.
@@ -149,26 +199,48 @@ trait Measure: Sync {
     fn name(&self) -> &'static str;
 
     /// Takes in the group's objects at one time.
-    fn sample(&self, subject: &Subject, objects: &[Object], memory: &mut Memory) -> Result<()>;
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()>;
 
     /// Adds every result that the measure can give, known or not.
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome);
 }
 
-fn measure_for(request: &Request, subject: &Subject) -> Box<dyn Measure> {
+/// The measure for a request, unless it cannot apply to the subject, or is neither asked for nor usual for it.
+fn measure_for(request: &Request, is_asked: bool, subject: &Subject) -> Option<Box<dyn Measure>> {
+    fn made(measure: impl Measure + 'static, is_wanted: bool) -> Option<Box<dyn Measure>> {
+        is_wanted.then(|| Box::new(measure) as Box<dyn Measure>)
+    }
+    let (physics, kind) = (subject.physics(), subject.kind());
+    let (moves, is_body) = (is_asked || !kind.is_fixed, kind.body.is_some());
+    let is_sheared = physics.domain.walls().count() == 2 && physics.driving.walls.iter().any(|wall| !wall.is_zero());
+    let swims = !kind.own_force.is_zero() || kind.body.as_ref().is_some_and(|body| body.slips());
     match *request {
-        Request::Diffusion => Box::new(diffusion::Diffusion),
-        Request::Velocity => Box::new(velocity::Velocity),
-        Request::Profile { axis, bins } => Box::new(profile::Profile::new(subject, axis, bins)),
+        Request::Diffusion => made(diffusion::Diffusion, moves),
+        Request::Velocity => made(velocity::Velocity, moves),
+        Request::Profile { axis, bins } => made(
+            profile::Profile::new(subject, axis, bins),
+            is_asked || (moves && physics.domain.wall_axis().is_some()),
+        ),
         Request::PairCorrelation { range, bins } => {
-            Box::new(pair_correlation::PairCorrelation::new(subject, range, bins))
+            made(pair_correlation::PairCorrelation::new(subject, range, bins), is_asked)
         }
-        Request::StructureFactor { range, bins } => {
-            Box::new(structure_factor::StructureFactor::new(subject, range, bins))
+        Request::StructureFactor { range, bins } if is_asked => {
+            made(structure_factor::StructureFactor::new(subject, range, bins), true)
         }
-        Request::SelfMobility { ref heights, samples } => {
-            Box::new(self_mobility::SelfMobility { heights: heights.clone(), samples })
+        Request::StructureFactor { .. } => None,
+        Request::SelfMobility { ref heights, samples, ref entries } => {
+            made(self_mobility::SelfMobility::new(subject, heights, samples, entries), true)
         }
+        Request::Orientation => made(orientation::Orientation, kind.rotates && (is_asked || (is_body && moves))),
+        Request::Swimming => made(swimming::Swimming, is_asked || (swims && moves)),
+        Request::Track => made(track::Track, is_asked && !kind.is_fixed),
+        Request::Force => made(response::Needed, kind.is_held()),
+        Request::Stresslet => made(response::Stresslet, is_body && (is_asked || is_sheared)),
+        // It is of the whole box, and the first group carries it.
+        Request::Flow => made(
+            response::Flow,
+            subject.group == 0 && (is_asked || physics.objects_hold_fluid || (is_sheared && physics.has_constraints())),
+        ),
     }
 }
 
@@ -179,17 +251,27 @@ impl<'a> Measures<'a> {
     pub fn new(setup: &'a Setup, interval: f64) -> Self {
         let each = (0..setup.case.groups.len())
             .flat_map(|group| setup.case.measures.requests.iter().map(move |request| (group, request)));
-        let start = |(group, request)| {
+        let start = |(group, (request, is_asked)): (usize, &(Request, bool))| {
             let subject = Subject { setup, group, interval };
-            let measure = measure_for(request, &subject);
-            (subject, measure, Memory::default())
+            let measure = measure_for(request, *is_asked, &subject)?;
+            Some((subject, measure, Memory::default()))
         };
-        Self(each.map(start).collect())
+        Self(each.filter_map(start).collect())
     }
 
-    pub fn sample(&mut self, objects: &[Object]) -> Result<()> {
+    pub fn sample(&mut self, setup: &Setup, suspension: &mut Suspension) -> Result<()> {
+        let (objects, step) = (suspension.state.objects.clone(), suspension.state.step);
+        let (suspension, response) = (RefCell::new(suspension), OnceCell::new());
+        let respond = || {
+            let found = response.get_or_init(|| suspension.borrow_mut().response());
+            found.as_ref().map_err(|&error| setup.explain(error, step))
+        };
         for (subject, measure, memory) in &mut self.0 {
-            measure.sample(subject, &objects[subject.kind().ids.clone()], memory)?;
+            measure.sample(
+                subject,
+                &Sample { objects: &objects[subject.kind().ids.clone()], respond: &respond },
+                memory,
+            )?;
             memory.samples += 1;
         }
         Ok(())

@@ -5,10 +5,9 @@ use std::f64::consts::PI;
 use glam::DVec3;
 use jostle_base::neighbours::Neighbours;
 use jostle_base::threads::CHUNK;
-use jostle_matter::objects::Object;
 use rayon::prelude::*;
 
-use super::{Measure, Memory, Outcome, Subject, Table, bin_centres};
+use super::{Measure, Memory, Outcome, Sample, Subject, Table, bin_centres};
 use crate::case::units::*;
 use crate::error::Result;
 
@@ -20,8 +19,11 @@ pub struct PairCorrelation {
 impl PairCorrelation {
     pub fn new(subject: &Subject, range: Option<f64>, bins: Option<usize>) -> Self {
         let size = subject.physics().domain.size;
-        let usual =
-            subject.free_axes().into_iter().map(|axis| 0.5 * size[axis]).fold(10.0 * subject.kind().radius, f64::min);
+        let usual = subject
+            .free_axes()
+            .into_iter()
+            .map(|axis| 0.5 * size[axis])
+            .fold(10.0 * subject.kind().drag_radius(), f64::min);
         Self { range: range.unwrap_or(usual), bins: bins.unwrap_or(100) }
     }
 }
@@ -31,7 +33,7 @@ impl Measure for PairCorrelation {
         "pair_correlation"
     }
 
-    fn sample(&self, subject: &Subject, objects: &[Object], memory: &mut Memory) -> Result<()> {
+    fn sample(&self, subject: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let domain = &subject.physics().domain;
         let kept: DVec3 = subject.free_axes().into_iter().map(|axis| DVec3::AXES[axis]).sum();
         let mut neighbours = Neighbours::default();

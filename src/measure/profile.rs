@@ -1,9 +1,8 @@
 //! Number density and mean velocity along one axis.
 
-use jostle_matter::objects::Object;
 use jostle_matter::potential::total_force;
 
-use super::{Estimate, Measure, Memory, Outcome, Subject, Table, bin_centres};
+use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Table, bin_centres, mean_changes};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
@@ -11,6 +10,9 @@ use crate::error::Result;
 const DENSITY_SERIES: usize = 0;
 const MOMENT_SERIES: usize = 1;
 const FLUX_SERIES: usize = 2;
+const CROSSING_SERIES: usize = 3;
+/// A velocity profile is smeared when objects move this share of the box across it between samples.
+const SMEARING: f64 = 0.03;
 
 pub struct Profile {
     axis: usize,
@@ -22,7 +24,7 @@ pub struct Profile {
 impl Profile {
     pub fn new(subject: &Subject, axis: usize, bins: Option<usize>) -> Self {
         let domain = &subject.physics().domain;
-        let usual = (8.0 * domain.size[axis] / subject.kind().radius + 1e-6).clamp(10.0, 400.0) as usize;
+        let usual = (8.0 * domain.size[axis] / subject.kind().drag_radius() + 1e-6).clamp(10.0, 400.0) as usize;
         Self { axis, bins: bins.unwrap_or(usual), low: domain.origin[axis], length: domain.size[axis] }
     }
 
@@ -37,6 +39,8 @@ impl Profile {
         const POINTS_A_BIN: usize = 200;
         let (physics, kind) = (subject.physics(), subject.kind());
         let is_simple = physics.kt > 0.0
+            && kind.body.is_none()
+            && kind.velocity.is_none()
             && !physics.domain.is_periodic(self.axis)
             && kind.trap[self.axis] == 0.0
             && kind.own_force.is_zero();
@@ -71,7 +75,7 @@ impl Measure for Profile {
         "profile"
     }
 
-    fn sample(&self, subject: &Subject, objects: &[Object], memory: &mut Memory) -> Result<()> {
+    fn sample(&self, subject: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let (domain, share) = (&subject.physics().domain, 1.0 / objects.len() as f64);
         let (mut shares, mut moments) = (vec![0.0; self.bins + 1], [0.0; 2]);
         for object in objects {
@@ -98,6 +102,7 @@ impl Measure for Profile {
                     .for_each(|(sum, value)| *sum += value);
             }
             memory.add(FLUX_SERIES, &sums);
+            memory.add(CROSSING_SERIES, &[mean_changes(&before, &now)[6 + self.axis]]);
         }
         memory.snapshots.push(now);
         Ok(())
@@ -128,6 +133,15 @@ impl Measure for Profile {
             .map(|shares| ("Boltzmann without pair forces", shares.iter().map(|share| share * per_volume).collect()));
         let density = subject.table("profile", "Number density", x.clone(), ("number density", NUMBER_DENSITY));
         outcome.tables.push(Table { theory, ..density.with("density", |bin| shares.mean(bin).scaled(per_volume)) });
+        let (crossed, driving) = (memory.series(CROSSING_SERIES).mean(0).value.sqrt(), &subject.physics().driving);
+        if crossed > SMEARING * self.length
+            && driving.walls.iter().chain([&driving.body_force]).any(|drive| !drive.is_zero())
+        {
+            let (name, crossed) = (subject.name("velocity_profile"), subject.setup.case.units.show(crossed, LENGTH));
+            outcome.warnings.push(format!(
+                "{name} is smeared, since objects move {crossed} across it between samples: shorten measure.every"
+            ));
+        }
         // A bin that was hardly visited has a wild mean and a useless error bar.
         let enough = (1e-3 * (subject.kind().ids.len() * flux.samples()) as f64).min(200.0);
         let velocity = subject.table("velocity_profile", "Velocity profile", x, ("velocity", VELOCITY));

@@ -1,15 +1,17 @@
 //! The mobility of one object of a group alone in the box, averaged over its place in a grid cell.
 //!
 //! Translation is in units of 1/(6 pi eta a), rotation of 1/(8 pi eta a^3), and their coupling of 1/(6 pi eta a^2).
+//! For a body, a is the radius of the sphere with its drag.
 
 use std::f64::consts::PI;
 
 use glam::{DQuat, DVec3};
-use jostle_blobs::State;
-use jostle_matter::objects::{Object, Screw};
+use jostle_base::noise::{Noise, Stream};
+use jostle_blobs::{Physics, State};
+use jostle_matter::objects::{Body, Kind, Object, Screw};
 
-use super::{Measure, Memory, Outcome, Subject};
-use crate::case::AXES;
+use super::{Measure, Memory, Outcome, Sample, Subject};
+use crate::case::Request;
 use crate::case::units::*;
 use crate::error::Result;
 
@@ -18,29 +20,18 @@ const EVEN_STEPS: DVec3 = DVec3::new(0.819_172_513_4, 0.671_043_606_7, 0.549_700
 
 pub struct SelfMobility {
     /// From the low wall. Empty in a periodic box.
-    pub heights: Vec<f64>,
-    pub samples: usize,
+    heights: Vec<f64>,
+    samples: usize,
+    /// A name, and which of the six motions answers which of the six loads.
+    entries: Vec<(String, usize, usize)>,
 }
 
-/// The entries that are measured: a name, and which of the six motions answers which of the six loads.
-fn entries(subject: &Subject) -> Vec<(String, usize, usize)> {
-    let all: Vec<(String, usize, usize)> = match subject.physics().domain.wall_axis() {
-        None => {
-            (0..6).map(|at| (format!("{}_{}", ["mobility", "spin_mobility"][at / 3], AXES[at % 3]), at, at)).collect()
-        }
-        Some(z) => {
-            let (x, y) = ((z + 1) % 3, (z + 2) % 3);
-            let named = [
-                ("parallel", x, x),
-                ("normal", z, z),
-                ("spin_parallel", 3 + y, 3 + y),
-                ("spin_normal", 3 + z, 3 + z),
-                ("coupling", x, 3 + y),
-            ];
-            named.map(|(name, motion, load)| (name.into(), motion, load)).into()
-        }
-    };
-    all.into_iter().filter(|entry| entry.2 < 3 || subject.kind().rotates).collect()
+impl SelfMobility {
+    pub fn new(subject: &Subject, heights: &[f64], samples: usize, names: &[String]) -> Self {
+        let mut entries = Request::mobility_entries(&subject.physics().domain);
+        entries.retain(|(name, _, load)| names.contains(name) && (*load < 3 || subject.kind().rotates));
+        Self { heights: heights.into(), samples, entries }
+    }
 }
 
 impl Measure for SelfMobility {
@@ -48,12 +39,16 @@ impl Measure for SelfMobility {
         "self_mobility"
     }
 
-    fn sample(&self, subject: &Subject, _: &[Object], memory: &mut Memory) -> Result<()> {
-        if memory.samples > 0 {
+    /// A sphere is also averaged over orientations; any other shape lies as its own frame does.
+    fn sample(&self, subject: &Subject, _: &Sample, memory: &mut Memory) -> Result<()> {
+        if memory.samples > 0 || self.entries.is_empty() {
             return Ok(());
         }
-        let (physics, a) = (subject.physics(), subject.kind().radius);
-        let mut suspension = subject.setup.suspension(State::default())?;
+        let (setup, physics, a) = (subject.setup, subject.physics(), subject.kind().drag_radius());
+        let alone = Kind { ids: 0..1, velocity: None, spin: None, is_fixed: false, ..subject.kind().clone() };
+        let lonely =
+            Physics { kinds: vec![alone], objects_hold_fluid: false, driving: Default::default(), ..physics.clone() };
+        let mut suspension = setup.suspension_of(lonely, State::default())?;
         for (series, sample) in
             (0..self.heights.len().max(1)).flat_map(|series| (0..self.samples).map(move |sample| (series, sample)))
         {
@@ -61,23 +56,38 @@ impl Measure for SelfMobility {
             if let Some(axis) = physics.domain.wall_axis() {
                 offset[axis] = self.heights[series];
             }
-            suspension.state.objects =
-                vec![Object::new(&physics.domain, subject.group, physics.domain.origin + offset, DQuat::IDENTITY)];
-            let entry = |(_, motion, load): (String, usize, usize)| {
+            let is_sphere = setup.case.groups[subject.group].is_sphere;
+            let turn = if is_sphere {
+                Noise::new(0, Stream::Sampling, 0).orientation([sample as u32, 0])
+            } else {
+                DQuat::IDENTITY
+            };
+            let object = Object::new(&physics.domain, 0, physics.domain.origin + offset, turn);
+            let pierces = |body: &Body| {
+                physics.domain.walls().any(|wall| body.shape.clearance(&wall, object.position, turn) <= 0.0)
+            };
+            if subject.kind().body.as_deref().is_some_and(pierces) {
+                return Err(setup.case.error(
+                    &format!("measure.self_mobility.heights.{series}"),
+                    "at this height a body goes through a wall",
+                ));
+            }
+            suspension.state.objects = vec![object];
+            let entry = |&(_, motion, load): &(String, usize, usize)| {
                 let response =
-                    suspension.apply_mobility(&[Screw::unit(load)]).map_err(|error| subject.setup.explain(error, 0))?;
+                    suspension.apply_mobility(&[Screw::unit(load)]).map_err(|error| setup.explain(error, 0))?;
                 let friction = if motion >= 3 { 8.0 * a.powi(3) } else { 6.0 * a.powi(1 + (load / 3) as i32) };
                 Ok(response[0].to_array()[motion] * PI * physics.viscosity * friction)
             };
-            memory.add(series, &entries(subject).into_iter().map(entry).collect::<Result<Vec<f64>>>()?);
+            memory.add(series, &self.entries.iter().map(entry).collect::<Result<Vec<f64>>>()?);
         }
         Ok(())
     }
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
-        let names = entries(subject).into_iter().map(|entry| entry.0).enumerate();
+        let names = self.entries.iter().map(|entry| &entry.0).enumerate();
         if self.heights.is_empty() {
-            outcome.scalars.extend(names.map(|(at, name)| subject.scalar(&name, memory.series(0).mean(at), NUMBER)));
+            outcome.scalars.extend(names.map(|(at, name)| subject.scalar(name, memory.series(0).mean(at), NUMBER)));
         } else {
             let table = subject.table(
                 "self_mobility",
@@ -85,9 +95,9 @@ impl Measure for SelfMobility {
                 ("height", LENGTH, self.heights.clone()),
                 ("mobility over a free sphere's", NUMBER),
             );
-            outcome.tables.push(
-                names.fold(table, |table, (at, name)| table.with(&name, |height| memory.series(height).mean(at))),
-            );
+            outcome
+                .tables
+                .push(names.fold(table, |table, (at, name)| table.with(name, |height| memory.series(height).mean(at))));
         }
     }
 }

@@ -9,7 +9,7 @@ use jostle_base::threads::CHUNK;
 use jostle_matter::objects::Object;
 use rayon::prelude::*;
 
-use super::{Measure, Memory, Outcome, Subject, Table};
+use super::{Measure, Memory, Outcome, Sample, Subject, Table};
 use crate::case::units::*;
 use crate::error::Result;
 
@@ -27,7 +27,7 @@ impl StructureFactor {
         let size = subject.physics().domain.size;
         let unit: DVec3 = subject.free_axes().into_iter().map(|axis| DVec3::AXES[axis] * TAU / size[axis]).sum();
         let (range, bins) =
-            (range.unwrap_or((8.0 / subject.kind().radius).min(1e6 / size.max_element())), bins.unwrap_or(50));
+            (range.unwrap_or((8.0 / subject.kind().drag_radius()).min(1e6 / size.max_element())), bins.unwrap_or(50));
         // Random points of a shell, rounded to the lattice, sample it without listing all of a large box's vectors.
         let shell = |bin: usize| {
             let noise = Noise::new(0, Stream::Sampling, bin as u64);
@@ -81,7 +81,7 @@ impl Measure for StructureFactor {
         "structure_factor"
     }
 
-    fn sample(&self, _: &Subject, objects: &[Object], memory: &mut Memory) -> Result<()> {
+    fn sample(&self, _: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let chunks: Vec<Vec<DVec2>> =
             objects.par_chunks(CHUNK.max(objects.len() / 256)).map(|chunk| self.sums(chunk)).collect();
         let mut factors =

@@ -1,8 +1,6 @@
 //! A group's mean velocity and spin, from its displacement between samples.
 
-use jostle_matter::objects::Object;
-
-use super::{Estimate, Measure, Memory, Outcome, Subject, mean_changes};
+use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, mean_changes};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
@@ -14,7 +12,7 @@ impl Measure for Velocity {
         "velocity"
     }
 
-    fn sample(&self, subject: &Subject, objects: &[Object], memory: &mut Memory) -> Result<()> {
+    fn sample(&self, subject: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let now = subject.snapshot(objects);
         if let Some(before) = memory.snapshots.pop() {
             memory.add(0, &mean_changes(&before, &now).map(|change| change / subject.interval)[..6]);
@@ -25,10 +23,8 @@ impl Measure for Velocity {
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let blocks = memory.series(0);
-        let parts = [("velocity", VELOCITY), ("spin", RATE)];
-        for (at, (name, dimension)) in (0..if subject.kind().rotates { 6 } else { 3 }).map(|at| (at, parts[at / 3])) {
-            outcome.scalars.push(subject.scalar(&format!("{name}_{}", AXES[at % 3]), blocks.mean(at), dimension));
-        }
+        outcome.scalars.extend(subject.vector("velocity", &blocks, 0, VELOCITY));
+        outcome.scalars.extend(subject.vector("spin", &blocks, 3, RATE).filter(|_| subject.kind().rotates));
         let times =
             (0..blocks.history(0).len()).map(|block| (block as f64 + 0.5) * blocks.length() as f64 * subject.interval);
         let table = subject.table(

@@ -11,8 +11,8 @@ use crate::run::Setup;
 
 const WIDTH: f64 = 640.0;
 const MARGIN: f64 = 34.0;
-/// Beyond this many, only the objects nearest to the eye are drawn.
-const MOST_SPHERES: usize = 12_000;
+/// Beyond this many, only the blobs nearest to the eye are drawn.
+const MOST_SPHERES: usize = 20_000;
 
 /// A parallel projection onto the page, with the depth towards the eye as third coordinate.
 struct View {
@@ -46,7 +46,13 @@ pub fn draw(setup: &Setup, objects: &[Object]) -> String {
     let (case, domain) = (&setup.case, &setup.case.domain);
     let corner =
         |bits: usize| domain.origin + domain.size * DVec3::from([0, 1, 2].map(|axis| (bits >> axis & 1) as f64));
-    let view = View::fitting((0..8).map(corner).chain(objects.iter().map(|object| object.position)));
+    let blobs = || {
+        objects.iter().flat_map(|object| {
+            let blobs = case.groups[object.kind as usize].kind.blobs().iter();
+            blobs.map(|&blob| (object.position + object.orientation * blob, object.kind as usize))
+        })
+    };
+    let view = View::fitting((0..8).map(corner).chain(blobs().map(|blob| blob.0)));
     let legend_height = 20.0 * case.groups.len().min(COLOURS.len()) as f64;
     let height = (view.height + legend_height).ceil();
     let mut svg = format!(
@@ -75,10 +81,8 @@ pub fn draw(setup: &Setup, objects: &[Object]) -> String {
         );
     }
 
-    let sphere = |object: &Object| {
-        (view.project(object.position), case.groups[object.kind as usize].kind.radius, object.kind as usize)
-    };
-    let mut spheres: Vec<(DVec3, f64, usize)> = objects.iter().map(sphere).collect();
+    let mut spheres: Vec<(DVec3, f64, usize)> =
+        blobs().map(|(blob, kind)| (view.project(blob), case.groups[kind].kind.radius, kind)).collect();
     spheres.sort_by(|a, b| a.0.z.total_cmp(&b.0.z));
     let ball = |x: f64, y: f64, r: f64, kind: usize| {
         format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{r:.1}\" fill=\"url(#ball{})\"/>\n", kind % COLOURS.len())

@@ -10,6 +10,8 @@ use crate::case::units::{Dimension, Units, digits};
 use crate::measure::Table;
 use crate::measure::expect::Verdict;
 
+/// A longer curve is thinned.
+const MOST_POINTS: usize = 3000;
 const SIZE: (u32, u32) = (560, 380);
 
 /// x, y and the error of y, in the units of the axes.
@@ -56,7 +58,13 @@ pub fn draw(table: &Table, units: Units, verdicts: &[Verdict]) -> Option<String>
 
     let mut plot = Plot { curves: Vec::new(), labels: [x_label, y_label] };
     for (series, &(r, g, b)) in table.series.iter().zip(COLOURS.iter().cycle()) {
-        let mut points = table.x.iter().zip(&series.points).take(rows).map(|(&x, point)| (x, point.value, point.error));
+        let mut points = table
+            .x
+            .iter()
+            .zip(&series.points)
+            .take(rows)
+            .step_by(1 + rows / MOST_POINTS)
+            .map(|(&x, point)| (x, point.value, point.error));
         plot.curves.push((series.name.clone(), Look::Measured(RGBColor(r, g, b)), curve(&mut points)));
     }
     if let Some((name, values)) = &table.theory {
@@ -122,7 +130,9 @@ impl Plot {
                         }))
                         .ok()?;
                     chart.draw_series(LineSeries::new(places(), colour.mix(0.4))).ok()?;
-                    let dots = chart.draw_series(places().map(|place| Circle::new(place, 3, colour.filled()))).ok()?;
+                    let size = if points.len() > 300 { 1 } else { 3 };
+                    let dots =
+                        chart.draw_series(places().map(|place| Circle::new(place, size, colour.filled()))).ok()?;
                     dots.label(name).legend(move |(x, y)| Circle::new((x + 10, y), 4, colour.filled()));
                 }
                 Look::Theory => {

@@ -5,32 +5,49 @@ use std::f64::consts::PI;
 use glam::DVec3;
 use jostle_base::domain::Side;
 use jostle_base::varying::Varying;
+use jostle_blobs::drag_radius;
 use jostle_matter::objects::Kind;
-use jostle_matter::potential::stiffness_reached;
+use jostle_matter::potential::collision;
 
 use super::Setup;
 use crate::case::Span;
 use crate::case::units::*;
 
 /// Collisions reach about this many kT up a potential.
-const COLLISION_ENERGY: f64 = 8.0;
+pub const COLLISION_ENERGY: f64 = 8.0;
 
-/// A sphere's mobility in open fluid.
+/// An object's mean mobility in open fluid.
 pub fn mobility(setup: &Setup, kind: &Kind) -> f64 {
-    1.0 / (6.0 * PI * setup.physics.viscosity * kind.radius)
+    1.0 / (6.0 * PI * setup.physics.viscosity * kind.drag_radius())
 }
 
-/// The largest size of a vector at the start, sampled over the box.
+/// The largest size of a vector, sampled over the box and the run.
 fn largest(setup: &Setup, vector: &Varying) -> f64 {
     let domain = &setup.physics.domain;
+    let duration = match setup.case.length {
+        Some(Span::Time(duration)) => Some(duration),
+        Some(Span::Steps(steps)) => setup.case.stokes.time_step.map(|step| step * steps as f64),
+        None => None,
+    };
+    // Steps of the golden ratio cover any length evenly; without a length, they cover twelve decades.
+    let time = |at: usize| {
+        let share = (at as f64 * 0.618_034).fract();
+        duration.map_or(10f64.powf(12.0 * share - 8.0), |duration| share * duration)
+    };
     let points = (0..125).map(|at| {
         domain.origin + domain.size * (DVec3::from([at % 5, at / 5 % 5, at / 25].map(f64::from)) + 0.5) / 5.0
     });
-    points.map(|point| vector.at(point, 0.0).length()).filter(|size| size.is_finite()).fold(0.0, f64::max)
+    points
+        .enumerate()
+        .map(|(at, point)| vector.at(point, time(at)).length())
+        .filter(|size| size.is_finite())
+        .fold(0.0, f64::max)
 }
 
 fn load(setup: &Setup, kind: &Kind) -> f64 {
-    largest(setup, &kind.force) + largest(setup, &kind.own_force)
+    let on_blobs =
+        kind.body.as_ref().map_or(0.0, |body| largest(setup, &body.force_per_blob) * body.shape.blobs.len() as f64);
+    largest(setup, &kind.force) + largest(setup, &kind.own_force) + on_blobs
 }
 
 /// About how fast forces, torques and the driven flow move the surface of an object.
@@ -41,7 +58,23 @@ pub fn speed(setup: &Setup, kind: &Kind) -> f64 {
         physics.domain.wall_axis().map_or(physics.domain.size.max_element() / 2.0, |axis| physics.domain.size[axis]);
     let walls = physics.driving.walls.iter().map(|wall| largest(setup, wall)).fold(0.0, f64::max);
     let pumped = largest(setup, &physics.driving.body_force) * gap * gap / (8.0 * physics.viscosity);
-    mobility(setup, kind) * (load(setup, kind) + 0.75 * torque / kind.radius) + walls + pumped
+    let given = |motion: &Option<Varying>| motion.as_ref().map_or(0.0, |motion| largest(setup, motion));
+    let slips = kind.body.iter().flat_map(|body| {
+        (0..body.shape.blobs.len())
+            .map(|blob| (body.surface_slip_at(blob, 0.0) + body.blob_slip_at(blob, 0.0)).length())
+    });
+    let own = given(&kind.velocity)
+        + given(&kind.spin) * kind.drag_radius()
+        + slips.filter(|slip| slip.is_finite()).fold(0.0, f64::max);
+    if kind.is_fixed {
+        return 0.0;
+    }
+    mobility(setup, kind) * (load(setup, kind) + 0.75 * torque / kind.drag_radius()) + own + walls + pumped
+}
+
+/// About how many of an object's blobs touch something at once.
+fn touching(kind: &Kind) -> f64 {
+    (kind.blobs().len() as f64).cbrt()
 }
 
 /// The shortest time in which a potential or a trap relaxes, and which one that is.
@@ -53,14 +86,19 @@ pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
         .map(|group| (group.kind.trap.max_element() * mobility(setup, &group.kind), format!("{}.trap", group.key)));
     let pairs = case.pairs.iter().enumerate().map(|(at, pair)| {
         let kinds = || [Some(pair.group), pair.other].into_iter().flatten().map(|kind| &physics.kinds[kind]);
-        let pressing = kinds().map(|kind| load(setup, kind)).fold(0.0, f64::max);
-        let stiffness = stiffness_reached(
-            physics.interactions.between(pair.group, pair.other),
-            COLLISION_ENERGY * physics.kt,
-            pressing,
-        );
+        let pressing = kinds().map(|kind| load(setup, kind) / touching(kind)).fold(0.0, f64::max);
+        let stiffness =
+            collision(physics.interactions.between(pair.group, pair.other), COLLISION_ENERGY * physics.kt, pressing)
+                .stiffness;
         // In contact, blobs move towards each other or a wall with about half their free mobility or less.
-        (0.5 * stiffness * kinds().map(|kind| mobility(setup, kind)).sum::<f64>(), format!("pair.{at}.{}", pair.law))
+        (
+            0.5 * stiffness
+                * kinds()
+                    .filter(|kind| kind.velocity.is_none())
+                    .map(|kind| touching(kind) * mobility(setup, kind))
+                    .sum::<f64>(),
+            format!("pair.{at}.{}", pair.law),
+        )
     });
     traps
         .chain(pairs)
@@ -71,11 +109,9 @@ pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
 
 /// A step that resolves the stiffest force, and moves an object by about a tenth of its radius at most.
 pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
-    let each = setup.physics.kinds.iter().flat_map(|kind| {
-        [
-            0.005 * kind.radius.powi(2) / (setup.physics.kt * mobility(setup, kind)),
-            0.1 * kind.radius / speed(setup, kind),
-        ]
+    let each = setup.physics.kinds.iter().filter(|kind| !kind.is_fixed).flat_map(|kind| {
+        let length = (kind.radius * kind.drag_radius()).sqrt();
+        [0.005 * length.powi(2) / (setup.physics.kt * mobility(setup, kind)), 0.1 * length / speed(setup, kind)]
     });
     let step = each
         .chain(fastest_relaxation(setup).map(|(time, _)| 0.2 * time))
@@ -88,21 +124,35 @@ pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
 pub fn warnings(setup: &Setup) -> Vec<String> {
     let (case, physics, show) =
         (&setup.case, &setup.physics, |value, dimension| setup.case.units.show(value, dimension));
-    let mut warnings = Vec::new();
+    let mut warnings = case.findings.warnings.clone();
     for (at, group) in case.groups.iter().enumerate() {
         let is_repelled = |other: Option<usize>| !physics.interactions.between(at, other).is_empty();
-        if case.domain.wall_axis().is_some() && !is_repelled(None) {
+        if case.domain.wall_axis().is_some() && group.kind.velocity.is_none() && !is_repelled(None) {
             warnings.push(format!(
                 "nothing keeps `{0}` off the walls: add a [[pair]] between \"{0}\" and \"wall\"",
                 group.name
             ));
         }
         let mut others = case.groups.iter().enumerate().skip(at).filter(|&(other, _)| other != at || group.count() > 1);
-        if let Some((_, other)) = others.find(|&(other, _)| !is_repelled(Some(other))) {
+        if let Some((_, other)) = others.find(|&(at, other)| {
+            !is_repelled(Some(at)) && (group.kind.velocity.is_none() || other.kind.velocity.is_none())
+        }) {
             warnings.push(format!(
                 "nothing keeps `{}` off `{}`, so they can overlap: add a [[pair]] between them",
                 group.name, other.name
             ));
+        }
+        let kernel = physics.resolution.radius().min_element();
+        if let Some(body) = group.kind.body.as_ref().filter(|_| kernel > 1.1 * group.kind.radius) {
+            let change =
+                digits(100.0 * (drag_radius(&body.shape.blobs, group.kind.radius, kernel) / body.drag_radius - 1.0), 1);
+            let effect = if group.is_sphere && change.parse().is_ok_and(|change: f64| change.abs() < 0.1) {
+                "its shell is shrunk to keep its radius".into()
+            } else {
+                format!("its drag changes by {change}%")
+            };
+            let (name, times) = (&group.name, digits(kernel / group.kind.radius, 2));
+            warnings.push(format!("the kernel is {times} times the size of the blobs of `{name}`, which blurs that shape: {effect}. Give all blobs about one radius"));
         }
         if let Some(reynolds) = reynolds(setup, &group.kind).filter(|&reynolds| reynolds > 0.1) {
             warnings.push(format!(
@@ -125,6 +175,11 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
             show(resolution.radius().min_element(), LENGTH),
             show(radius, LENGTH)
         ));
+    }
+    if let Some((start, length)) = case.measures.start.zip(case.length).filter(|_| physics.time_step > 0.0)
+        && start.steps(physics.time_step) > length.steps(physics.time_step)
+    {
+        warnings.push("measure.start is after the end of the run, so nothing is measured".into());
     }
     if resolution.is_blunt() {
         warnings.push(
@@ -149,8 +204,13 @@ pub fn notices(setup: &Setup) -> Vec<String> {
             group.name
         ));
     }
-    if case.domain.sides[2] == [Side::FreeSlip, Side::Open] {
+    if physics.objects_hold_fluid {
+        notices.push("held objects take up the net force, and the mean flow follows from that".into());
+    } else if case.domain.sides[2] == [Side::FreeSlip, Side::Open] {
         notices.push("a uniform stress on the free-slip floor takes up any net sideways force".into());
+    }
+    if [&physics.driving.body_force].into_iter().chain(&physics.driving.walls).any(|drive| drive.constant().is_none()) {
+        notices.push("driven motion is first order in time, so objects slowly leave curved streamlines: check with half the time step".into());
     }
     let spans =
         [("run.duration", case.length), ("output.every", case.output.every), ("measure.every", case.measures.every)];
@@ -172,5 +232,5 @@ fn largest_radius(setup: &Setup) -> f64 {
 }
 
 pub fn reynolds(setup: &Setup, kind: &Kind) -> Option<f64> {
-    Some(setup.case.fluid.density? * speed(setup, kind) * kind.radius / setup.physics.viscosity)
+    Some(setup.case.fluid.density? * speed(setup, kind) * kind.drag_radius() / setup.physics.viscosity)
 }

@@ -46,9 +46,12 @@ pub fn sections(setup: &Setup) -> Vec<Section> {
         (heading.to_string(), lines.lines)
     };
     let mut sections = vec![section("Box and fluid", &space)];
-    sections.extend(
-        setup.case.groups.iter().map(|each| section(&format!("Particles: {}", each.name), &|lines| group(lines, each))),
-    );
+    sections.extend(setup.case.groups.iter().map(|each| {
+        section(
+            &format!("{}: {}", if each.kind.body.is_some() { "Bodies" } else { "Particles" }, each.name),
+            &|lines| group(lines, each),
+        )
+    }));
     sections.extend([section("Potentials", &potentials), section("Method: stokes", &method)]);
     sections.retain(|section| !section.1.is_empty());
     sections
@@ -84,23 +87,40 @@ fn group(lines: &mut Lines, group: &Group) {
     let (kt, speed) = (setup.physics.kt, advice::speed(setup, kind));
     let diffusivity = kt * advice::mobility(setup, kind);
     lines.text("count", group.count());
-    lines.quantity("radius", kind.radius, LENGTH);
-    lines.quantity("volume fraction", group.count() as f64 * group.volume() / setup.case.domain.volume(), NUMBER);
+    lines.quantity(if kind.body.is_some() { "hydrodynamic radius" } else { "radius" }, kind.drag_radius(), LENGTH);
+    if let Some(body) = &kind.body {
+        let form = if body.shape.surface.is_empty() { "" } else { ", in a closed shell" };
+        lines.text("blobs", format!("{}{form}", body.shape.blobs.len()));
+        lines.quantity("blob radius", kind.radius, LENGTH);
+        lines.quantity("furthest blob", body.shape.reach(), LENGTH);
+        lines.vector("force per blob", &body.force_per_blob, FORCE);
+        lines.text("slip", if body.slips() { "yes" } else { "none" });
+    }
+    for (label, given, dimension) in
+        [("prescribed velocity", &kind.velocity, VELOCITY), ("prescribed spin", &kind.spin, RATE)]
+    {
+        match given {
+            Some(given) if given.is_zero() => lines.text(label, 0),
+            Some(given) => lines.vector(label, given, dimension),
+            None => {}
+        }
+    }
+    lines.quantity("volume fraction", group.count() as f64 * group.volume / setup.case.domain.volume(), NUMBER);
     lines.vector("force", &kind.force, FORCE);
     lines.vector("torque", &kind.torque, ENERGY);
     lines.vector("force in own frame", &kind.own_force, FORCE);
     lines.vector("torque in own frame", &kind.own_torque, ENERGY);
     lines.vector("trap stiffness", &Varying::Constant(kind.trap), STIFFNESS);
     lines.text("rotates", if kind.rotates { "yes" } else { "no" });
-    if kt > 0.0 {
+    if kt > 0.0 && !kind.is_fixed {
         lines.quantity("free diffusivity D", diffusivity, DIFFUSIVITY);
-        lines.quantity("diffusion time a^2/D", kind.radius.powi(2) / diffusivity, TIME);
+        lines.quantity("diffusion time a^2/D", kind.drag_radius().powi(2) / diffusivity, TIME);
     }
     if speed > 0.0 {
-        lines.quantity("driven time a/U", kind.radius / speed, TIME);
+        lines.quantity("driven time a/U", kind.drag_radius() / speed, TIME);
     }
     if speed > 0.0 && kt > 0.0 {
-        lines.quantity("Peclet number U a/D", speed * kind.radius / diffusivity, NUMBER);
+        lines.quantity("Peclet number U a/D", speed * kind.drag_radius() / diffusivity, NUMBER);
     }
     if let Some((density, reynolds)) = setup.case.fluid.density.zip(advice::reynolds(setup, kind)) {
         lines.quantity("Reynolds number", reynolds, NUMBER);

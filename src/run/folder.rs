@@ -1,9 +1,11 @@
 //! A run's folder: claiming it, and never losing what an earlier run or the user put there.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::frames::{FIELDS, GSD, SURFACES, Series, XYZ, clones_file};
+use super::saved;
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::formats::{file_name_for, make_folder, write_text, write_whole};
@@ -70,25 +72,34 @@ impl Folder {
         entries.filter(|entry| entry.file_name().to_str().is_some_and(&test)).map(|entry| entry.path()).collect()
     }
 
-    /// What a run writes at its end.
+    /// What an earlier run wrote at its end. Its summary lists its tables, so that a user's own are told from them.
     pub fn conclusions(&self) -> Vec<PathBuf> {
-        [
-            self.files("", |name| [SUMMARY, REPORT].contains(&name)),
-            self.files("measures", |name| name.ends_with(".csv")),
-        ]
-        .concat()
+        let summary: serde_json::Value =
+            serde_json::from_slice(&fs::read(self.file(SUMMARY)).unwrap_or_default()).unwrap_or_default();
+        let is_listed = |name: &str| {
+            summary["tables"].as_array().is_some_and(|tables| tables.contains(&format!("measures/{name}").into()))
+        };
+        [self.files("measures", is_listed), self.files("", |name| [SUMMARY, REPORT].contains(&name))].concat()
     }
 
-    /// All that a run writes, but for its case and inputs. The checkpoint is last, and so is deleted last.
-    pub fn results(&self) -> Vec<PathBuf> {
-        let is_trajectory = |name: &str| {
-            name.starts_with("trajectory.") && [".gsd", ".xyz", ".clones"].iter().any(|end| name.ends_with(end))
+    /// All that an earlier run wrote or that `case` would replace, but for the case and its inputs. The checkpoint is
+    /// last, and so is deleted last.
+    pub fn results(&self, case: &Case) -> Vec<PathBuf> {
+        let mut names = saved::text_files(&self.file(CHECKPOINT));
+        names.extend(case.groups.iter().map(clones_file).chain([GSD, XYZ].map(String::from)));
+        let is_trajectory = |name: &str| names.iter().any(|known| known == name);
+        let of_series = |series: Series| {
+            [
+                self.files("", |name| name == format!("{}.pvd", series.name)),
+                self.files(series.name, |name| series.frame_of(name).is_some()),
+            ]
+            .concat()
         };
-        let frames = self.files("", |name| is_trajectory(name) || name == "fields.pvd");
         [
             self.conclusions(),
-            frames,
-            self.files("fields", |name| name.ends_with(".vti")),
+            self.files("", is_trajectory),
+            of_series(FIELDS),
+            of_series(SURFACES),
             self.files("", |name| name == CHECKPOINT),
         ]
         .concat()
@@ -98,10 +109,10 @@ impl Folder {
     pub fn store_case(&self, case: &Case) -> Result<()> {
         let mut paths = Vec::new();
         for (key, source) in &case.findings.inputs {
-            let ending = source.extension().unwrap_or_default().to_string_lossy();
+            let ending = source.extension();
             let path = format!("inputs/{}.{}", file_name_for(&key.join(".")), file_name_for(&ending));
             make_folder(&self.file("inputs"))?;
-            write_whole(&self.file(&path), |copy| io::copy(&mut File::open(source)?, copy).map(drop))?;
+            write_whole(&self.file(&path), |copy| copy.write_all(&source.bytes))?;
             paths.push(path);
         }
         let text = case.text_with_inputs(&paths);

@@ -14,13 +14,18 @@ use serde::{Deserialize, Serialize};
 use super::Setup;
 use super::folder::{self, Folder};
 use crate::case::units::digits;
-use crate::case::{Case, TrajectoryFormat};
+use crate::case::{Case, Group, TrajectoryFormat};
 use crate::error::{Error, Result};
 use crate::formats::gsd::{self, Chunk};
 use crate::formats::poses::w_first;
 use crate::formats::{clones, file_name_for, make_folder, vtk, write_text, write_whole, xyz};
 
-const GSD: &str = "trajectory.gsd";
+pub const GSD: &str = "trajectory.gsd";
+pub const XYZ: &str = "trajectory.xyz";
+
+pub fn clones_file(group: &Group) -> String {
+    format!("trajectory.{}.clones", file_name_for(&group.name))
+}
 
 /// How far the files have been written.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -29,7 +34,7 @@ pub struct Marks {
     pub times: Vec<f64>,
     gsd: Option<gsd::Mark>,
     /// The length of each text file, by its name.
-    lengths: BTreeMap<String, u64>,
+    pub lengths: BTreeMap<String, u64>,
 }
 
 /// A trajectory in text: `.xyz` for all objects, or `.clones` for one group.
@@ -44,11 +49,29 @@ pub struct Frames<'a> {
     folder: &'a Folder,
     gsd: Option<gsd::Writer>,
     texts: Vec<TextFile>,
+    series: Vec<Series>,
     marks: Marks,
 }
 
-fn field_file(frame: usize) -> String {
-    format!("fields/{frame:06}.vti")
+/// Files that hold one frame each, in a folder that a `.pvd` file of the same name lists.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Series {
+    pub name: &'static str,
+    pub ending: &'static str,
+}
+
+pub const FIELDS: Series = Series { name: "fields", ending: ".vti" };
+pub const SURFACES: Series = Series { name: "surfaces", ending: ".vtp" };
+
+impl Series {
+    fn file(self, frame: usize) -> String {
+        format!("{}/{frame:06}{}", self.name, self.ending)
+    }
+
+    /// The frame that a file's name stands for.
+    pub fn frame_of(self, name: &str) -> Option<usize> {
+        name.strip_suffix(self.ending).filter(|digits| digits.len() >= 6)?.parse().ok()
+    }
 }
 
 impl<'a> Frames<'a> {
@@ -56,9 +79,9 @@ impl<'a> Frames<'a> {
     pub fn open(setup: &'a Setup, folder: &'a Folder, marks: Marks) -> Result<Self> {
         let (case, has) = (&setup.case, |format| setup.case.output.trajectory.contains(&format));
         let groups = case.groups.iter().enumerate().filter(|_| has(TrajectoryFormat::Clones));
-        let clones = groups.map(|(at, group)| (format!("trajectory.{}.clones", file_name_for(&group.name)), Some(at)));
+        let clones = groups.map(|(at, group)| (clones_file(group), Some(at)));
         let mut texts = Vec::new();
-        for (name, group) in clones.chain(has(TrajectoryFormat::Xyz).then(|| ("trajectory.xyz".into(), None))) {
+        for (name, group) in clones.chain(has(TrajectoryFormat::Xyz).then(|| (XYZ.into(), None))) {
             let length = marks.lengths.get(&name).copied().unwrap_or(0);
             let file = open_at_least(folder.file(&name), length, |mut file| {
                 file.set_len(length)?;
@@ -69,16 +92,16 @@ impl<'a> Frames<'a> {
         let length = marks.gsd.map_or(0, |mark| mark.length);
         let gsd = has(TrajectoryFormat::Gsd)
             .then(|| open_at_least(folder.file(GSD), length, |file| gsd::Writer::new(file, marks.gsd)));
-        let frames = Self { setup, folder, gsd: gsd.transpose()?, texts, marks };
-        if case.output.fields {
-            make_folder(&folder.file("fields"))?;
-            frames.list_fields()?;
-            let is_later = |name: &str| {
-                name.strip_suffix(".vti")
-                    .and_then(|frame| frame.parse().ok())
-                    .is_some_and(|frame: usize| frame >= frames.count())
-            };
-            folder::remove(&folder.files("fields", is_later))?;
+        let has_surfaces = case.output.surfaces && case.groups.iter().any(|group| group.kind.body.is_some());
+        let series =
+            [case.output.fields.then_some(FIELDS), has_surfaces.then_some(SURFACES)].into_iter().flatten().collect();
+        let frames = Self { setup, folder, gsd: gsd.transpose()?, texts, series, marks };
+        frames.list_series()?;
+        for series in &frames.series {
+            make_folder(&folder.file(series.name))?;
+            folder::remove(
+                &folder.files(series.name, |name| series.frame_of(name).is_some_and(|frame| frame >= frames.count())),
+            )?;
         }
         Ok(frames)
     }
@@ -92,7 +115,7 @@ impl<'a> Frames<'a> {
         let failure = |name: &str, cause| Error::writing(&self.folder.file(name), &cause);
         self.gsd.iter().try_for_each(|writer| writer.sync().map_err(|cause| failure(GSD, cause)))?;
         self.texts.iter().try_for_each(|text| text.file.sync_data().map_err(|cause| failure(&text.name, cause)))?;
-        Ok(self.marks.clone())
+        self.list_series().map(|()| self.marks.clone())
     }
 
     pub fn write(&mut self, suspension: &mut Suspension) -> Result<()> {
@@ -111,10 +134,43 @@ impl<'a> Frames<'a> {
             })?;
         }
         self.marks.times.push(time);
-        if case.output.fields {
+        if self.series.contains(&SURFACES) {
+            self.write_surfaces(&state.objects)?;
+        }
+        if self.series.contains(&FIELDS) {
             self.write_fields(suspension)?;
         }
+        // Listing a long series after every frame would take quadratic time; checkpoints and the end list all of it.
+        if self.count().is_multiple_of(1 + self.count() / 128) {
+            self.list_series()?;
+        }
         Ok(())
+    }
+
+    /// Each body is whole, round its wrapped position.
+    fn write_surfaces(&self, objects: &[Object]) -> Result<()> {
+        let (case, unit) = (&self.setup.case, self.setup.case.output.length_unit);
+        let bodies = objects
+            .iter()
+            .enumerate()
+            .filter_map(|(id, object)| Some((id, object, case.groups[object.kind as usize].kind.body.as_ref()?)));
+        let blobs: Vec<(DVec3, usize)> = bodies
+            .flat_map(|(id, object, body)| body.shape.placed(object).map(move |blob| (blob / unit, id)))
+            .collect();
+        let array = |name, value: fn(&Case, usize, &Object) -> f64| vtk::Array {
+            name,
+            components: 1,
+            values: Box::new(blobs.iter().map(move |&(_, id)| value(case, id, &objects[id]))),
+        };
+        let arrays = vec![
+            array("radius", |case, _, object| case.groups[object.kind as usize].kind.radius / case.output.length_unit),
+            array("object", |_, id, _| id as f64),
+            array("group", |_, _, object| object.kind.into()),
+        ];
+        let points: Vec<DVec3> = blobs.iter().map(|blob| blob.0).collect();
+        write_whole(&self.folder.file(&SURFACES.file(self.count() - 1)), |file| {
+            vtk::write_points(file, &points, arrays)
+        })
     }
 
     fn write_fields(&self, suspension: &mut Suspension) -> Result<()> {
@@ -130,16 +186,17 @@ impl<'a> Frames<'a> {
             vtk::Array { name: "pressure", components: 1, values: Box::new(fields.pressure.iter().copied()) },
             vtk::Array { name: "solid", components: 1, values: Box::new(fields.pressure.iter().map(|_| 0.0)) },
         ];
-        write_whole(&self.folder.file(&field_file(self.count() - 1)), |file| {
+        write_whole(&self.folder.file(&FIELDS.file(self.count() - 1)), |file| {
             vtk::write_image(file, resolution.cells(), case.domain.origin / unit, resolution.spacing() / unit, arrays)
-        })?;
-        self.list_fields()
+        })
     }
 
-    fn list_fields(&self) -> Result<()> {
+    fn list_series(&self) -> Result<()> {
         let rounded = |time: f64| digits(time, 14).parse().unwrap_or(time);
-        let files = self.marks.times.iter().enumerate().map(|(frame, &time)| (rounded(time), field_file(frame)));
-        write_text(&self.folder.file("fields.pvd"), &vtk::collection(files))
+        self.series.iter().try_for_each(|series| {
+            let files = self.marks.times.iter().enumerate().map(|(frame, &time)| (rounded(time), series.file(frame)));
+            write_text(&self.folder.file(&format!("{}.pvd", series.name)), &vtk::collection(files))
+        })
     }
 }
 
@@ -172,7 +229,7 @@ fn append_text(file: &mut File, case: &Case, group: Option<usize>, objects: &[Ob
                 kind: &group.name,
                 position: object.position / unit,
                 orientation: object.orientation,
-                radius: group.kind.radius / unit,
+                radius: group.kind.drag_radius() / unit,
             }
         });
         xyz::write_frame(&mut out, &cell, time, rows)?;
@@ -205,7 +262,7 @@ fn gsd_frame(case: &Case, objects: &[Object], step: u64, time: f64, is_first: bo
         frame.add(
             Chunk::Diameter,
             1,
-            objects.iter().map(|object| single(2.0 * case.groups[object.kind as usize].kind.radius / unit)),
+            objects.iter().map(|object| single(2.0 * case.groups[object.kind as usize].kind.drag_radius() / unit)),
         );
     }
     frame.add(

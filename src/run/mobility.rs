@@ -1,5 +1,6 @@
 //! Velocities at the starting positions without noise, and the mobility matrix there.
 
+use jostle_blobs::Response;
 use jostle_matter::objects::Screw;
 use serde_json::{Value, json};
 
@@ -10,7 +11,7 @@ use crate::error::{Error, Result};
 const BYTES_AN_ENTRY: f64 = 100.0;
 
 pub struct Mobility {
-    pub motions: Vec<Screw>,
+    pub response: Response,
     /// Three rows for an object that does not rotate, six for one that does.
     pub matrix: Option<Vec<Vec<f64>>>,
 }
@@ -32,9 +33,9 @@ impl Mobility {
             return Err(error.help("leave out --matrix, or use fewer objects"));
         }
         let mut suspension = setup.suspension(setup.starting_state()?)?;
-        let motions = suspension.velocities().map_err(|error| setup.explain(error, 0))?;
+        let response = suspension.response().map_err(|error| setup.explain(error, 0))?;
         let mut column = |&(id, part): &(usize, usize)| {
-            let mut loads = vec![Screw::ZERO; motions.len()];
+            let mut loads = vec![Screw::ZERO; setup.case.count()];
             loads[id] = Screw::unit(part);
             let response = suspension.apply_mobility(&loads).map_err(|error| setup.explain(error, 0))?;
             Ok(rows.iter().map(|&(id, part)| response[id].to_array()[part]).collect())
@@ -44,15 +45,19 @@ impl Mobility {
         let transposed = |columns: Vec<Vec<f64>>| {
             (0..rows.len()).map(|row| columns.iter().map(|column| column[row]).collect()).collect()
         };
-        Ok(Self { motions, matrix: columns.map(transposed) })
+        Ok(Self { response, matrix: columns.map(transposed) })
     }
 
     pub fn json(&self) -> Value {
         let mut json = json!({
-            "velocity": self.motions.iter().map(|motion| motion.linear.to_array()).collect::<Vec<_>>(),
-            "spin": self.motions.iter().map(|motion| motion.angular.to_array()).collect::<Vec<_>>(),
+            "velocity": self.response.motions.iter().map(|motion| motion.linear.to_array()).collect::<Vec<_>>(),
+            "spin": self.response.motions.iter().map(|motion| motion.angular.to_array()).collect::<Vec<_>>(),
             "uptake": {},
-            "iterations": 0,
+            "iterations": self.response.iterations,
+            "force": self.response.needed.iter().map(|load| load.linear.to_array()).collect::<Vec<_>>(),
+            "torque": self.response.needed.iter().map(|load| load.angular.to_array()).collect::<Vec<_>>(),
+            "stresslet": self.response.stresslets.iter().map(|stresslet| stresslet.to_cols_array_2d()).collect::<Vec<_>>(),
+            "mean_flow": self.response.mean_flow.velocity.to_array(),
         });
         if let Some(matrix) = &self.matrix {
             json["matrix"] = json!(matrix);

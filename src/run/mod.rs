@@ -6,6 +6,7 @@ mod folder;
 mod frames;
 mod machine;
 pub(crate) mod mobility;
+mod placing;
 mod saved;
 mod setup;
 mod summary;
@@ -63,7 +64,7 @@ pub(crate) fn run_watched(
         let mut suspension = setup.suspension(Default::default())?;
         let folder = Folder::claim(path)?;
         let saved = match fresh {
-            Some(fresh) => clear(&folder, existing).map(|()| fresh)?,
+            Some(fresh) => clear(&folder, &setup.case, existing).map(|()| fresh)?,
             None => resumed(setup, &folder, steps)?,
         };
         suspension.state = saved.state;
@@ -91,8 +92,8 @@ fn starting_point(setup: &Setup, steps: u64) -> Result<Saved> {
     Ok(Saved { state: setup.starting_state()?, progress, measures: Default::default() })
 }
 
-fn clear(folder: &Folder, existing: Existing) -> Result<()> {
-    let (earlier, path) = (folder.results(), folder.path().display());
+fn clear(folder: &Folder, case: &Case, existing: Existing) -> Result<()> {
+    let (earlier, path) = (folder.results(case), folder.path().display());
     match existing {
         Existing::Refuse if !earlier.is_empty() => Err(Error::bad_input(format!("{path} holds an earlier run"))
             .help("go on with --resume, replace it with --overwrite, or choose another --out")),
@@ -184,7 +185,7 @@ impl<'a> Run<'a> {
             timed(&mut seconds.output, || self.frames.write(&mut self.suspension))?;
         }
         if step.checked_sub(schedule.first_sample).is_some_and(|since| since.is_multiple_of(schedule.sample_every)) {
-            timed(&mut seconds.measures, || self.measures.sample(&self.suspension.state.objects))?;
+            timed(&mut seconds.measures, || self.measures.sample(self.setup, &mut self.suspension))?;
         }
         Ok(())
     }
@@ -203,6 +204,7 @@ impl<'a> Run<'a> {
         if !self.suspension.state.step.is_multiple_of(self.progress.schedule.frame_every) {
             self.frames.write(&mut self.suspension)?;
         }
+        self.frames.settle()?;
         let summary = Summary::new(self.setup, &self.suspension.state, self.measures.outcome(), self.progress.seconds)?;
         summary.write(self.setup, self.folder, &self.suspension.state)?;
         Ok(summary)

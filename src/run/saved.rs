@@ -52,6 +52,8 @@ struct Header {
     step: u64,
     wall_crossings: u64,
     longest_move: f64,
+    #[serde(default)]
+    iterations: u64,
     progress: Progress,
 }
 
@@ -95,6 +97,7 @@ pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, meas
         step: state.step,
         wall_crossings: state.wall_crossings,
         longest_move: state.longest_move,
+        iterations: state.iterations,
         progress,
     };
     let objects: Vec<f64> = state.objects.iter().flat_map(to_numbers).collect();
@@ -143,6 +146,16 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
         return Err(damaged("its objects are not those of the case"));
     }
     let recent_flow = arrays.remove("recent_flow").unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect();
-    let Header { step, wall_crossings, longest_move, progress, .. } = header;
-    Ok(Saved { state: State { step, objects, recent_flow, wall_crossings, longest_move }, progress, measures: arrays })
+    let Header { step, wall_crossings, longest_move, iterations, progress, .. } = header;
+    Ok(Saved {
+        state: State { step, objects, recent_flow, wall_crossings, longest_move, iterations },
+        progress,
+        measures: arrays,
+    })
+}
+
+/// The trajectories in text that a checkpoint's run wrote; none if it cannot be read.
+pub fn text_files(path: &Path) -> Vec<String> {
+    let read = checkpoint::read::<Header>(&std::fs::read(path).unwrap_or_default());
+    read.map(|(header, _)| header.progress.marks.lengths.into_keys().collect()).unwrap_or_default()
 }

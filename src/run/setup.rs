@@ -1,19 +1,17 @@
 //! From a case to the solver's terms: grid, interactions and starting positions.
 
-use glam::{DQuat, DVec3};
-use jostle_base::noise::{Noise, Stream};
+use std::sync::Arc;
+
+use glam::DVec3;
 use jostle_blobs::{Physics, Resolution, ResolutionError, State, StepError, Suspension};
 use jostle_matter::forces::Interactions;
-use jostle_matter::objects::Object;
-use jostle_matter::packing::{self, Room};
 
 use super::{advice, machine};
 use crate::case::units::*;
-use crate::case::{AXES, Case, Group, Placement};
+use crate::case::{Case, Group, Placement, fitted_sphere};
 use crate::error::{Error, Result};
 
-/// Spheres placed at random jam below this volume fraction.
-const RANDOM_CLOSE_PACKING: f64 = 0.64;
+const NOT_FINITE: &str = "look for a division by zero, or the root or logarithm of a negative number";
 /// What measures and checkpoints keep of each object, and what a frame of fields takes for each cell.
 const RECORD_BYTES_AN_OBJECT: f64 = 1200.0;
 const FIELD_BYTES_A_CELL: f64 = 40.0;
@@ -31,6 +29,11 @@ pub struct Setup {
 impl Setup {
     /// Allocates nothing large, so that a case beyond the machine is refused first.
     pub fn new(case: &Case) -> Result<Self> {
+        let (resolution, mut case) = (resolution(case)?, case.clone());
+        case.groups.iter_mut().for_each(|group| refit_sphere(group, resolution.radius().min_element()));
+        let case = &case;
+        let is_held =
+            |group: &Group| group.kind.is_fixed || (group.kind.velocity.is_some() && !case.fluid.balances_net_force);
         let mut interactions = Interactions::new(case.groups.len());
         for pair in &case.pairs {
             pair.potentials.iter().for_each(|potential| interactions.add(pair.group, pair.other, potential.clone()));
@@ -42,14 +45,22 @@ impl Setup {
             driving: case.fluid.driving.clone(),
             kinds: case.groups.iter().map(|group| group.kind.clone()).collect(),
             interactions,
-            resolution: resolution(case)?,
+            objects_hold_fluid: !resolution.grid.is_held() && case.groups.iter().any(is_held),
+            resolution,
+            tolerance: case.stokes.tolerance,
             time_step: case.stokes.time_step.unwrap_or(0.0),
             seed: case.seed,
             flaw: None,
         };
-        let cells = DVec3::from(physics.resolution.cells().map(|count| count as f64));
+        let mut cells = DVec3::from(physics.resolution.cells().map(|count| count as f64));
+        let given = case
+            .groups
+            .iter()
+            .filter_map(|group| if let Placement::Given(poses) = &group.placement { Some(poses) } else { None });
+        let highest = given.flatten().map(|pose| (pose.0.z - case.domain.origin.z) / resolution.spacing().z);
+        cells.z = highest.filter(|_| case.domain.has_open_top()).fold(cells.z, f64::max).ceil();
         let fields = if case.output.fields { FIELD_BYTES_A_CELL * cells.element_product() } else { 0.0 };
-        let bytes = physics.bytes(case.count()) + RECORD_BYTES_AN_OBJECT * case.count() as f64 + fields;
+        let bytes = physics.bytes(cells.z as usize) + RECORD_BYTES_AN_OBJECT * case.count() as f64 + fields;
         let setup = Self { case: case.clone(), physics, bytes, memory_limit: machine::memory() };
         if bytes > setup.memory_limit {
             let (needs, has) = (machine::show_bytes(bytes), machine::show_bytes(setup.memory_limit));
@@ -65,10 +76,14 @@ impl Setup {
 
     fn refuse_unbalanced_force(&self) -> Result<()> {
         let is_pushed = |group: &Group| {
-            !group.kind.force.is_zero() || !group.kind.own_force.is_zero() || group.kind.trap != DVec3::ZERO
+            group.kind.body.as_ref().is_some_and(|body| !body.force_per_blob.is_zero())
+                || !group.kind.force.is_zero()
+                || !group.kind.own_force.is_zero()
+                || group.kind.trap != DVec3::ZERO
         };
         if self.case.fluid.balances_net_force
             || self.physics.resolution.grid.is_held()
+            || self.physics.objects_hold_fluid
             || !self.case.groups.iter().any(is_pushed)
         {
             return Ok(());
@@ -96,107 +111,31 @@ impl Setup {
         case.length.map(|length| length.steps(time_step)).ok_or_else(missing)
     }
 
-    /// Places every object.
-    pub fn starting_state(&self) -> Result<State> {
-        let (case, domain) = (&self.case, &self.case.domain);
-        let orientations = Noise::new(case.seed, Stream::Orientation, 0);
-        let mut objects = Vec::with_capacity(case.count());
-        for (kind, group) in case.groups.iter().enumerate() {
-            let pose = |id: usize| match &group.placement {
-                Placement::Given(poses) => poses[id - group.kind.ids.start],
-                Placement::Random { .. } if group.kind.rotates => {
-                    (domain.origin, orientations.orientation([id as u32, 0]))
-                }
-                Placement::Random { .. } => (domain.origin, DQuat::IDENTITY),
-            };
-            objects.extend(
-                group
-                    .kind
-                    .ids
-                    .clone()
-                    .map(pose)
-                    .map(|(position, orientation)| Object::new(domain, kind, position, orientation)),
-            );
-        }
-        let rooms = (0..case.groups.len()).map(|kind| self.room(kind)).collect::<Result<Vec<Room>>>()?;
-        packing::place(domain, &rooms, &mut objects, case.seed)
-            .map_err(|jammed| self.too_crowded(&case.groups[jammed.kind]))?;
-        Ok(State { objects, ..State::default() })
-    }
-
-    /// Objects placed at random keep out of each other, of the walls, and of the steep cores of their potentials.
-    fn room(&self, kind: usize) -> Result<Room> {
-        let (case, domain, group) = (&self.case, &self.case.domain, &self.case.groups[kind]);
-        let core = |other: Option<usize>| {
-            self.physics
-                .interactions
-                .between(kind, other)
-                .iter()
-                .map(|potential| potential.law.core())
-                .fold(0.0, f64::max)
-        };
-        let share =
-            |other: usize| core(Some(other)) * group.kind.radius / (group.kind.radius + case.groups[other].kind.radius);
-        let radius = (0..case.groups.len()).map(share).fold(group.kind.radius, f64::max);
-        let Placement::Random { region: [mut low, mut high], ref key } = group.placement else {
-            return Ok(Room { radius, region: None });
-        };
-        let clearance = group.kind.radius.max(core(None));
-        for wall in domain.walls() {
-            let nearest = wall.coordinate + clearance * wall.normal()[wall.axis];
-            if wall.end == 0 {
-                low[wall.axis] = low[wall.axis].max(nearest)
-            } else {
-                high[wall.axis] = high[wall.axis].min(nearest)
-            }
-        }
-        if let Some(axis) = (0..3).find(|&axis| low[axis] > high[axis] + 1e-9 * clearance) {
-            let message = format!(
-                "there is no room along {}: centres must stay {} from a wall",
-                AXES[axis],
-                case.units.show(clearance, LENGTH)
-            );
-            return Err(case.error(key, message).help("make the box or the region larger"));
-        }
-        let reached =
-            (high - low + 2.0 * radius).min(domain.size + DVec3::Z * 2.0 * radius * f64::from(domain.has_open_top()));
-        // Small or flat regions can hold more, since objects order there.
-        let densest = if (high - low).min_element() > 4.0 * radius { RANDOM_CLOSE_PACKING } else { 0.75 };
-        if group.count() as f64 * group.volume() > densest * reached.element_product() {
-            return Err(self.too_crowded(group));
-        }
-        Ok(Room { radius, region: Some([low, high.max(low)]) })
-    }
-
-    fn too_crowded(&self, group: &Group) -> Error {
-        let key = if let Placement::Random { key, .. } = &group.placement { key } else { &group.key };
-        let filled: f64 = self.case.groups.iter().map(|group| group.count() as f64 * group.volume()).sum();
-        let message = format!(
-            "{} objects cannot be placed without overlaps (all objects fill {} of the box)",
-            group.count(),
-            digits(filled / self.case.domain.volume(), 3)
-        );
-        self.case.error(key, message).help("random placement reaches a volume fraction of 0.55, less in a thin slit, a small region or with a sigma above the diameter; ask for fewer, or give `positions` or a `file`")
-    }
-
     pub fn suspension(&self, state: State) -> Result<Suspension> {
+        self.suspension_of(self.physics.clone(), state)
+    }
+
+    pub fn suspension_of(&self, physics: Physics, state: State) -> Result<Suspension> {
         let step = state.step;
-        Suspension::new(self.physics.clone(), state, self.memory_limit).map_err(|error| self.explain(error, step))
+        Suspension::new(physics, state, self.memory_limit).map_err(|error| self.explain(error, step))
     }
 
     /// A solver's error in the user's terms. `steps_done` have gone well.
     pub fn explain(&self, error: StepError, steps_done: u64) -> Error {
         let (case, step) = (&self.case, steps_done + 1);
+        let is_given = |object: usize| {
+            case.groups
+                .iter()
+                .any(|group| group.kind.ids.contains(&object) && matches!(group.placement, Placement::Given(_)))
+        };
         let unstable = |object: usize, cause: &str, distance: f64| {
             let far = if distance.is_finite() { case.units.show(distance, LENGTH) } else { "without bound".into() };
             let shorter = advice::suggested_time_step(self).filter(|&suggested| suggested < self.physics.time_step);
             let advice = match shorter {
-                Some(suggested) => {
-                    format!("stokes.time_step is probably too long; try {}", case.units.show(suggested, TIME))
+                _ if steps_done == 0 && is_given(object) && cause.starts_with("potentials") => {
+                    "it starts too deep in a potential: does it overlap another object or a wall? If not, shorten stokes.time_step".into()
                 }
-                None if steps_done == 0 => {
-                    "do objects overlap each other or a wall at the start, or is a force too large?".into()
-                }
+                Some(suggested) => format!("stokes.time_step is probably too long; try {}", case.units.show(suggested, TIME)),
                 None => "stokes.time_step is probably too long for these forces; try half of it".into(),
             };
             Error::failed(format!(
@@ -209,16 +148,35 @@ impl Setup {
             StepError::Kicked { object, distance } => unstable(object, "potentials or a trap", distance),
             StepError::RanAway { object, distance } => unstable(object, "the flow or the noise", distance),
             StepError::NoFiniteLoad { object } => Error::failed(format!(
-                "at step {step} a formula gives no finite force or torque on {}",
+                "at step {step} a formula gives no finite force, torque or motion for {}",
                 case.object_name(object)
             ))
-            .help("look for a division by zero, or the root or logarithm of a negative number"),
+            .help(NOT_FINITE),
+            StepError::NotConverged { iterations, residual, tolerance, object } => {
+                let (residual, tolerance, name) = (digits(residual, 2), digits(tolerance, 2), case.object_name(object));
+                let message = format!(
+                    "at step {step} the solve for rigid bodies did not converge: after {iterations} iterations its residual is {residual}, \
+                     above the tolerance of {tolerance}, and is largest at {name}"
+                );
+                Error::failed(message).help(
+                    "most likely its blobs lie on those of another object or on a wall, so that no flow can satisfy both; \
+                     keep them apart with a [[pair]] or a shorter time step. Otherwise raise stokes.tolerance",
+                )
+            }
+            StepError::NoFiniteDriving { is_wall } => {
+                let time = case.units.show(steps_done as f64 * self.physics.time_step, TIME);
+                let error = case.error(
+                    if is_wall { "walls" } else { "fluid.body_force" },
+                    format!("at t = {time} a formula gives no finite value somewhere"),
+                );
+                (if steps_done == 0 { error } else { Error::failed(error.to_string()) }).help(NOT_FINITE)
+            }
             StepError::UnheldFluid => case
                 .error(
                     "fluid.body_force",
                     "nothing in this box holds the fluid against this force, so there is no steady flow",
                 )
-                .help("add a no-slip wall, or use a force whose mean is zero"),
+                .help("add a no-slip wall or fixed objects, or use a force whose mean is zero"),
             StepError::OutOfMemory { bytes } => Error::failed(format!(
                 "at step {step} the grid needs {} of memory, more than this machine gives",
                 machine::show_bytes(bytes)
@@ -228,14 +186,25 @@ impl Setup {
     }
 }
 
-/// The kernel takes the largest radius, and smaller particles get dry mobility.
+/// A kernel wider than a sphere's blobs makes the sphere seem larger, so its shell shrinks to keep the radius asked for.
+fn refit_sphere(group: &mut Group, kernel_radius: f64) {
+    let blob_radius = group.kind.radius;
+    if let Some(body) =
+        group.kind.body.as_mut().filter(|_| group.is_sphere && kernel_radius > 1.001 * blob_radius).map(Arc::make_mut)
+    {
+        let fitted = fitted_sphere(body.drag_radius, body.shape.blobs.len(), blob_radius, kernel_radius);
+        body.shape = fitted.unwrap_or_else(|| body.shape.clone());
+    }
+}
+
+/// The kernel takes the largest radius of any blob, and smaller ones get dry mobility.
 fn resolution(case: &Case) -> Result<Resolution> {
     let (kernel, cells) = (case.stokes.kernel, case.stokes.cells);
     let radius = case.groups.iter().map(|group| group.kind.radius).reduce(f64::max);
     // Without particles any radius will do that is too small to constrain the grid.
     let radius = radius.or(cells.map(|_| 1e-6 * case.domain.size.min_element()));
     let missing = || {
-        case.error("stokes.cells", "without particles, nothing sets the grid")
+        case.error("stokes.cells", "without particles or bodies, nothing sets the grid")
             .help("add [particles.NAME], or cells = [32, 32, 32] under [stokes]")
     };
     Resolution::choose(&case.domain, radius.ok_or_else(missing)?, kernel, cells).map_err(|error| match error {

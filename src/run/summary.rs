@@ -38,6 +38,10 @@ pub struct Summary {
     pub(crate) notices: Vec<String>,
 }
 
+fn table_file(table: &Table) -> String {
+    format!("measures/{}.csv", file_name_for(&table.name))
+}
+
 impl Summary {
     /// A result by its name in `summary.json`, such as `silica.diffusion`.
     pub fn result(&self, name: &str) -> Option<Measured> {
@@ -63,8 +67,19 @@ impl Summary {
         if state.wall_crossings > 0 {
             warnings.push(format!("{} times a centre crossed a wall and was mirrored back: use a stronger wall potential or a shorter time step", state.wall_crossings));
         }
-        if state.longest_move > 2.0 * setup.physics.resolution.radius().max_element() {
-            warnings.push(format!("an object moved {} in one step, more than a blob's diameter: check the results with a shorter time step", units.show(state.longest_move, LENGTH)));
+        if state.longest_move
+            > 2.0
+                * setup
+                    .physics
+                    .kinds
+                    .iter()
+                    .map(|kind| kind.drag_radius())
+                    .fold(setup.physics.resolution.radius().max_element(), f64::max)
+        {
+            warnings.push(format!(
+                "an object moved {} in one step, more than its diameter: check the results with a shorter time step",
+                units.show(state.longest_move, LENGTH)
+            ));
         }
         let drifting: Vec<&str> =
             scalars.iter().filter(|scalar| !scalar.estimate.is_settled).map(|scalar| scalar.name.as_str()).collect();
@@ -97,7 +112,7 @@ impl Summary {
     pub(super) fn write(&self, setup: &Setup, folder: &Folder, state: &State) -> Result<()> {
         make_folder(&folder.file("measures"))?;
         for table in &self.tables {
-            write_text(&folder.file(&format!("measures/{}.csv", file_name_for(&table.name))), &self.csv(table))?;
+            write_text(&folder.file(&table_file(table)), &self.csv(table))?;
         }
         write_text(&folder.file(REPORT), &report::page(setup, self, &state.objects))?;
         write_text(&folder.file(SUMMARY), &format!("{:#}\n", self.json(setup, state)))
@@ -157,8 +172,10 @@ impl Summary {
             },
             "length_unit": case.output.length_unit,
             "counts": case.groups.iter().map(|group| (group.name.clone(), group.count().into())).collect::<Map<_, _>>(),
+            "iterations_per_step": state.iterations as f64 / self.steps.max(1) as f64,
             "wall_crossings": state.wall_crossings,
             "results": self.scalars.iter().map(result).collect::<Map<_, _>>(),
+            "tables": self.tables.iter().map(table_file).collect::<Vec<_>>(),
             "expectations": self.verdicts.iter().map(verdict).collect::<Vec<_>>(),
             "warnings": self.warnings,
             "notices": self.notices,

@@ -36,6 +36,15 @@ pub const VALIDATIONS: &[Validation] = validations![
     "boltzmann-slit": Some(Flaw::PlainEuler),
     "boltzmann-floor": Some(Flaw::PlainEuler),
     "pair-structure": Some(Flaw::LoudNoise),
+    "sphere-radius": None,
+    "sphere-floor": None,
+    "sphere-slit": None,
+    "sphere-array": None,
+    "squirmer": None,
+    "jeffery": None,
+    "einstein": None,
+    "body-diffusion": Some(Flaw::LoudNoise),
+    "body-boltzmann": Some(Flaw::PlainEuler),
 ];
 
 pub struct Validated {

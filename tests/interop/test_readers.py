@@ -10,7 +10,7 @@ import gsd.hoomd
 import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkIOXML import vtkXMLImageDataReader
+from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPolyDataReader
 
 JOSTLE = os.environ.get("JOSTLE", Path(__file__).parents[2] / "target" / "debug" / "jostle")
 
@@ -108,3 +108,24 @@ def test_jostle_reads_what_gsd_wrote(tmp_path):
     jostle(tmp_path, "run", "b.toml")
     rows = np.loadtxt(tmp_path / "out" / "b" / "trajectory.ball.clones", skiprows=1)
     np.testing.assert_allclose(rows, [[6, 8, 2.5, 1, 0, 0, 0], [20, -1, 7, 1, 0, 0, 0]])
+
+
+def test_vtk_reads_the_blobs_of_bodies(tmp_path):
+    (tmp_path / "c.toml").write_text("""
+        box.size = ["9 um", "9 um", "9 um"]
+        fluid.viscosity = "1 cP"
+        stokes.time_step = "1 ms"
+        run.steps = 0
+        [bodies.rod]
+        shape.rod = { length = "3 um", blobs = 3 }
+        positions = [["1 um", "2 um", "3 um"]]
+        orientations = [[1, 0, 0, 1]]
+    """)
+    jostle(tmp_path, "run", "c.toml")
+    reader = vtkXMLPolyDataReader()
+    reader.SetFileName(str(tmp_path / "out/c" / ET.parse(tmp_path / "out/c/surfaces.pvd").find(".//DataSet").get("file")))
+    reader.Update()
+    blobs = reader.GetOutput()
+    np.testing.assert_allclose(vtk_to_numpy(blobs.GetPoints().GetData()), [[1, 1, 3], [1, 2, 3], [1, 3, 3]], atol=1e-6)
+    np.testing.assert_allclose(vtk_to_numpy(blobs.GetPointData().GetArray("radius")), 0.5)
+    assert blobs.GetNumberOfVerts() == 3

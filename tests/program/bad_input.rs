@@ -30,7 +30,9 @@ fn limits_on_the_case_file() {
 fn an_earlier_run_is_never_lost_by_accident() {
     let desk = Desk::new(MIXTURE);
     desk.jostle("run a.toml --set run.steps=8");
-    desk.write("out/a/notes.txt", "mine");
+    let own_files =
+        ["out/a/notes.txt", "out/a/measures/fit.csv", "out/a/trajectory.backup.gsd", "out/a/fields/mine.vti"];
+    own_files.iter().for_each(|name| desk.write(name, "mine"));
     let before = files(&desk.path("out/a"));
     let refusals = [
         ("", "go on with --resume, replace it with --overwrite"),
@@ -46,7 +48,9 @@ fn an_earlier_run_is_never_lost_by_accident() {
         assert!(files(&desk.path("out/a")) == before, "{arguments}");
     }
     desk.jostle("run a.toml --overwrite --set run.steps=1");
-    assert!(!desk.path("out/a/fields/000002.vti").exists() && desk.text("out/a/notes.txt") == "mine");
+    assert!(!desk.path("out/a/fields/000002.vti").exists() && own_files.iter().all(|name| desk.text(name) == "mine"));
+    desk.jostle("run a.toml --overwrite --set run.steps=1 --set particles.small.file=out/a/trajectory.gsd --set particles.small.unit=um");
+    desk.jostle("run out/a/case.toml --resume --set run.steps=2");
     desk.write("own/case.toml", MIXTURE);
     desk.attempt("run own/case.toml --out own --overwrite").assert_error(2, "a case.toml that no run wrote");
 }

@@ -69,9 +69,19 @@ fn a_run_can_start_from_each_kind_of_trajectory_and_its_folder_needs_nothing_els
 #[test]
 fn the_manual_names_every_key_that_the_parser_knows() {
     let (desk, manual) = (Desk::new(MIXTURE), std::fs::read_to_string(in_project("docs/case-file.md")).unwrap());
-    for table in
-        ["", "box.", "fluid.", "particles.big.", "pair.0.", "pair.1.soft.", "stokes.", "run.", "output.", "measure."]
-    {
+    for table in [
+        "",
+        "box.",
+        "fluid.",
+        "particles.big.",
+        "bodies.b.",
+        "pair.0.",
+        "pair.1.soft.",
+        "stokes.",
+        "run.",
+        "output.",
+        "measure.",
+    ] {
         let told = desk.attempt(&format!("check a.toml --set {table}qqqqqqqqqqqq=1")).stderr;
         for key in told.split("choose from ").nth(1).unwrap().split('`').skip(1).step_by(2) {
             assert!([format!("`{key}`"), format!("[{key}")].iter().any(|form| manual.contains(form)), "{table}{key}");

@@ -1,8 +1,10 @@
 //! The program as users run it.
 
 mod bad_input;
+mod bodies;
 mod commands;
 mod common;
+mod import;
 mod physics;
 mod repeatable;
 mod stored;

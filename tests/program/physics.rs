@@ -95,3 +95,29 @@ fn a_spinning_blob_that_is_carried_along_keeps_its_height() {
     assert_close(number(&results["spinner.velocity_x"]["value"]), 1.0, 1e-3);
     assert!(number(&results["spinner.velocity_z"]["value"]).abs() < 1e-3);
 }
+
+#[test]
+fn a_drive_that_varies_in_time_is_not_taken_for_diffusion() {
+    let desk = Desk::new(
+        r#"box.size = [20, 20, 20]
+        fluid = { viscosity = "1/(6*pi)", kT = 1 }
+        particles.shaken = { radius = 0.01, count = 100, force = ["2 * sin(20*t)", 0, 0] }
+        stokes = { time_step = 0.001, cells = [4, 4, 4] }
+        run.steps = 5000"#,
+    );
+    assert!(desk.attempt("run a.toml").stderr.contains("relative to the group's mean"));
+    assert_close(number(&desk.json("out/a/summary.json")["results"]["shaken.diffusion_x"]["value"]), 100.0, 0.05);
+}
+
+#[test]
+fn charged_colloids_start_outside_their_repulsion() {
+    let desk = Desk::new(
+        r#"box.size = [20, 20, 20]
+        fluid = { viscosity = "1/(6*pi)", kT = 1 }
+        particles.charged = { radius = 1, volume_fraction = 0.1 }
+        pair = [{ between = ["charged", "charged"], dlvo = { hamaker = 2, sigma = 0.01, strength = 50, range = 0.05 } }]
+        stokes.time_step = 5e-5
+        run.steps = 200"#,
+    );
+    assert!(desk.jostle("run a.toml").contains("200 steps"));
+}

@@ -6,6 +6,7 @@ pub mod bins;
 pub mod domain;
 pub mod kernel;
 pub mod memory;
+pub mod mesh;
 pub mod neighbours;
 pub mod noise;
 pub mod simd;

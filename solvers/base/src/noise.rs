@@ -20,6 +20,8 @@ pub enum Stream {
     Placement = 4,
     Orientation = 5,
     Sampling = 6,
+    RandomDifference = 7,
+    DryBlobs = 8,
 }
 
 /// The random numbers of one stream at one step. A site is any two words, such as a particle's id and zero.

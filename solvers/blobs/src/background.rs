@@ -4,6 +4,8 @@ use glam::DVec3;
 use jostle_base::varying::Varying;
 use jostle_staggered::{FaceField, ForceDensity, Grid, OutOfMemory, Plane};
 
+use crate::physics::StepError;
+
 #[derive(Clone, Debug, Default)]
 pub struct Driving {
     /// Per volume. Not under an open top.
@@ -39,7 +41,13 @@ impl Background {
         })
     }
 
-    pub fn set_time(&mut self, time: f64) {
+    pub fn set_time(&mut self, time: f64) -> Result<(), StepError> {
+        let refuse_unless_finite = |field: &FaceField, is_wall: bool| {
+            (0..3)
+                .all(|c| field.values(c).all(f64::is_finite))
+                .then_some(())
+                .ok_or(StepError::NoFiniteDriving { is_wall })
+        };
         let grid = &self.grid;
         let is_stale = |source: &Varying| !self.is_laid || source.uses_time();
         let walls = &self.driving.walls;
@@ -49,12 +57,25 @@ impl Background {
                 on_wall[grid.box_axes[2]] = grid.origin.z + (end * grid.cells[2]) as f64 * grid.spacing.z;
                 if c < 2 { walls[end].at(on_wall, time)[grid.box_axes[c]] } else { 0.0 }
             });
+            refuse_unless_finite(field, true)?;
         }
         let force = &self.driving.body_force;
         if let Some(field) = self.body_force.as_mut().filter(|_| is_stale(force)) {
             field.fill(|c, cell| force.at(grid.face_position(c, cell), time)[grid.box_axes[c]]);
+            refuse_unless_finite(field, false)?;
         }
         self.is_laid = true;
+        Ok(())
+    }
+
+    /// The body force summed over the box, on its axes.
+    pub fn total_force(&self) -> DVec3 {
+        let grid = &self.grid;
+        let summed = match &self.body_force {
+            None => self.driving.body_force.at(DVec3::ZERO, 0.0) * grid.cells.iter().product::<usize>() as f64,
+            Some(field) => grid.vector_to_box([0, 1, 2].map(|c| field.values(c).sum()).into()),
+        };
+        summed * grid.cell_volume()
     }
 
     /// Whether the body force has a net part along a direction in which no wall holds the fluid.

@@ -1,5 +1,7 @@
 //! The fluid around the blobs: its solver, what drives it, and the latest flow.
 
+use glam::DVec3;
+use jostle_base::domain::Side;
 use jostle_staggered::{FaceField, ForceDensity, Grid, OutOfMemory, Plane, StokesSolver, Thermal, pressure};
 
 use crate::background::{Background, Driving};
@@ -14,6 +16,15 @@ const SPARE_LAYERS: usize = 1;
 pub struct CellFields {
     pub velocity: Vec<[f64; 3]>,
     pub pressure: Vec<f64>,
+}
+
+/// Averages of a flow, on the box's axes.
+#[derive(Clone, Copy, Debug)]
+pub struct MeanFlow {
+    /// Over the whole box, the objects' insides included. Not a number under an open top.
+    pub velocity: DVec3,
+    /// Between two no-slip walls: the mean of their shear stresses, and what it would be in the bare fluid.
+    pub shear_stress: Option<[DVec3; 2]>,
 }
 
 #[derive(Debug)]
@@ -61,8 +72,22 @@ impl Fluid {
         Flow { stencil, field: &self.field, walls: self.background.walls.as_ref().filter(|_| self.is_driven) }
     }
 
-    /// The driven flow of `forces`, without noise, over the whole box.
-    pub fn cell_fields(&mut self, forces: &[&dyn ForceDensity]) -> CellFields {
+    /// Averages of the latest flow plus a `uniform` one.
+    pub fn mean_flow(&self, uniform: DVec3) -> MeanFlow {
+        let (grid, layers) = (&self.grid, self.field.layers());
+        let of_layer =
+            |field: &FaceField, layer: usize| grid.vector_to_box([0, 1, 2].map(|c| field.plane_mean(c, layer)).into());
+        let total: DVec3 = (0..layers).map(|layer| of_layer(&self.field, layer)).sum();
+        let shear_stress = self.background.walls.as_ref().filter(|_| grid.ends == [Side::NoSlip; 2]).map(|walls| {
+            let sliding = of_layer(walls, 1) - of_layer(walls, 0);
+            let beside_walls = sliding - (of_layer(&self.field, layers - 1) - of_layer(&self.field, 0));
+            [beside_walls, sliding / layers as f64].map(|rise| self.viscosity * rise / grid.spacing.z)
+        });
+        MeanFlow { velocity: if grid.is_open() { DVec3::NAN } else { total / layers as f64 + uniform }, shear_stress }
+    }
+
+    /// The driven flow of `forces` plus a `uniform` one, without noise, over the whole box.
+    pub fn cell_fields(&mut self, forces: &[&dyn ForceDensity], uniform: DVec3) -> CellFields {
         self.solve(forces, true, None);
         let (grid, field) = (&self.grid, &self.field);
         let on_grid = pressure(grid, self.viscosity, &sum_of(forces, Some(&self.background)), field);
@@ -72,7 +97,7 @@ impl Fluid {
             let mut next = cell;
             // Past a top wall this wraps to the floor's face, where the velocity is zero too.
             next[c] = (cell[c] + 1) % if c == 2 { field.layers() } else { grid.cells[c] };
-            0.5 * (field.get(c, cell) + field.get(c, next))
+            0.5 * (field.get(c, cell) + field.get(c, next)) + uniform[grid.box_axes[c]]
         };
         CellFields {
             velocity: cells().map(|cell| grid.to_box_axes([0, 1, 2].map(|c| centred(cell, c)))).collect(),

@@ -1,17 +1,24 @@
-//! Blobs immersed in the staggered-grid fluid, and their Brownian step.
+//! Blobs and rigid bodies immersed in the staggered-grid fluid, and their Brownian step.
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
 mod background;
 mod calibration;
 mod fluid;
+mod free_step;
 mod interpolate;
 mod markers;
+mod moves;
+mod physics;
 mod resolution;
+mod rigid;
+mod rigid_step;
 mod stencil;
 mod suspension;
 
 pub use background::Driving;
-pub use fluid::CellFields;
+pub use fluid::{CellFields, MeanFlow};
+pub use physics::{Flaw, Physics, State, StepError};
 pub use resolution::{Resolution, ResolutionError};
-pub use suspension::{Flaw, Physics, State, StepError, Suspension};
+pub use rigid::drag_radius;
+pub use suspension::{Response, Suspension};

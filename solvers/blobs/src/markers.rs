@@ -8,9 +8,13 @@ use std::ops::Range;
 use glam::{DMat3, DVec3};
 use jostle_base::bins::Bins;
 use jostle_base::simd::*;
+use jostle_base::threads::CHUNK;
 use jostle_base::with_simd;
+use jostle_matter::objects::Screw;
 use jostle_staggered::{ForceDensity, Location, Plane};
+use rayon::prelude::*;
 
+use crate::interpolate::Flow;
 use crate::stencil::{Row, Stencil, half_cell, stencil_of, wrapped};
 
 /// Within a height, points are sorted into strips of this many rows, so that neighbours share cache lines.
@@ -24,6 +28,7 @@ pub(crate) struct Markers {
     /// Per cell volume and on the grid's axes, sorted. Either may be empty.
     forces: Vec<DVec3>,
     dipoles: Vec<DMat3>,
+    readings: Vec<Screw>,
     unsorted: Vec<DVec3>,
     places: Vec<u32>,
     bins: Bins,
@@ -67,15 +72,50 @@ impl Markers {
             .extend(self.bins.order().iter().map(|&index| grid.vector_to_grid(force(index as usize)) * per_volume));
     }
 
-    /// Torque T spreads (1/2) curl(T delta), the divergence of an antisymmetric dipole.
-    pub fn set_torques(&mut self, stencil: &Stencil, torque: impl Fn(usize) -> DVec3) {
-        let (grid, half_per_volume) = (&stencil.grid, 0.5 / stencil.grid.cell_volume());
+    /// A dipole P spreads the force density f_c = sum over a of D_a (P_ca delta).
+    pub fn set_dipoles(&mut self, stencil: &Stencil, dipole: impl Fn(usize) -> DMat3) {
+        let (grid, per_volume) = (&stencil.grid, stencil.grid.cell_volume().recip());
         self.dipoles.clear();
         self.dipoles.extend(self.bins.order().iter().map(|&index| {
-            let torque = grid.vector_to_grid(torque(index as usize)) * half_per_volume;
-            let [x, y, z] = DVec3::AXES.map(|axis| axis.cross(torque));
-            DMat3::from_cols(x, y, z)
+            let dipole = dipole(index as usize) * per_volume;
+            let [x, y, z] = grid.to_grid_axes([dipole.x_axis, dipole.y_axis, dipole.z_axis]);
+            DMat3::from_cols(grid.vector_to_grid(x), grid.vector_to_grid(y), grid.vector_to_grid(z))
         }));
+    }
+
+    pub fn set_torques(&mut self, stencil: &Stencil, torque: impl Fn(usize) -> DVec3) {
+        self.set_dipoles(stencil, |index| dipole_of_torque(torque(index)));
+    }
+
+    pub fn clear_dipoles(&mut self) {
+        self.dipoles.clear();
+    }
+
+    /// No marker is higher than this, in cells.
+    pub fn height(&self) -> f64 {
+        0.5 * self.half_cells as f64
+    }
+
+    /// Reads a flow's velocity at every point, and its spin at those whose index `needs_spin`.
+    pub fn read(&mut self, flow: Flow, needs_spin: impl Fn(usize) -> bool + Sync) {
+        self.readings.resize(self.points.len(), Screw::ZERO);
+        let chunks = self
+            .readings
+            .par_chunks_mut(CHUNK)
+            .zip(self.bins.order().par_chunks(CHUNK))
+            .zip(self.points.par_chunks(CHUNK));
+        chunks.for_each(|((readings, indices), points)| {
+            with_simd!(simd => for (at, (reading, &point)) in readings.iter_mut().zip(points).enumerate() {
+                flow.prefetch_ahead(points, at);
+                reading.linear = flow.velocity(simd, point);
+                reading.angular = if needs_spin(indices[at] as usize) { flow.spin(simd, point) } else { DVec3::ZERO };
+            });
+        });
+    }
+
+    /// What was last read, in the order of the points' indices.
+    pub fn readings(&self) -> impl Iterator<Item = Screw> + '_ {
+        self.places.iter().map(|&place| self.readings[place as usize])
     }
 
     /// S F + the dipoles' divergence + `kt` div_q S.
@@ -88,6 +128,12 @@ impl Markers {
         let bin = |half_cell: i32| (half_cell.max(0) as usize).min(self.half_cells) * self.strips;
         self.bins.places(bin(half_cells.start)..bin(half_cells.end))
     }
+}
+
+/// A torque T spreads (1/2) curl(T delta), which is the divergence of an antisymmetric dipole.
+pub(crate) fn dipole_of_torque(torque: DVec3) -> DMat3 {
+    let half = 0.5 * torque;
+    DMat3::from_cols(DVec3::X.cross(half), DVec3::Y.cross(half), DVec3::Z.cross(half))
 }
 
 pub(crate) struct Spreading<'a> {
@@ -143,7 +189,7 @@ impl Spreading<'_> {
         }
     }
 
-    /// One term of f_c = sum over a of D_a (dipole_ca delta).
+    /// The dipoles' term that is differenced `along` one axis.
     #[inline(always)]
     fn add_dipoles<S: Simd>(&self, simd: S, component: usize, along: usize, level: i32, sign: f64, plane: &mut Plane) {
         let profiles = self.stencil.differenced(along);

@@ -45,13 +45,23 @@ impl Interactions {
     }
 }
 
+/// A particle, or one blob of a body.
+#[derive(Clone, Copy, Debug)]
+struct Site {
+    object: u32,
+    kind: u32,
+}
+
 /// The force and torque on each object, with the workspace to find them.
 #[derive(Clone, Debug, Default)]
 pub struct Forces {
     pub loads: Vec<Screw>,
     /// The part of each force that comes from potentials and traps, and so can make a step unstable.
     pub stiff: Vec<DVec3>,
+    sites: Vec<Site>,
     positions: Vec<DVec3>,
+    /// The pair forces on each site.
+    pair_forces: Vec<DVec3>,
     neighbours: Neighbours,
     sorted: Vec<DVec3>,
 }
@@ -65,53 +75,89 @@ impl Forces {
         objects: &[Object],
         time: f64,
     ) {
-        self.stiff.clear();
         self.stiff.resize(objects.len(), DVec3::ZERO);
         self.loads.resize(objects.len(), Screw::ZERO);
-        self.find_pair_forces(domain, interactions, objects);
-        let each = self.loads.par_iter_mut().zip(&mut self.stiff).zip(objects).with_min_len(4 * CHUNK);
-        each.for_each(|((load, stiff), object)| {
-            let (kind, at) = (&kinds[object.kind as usize], object.position);
-            let repulsions = interactions.between(object.kind as usize, None);
-            if !repulsions.is_empty() {
-                *stiff += domain
-                    .walls()
-                    .map(|wall| wall.normal() * total_force(repulsions, wall.distance(at)))
-                    .sum::<DVec3>();
-            }
-            *stiff += kind.trap * (object.start - object.unwrapped(domain));
-            *load = Screw { linear: *stiff + kind.force.at(at, time), angular: kind.torque.at(at, time) };
-            if !(kind.own_force.is_zero() && kind.own_torque.is_zero()) {
-                load.linear += object.orientation * kind.own_force.at(at, time);
-                load.angular += object.orientation * kind.own_torque.at(at, time);
-            }
-        });
+        self.find_pair_forces(domain, kinds, interactions, objects);
+        let mut pair_forces = &self.pair_forces[..];
+        for (at, kind) in kinds.iter().enumerate() {
+            let (ids, blobs, repulsions) = (kind.ids.clone(), kind.blobs().len(), interactions.between(at, None));
+            let of_kind = pair_forces.split_off(..ids.len() * blobs).unwrap_or_default();
+            let each = self.loads[ids.clone()].par_iter_mut().zip(&mut self.stiff[ids.clone()]).zip(&objects[ids]);
+            each.zip(of_kind.par_chunks(blobs)).with_min_len((4 * CHUNK).div_ceil(blobs)).for_each(
+                |(((load, stiff), object), pairs)| {
+                    (*load, *stiff) = load_on(domain, kind, repulsions, object, pairs, time);
+                },
+            );
+        }
     }
 
-    /// Each object sums its own neighbours, so no two threads write one force and the order is always the same.
-    fn find_pair_forces(&mut self, domain: &Domain, interactions: &Interactions, objects: &[Object]) {
+    /// Each site sums its own neighbours, so no two threads write one force and the order is always the same.
+    fn find_pair_forces(&mut self, domain: &Domain, kinds: &[Kind], interactions: &Interactions, objects: &[Object]) {
+        self.pair_forces.resize(kinds.iter().map(|kind| kind.ids.len() * kind.blobs().len()).sum(), DVec3::ZERO);
         let cutoff = interactions.pair_cutoff();
         if cutoff == 0.0 || objects.len() < 2 {
             return;
         }
         self.positions.clear();
-        self.positions.extend(objects.iter().map(|object| object.position));
+        self.sites.clear();
+        for (id, object) in objects.iter().enumerate() {
+            match &kinds[object.kind as usize].body {
+                None => self.positions.push(object.position),
+                Some(body) => self.positions.extend(body.shape.placed(object).map(|blob| domain.wrap(blob).0)),
+            }
+            self.sites.resize(self.positions.len(), Site { object: id as u32, kind: object.kind });
+        }
         self.neighbours.sort(domain, &self.positions, cutoff);
-        let neighbours = &self.neighbours;
-        let sums = neighbours.order().par_iter().enumerate().with_min_len(CHUNK).map(|(place, &id)| {
+        let (neighbours, sites) = (&self.neighbours, &self.sites);
+        let sums = neighbours.order().par_iter().enumerate().with_min_len(CHUNK).map(|(place, &at)| {
             let mut sum = DVec3::ZERO;
             neighbours.around(place, |other, apart| {
-                let potentials =
-                    interactions.between(objects[id as usize].kind as usize, Some(objects[other].kind as usize));
-                sum += apart.normalize_or_zero() * total_force(potentials, apart.length());
+                let (site, other) = (sites[at as usize], sites[other]);
+                if site.object != other.object {
+                    let potentials = interactions.between(site.kind as usize, Some(other.kind as usize));
+                    sum += apart.normalize_or_zero() * total_force(potentials, apart.length());
+                }
             });
             sum
         });
         sums.collect_into_vec(&mut self.sorted);
-        for (&id, &force) in neighbours.order().iter().zip(&self.sorted) {
-            self.stiff[id as usize] = force;
+        for (&at, &force) in neighbours.order().iter().zip(&self.sorted) {
+            self.pair_forces[at as usize] = force;
         }
     }
+}
+
+/// The whole load on an object, and the stiff part of its force.
+#[inline]
+fn load_on(
+    domain: &Domain,
+    kind: &Kind,
+    repulsions: &[Potential],
+    object: &Object,
+    pairs: &[DVec3],
+    time: f64,
+) -> (Screw, DVec3) {
+    let from_walls = |point: DVec3| match repulsions {
+        [] => DVec3::ZERO,
+        _ => domain.walls().map(|wall| wall.normal() * total_force(repulsions, wall.distance(point))).sum(),
+    };
+    let at = object.position;
+    let mut stiff = Screw { linear: kind.trap * (object.start - object.unwrapped(domain)), angular: DVec3::ZERO };
+    let mut applied = Screw { linear: kind.force.at(at, time), angular: kind.torque.at(at, time) };
+    if !(kind.own_force.is_zero() && kind.own_torque.is_zero()) {
+        applied += Screw { linear: kind.own_force.at(at, time), angular: kind.own_torque.at(at, time) }
+            .rotated(object.orientation);
+    }
+    match &kind.body {
+        None => stiff.linear += pairs[0] + from_walls(at),
+        Some(body) => {
+            for (blob, &pair) in body.shape.placed(object).zip(pairs) {
+                stiff += Screw::of_force(pair + from_walls(blob), blob - at);
+                applied += Screw::of_force(body.force_per_blob.at(domain.wrap(blob).0, time), blob - at);
+            }
+        }
+    }
+    (stiff + applied, stiff.linear)
 }
 
 #[cfg(test)]
@@ -125,8 +171,9 @@ mod tests {
     #[test]
     fn forces_act_across_periodic_faces_from_walls_and_in_the_own_frame() {
         let domain = Domain::new(DVec3::new(10.0, 9.0, 8.0), 1, [Side::NoSlip; 2]);
-        let pushed = Kind { own_force: jostle_base::varying::Varying::Constant(DVec3::X), ..Kind::default() };
-        let kinds = [Kind { trap: DVec3::splat(2.0), ..Kind::default() }, pushed];
+        let pushed =
+            Kind { ids: 1..2, own_force: jostle_base::varying::Varying::Constant(DVec3::X), ..Kind::default() };
+        let kinds = [Kind { ids: 0..1, trap: DVec3::splat(2.0), ..Kind::default() }, pushed];
         let mut interactions = Interactions::new(2);
         interactions.add(1, Some(0), Potential::wca(1.0, 1.0));
         interactions.add(1, None, Potential::new(Law::Soft { strength: 3.0, range: 0.1, contact: 1.0 }));
@@ -135,7 +182,7 @@ mod tests {
             Object::new(&domain, 0, DVec3::new(9.75, 8.5, 4.0), DQuat::IDENTITY),
             Object::new(&domain, 1, DVec3::new(9.25, 8.5, 4.0), quarter_turn),
         ];
-        objects[0].displace(&domain, Screw::unit(0) * 0.5);
+        kinds[0].displace(&mut objects[0], &domain, Screw::unit(0) * 0.5);
         let mut forces = Forces::default();
         forces.evaluate(&domain, &kinds, &interactions, &objects, 0.0);
         assert!(forces.loads[0].linear.abs_diff_eq(DVec3::new(24.0 - 1.0, 0.0, 0.0), 1e-12));

@@ -6,3 +6,6 @@ pub mod forces;
 pub mod objects;
 pub mod packing;
 pub mod potential;
+mod sampling;
+pub mod shape;
+pub mod surface;

@@ -1,10 +1,13 @@
 //! Suspended objects: their kinds and where they are.
 
 use std::ops::{Add, AddAssign, Mul, Range, Sub};
+use std::sync::Arc;
 
 use glam::{DQuat, DVec3, IVec3};
 use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
+
+use crate::shape::Shape;
 
 /// A linear and an angular vector: force and torque, or velocity and spin.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -24,6 +27,24 @@ impl Screw {
         Self { linear: DVec3::from_slice(&parts), angular: DVec3::from_slice(&parts[3..]) }
     }
 
+    /// The force and torque of a force that acts at an offset.
+    pub fn of_force(force: DVec3, offset: DVec3) -> Self {
+        Self { linear: force, angular: offset.cross(force) }
+    }
+
+    /// The velocity that this motion gives a point at an offset.
+    pub fn velocity_at(self, offset: DVec3) -> DVec3 {
+        self.linear + self.angular.cross(offset)
+    }
+
+    pub fn rotated(self, by: DQuat) -> Self {
+        Self { linear: by * self.linear, angular: by * self.angular }
+    }
+
+    pub fn dot(self, other: Self) -> f64 {
+        self.linear.dot(other.linear) + self.angular.dot(other.angular)
+    }
+
     /// One in component `at` of the six, zero in the others.
     pub fn unit(at: usize) -> Self {
         Self::from_array(std::array::from_fn(|part| f64::from(part == at)))
@@ -40,6 +61,12 @@ impl Add for Screw {
 impl AddAssign for Screw {
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
+    }
+}
+
+impl std::iter::Sum for Screw {
+    fn sum<I: Iterator<Item = Self>>(screws: I) -> Self {
+        screws.fold(Self::ZERO, Add::add)
     }
 }
 
@@ -62,7 +89,10 @@ impl Mul<f64> for Screw {
 pub struct Kind {
     /// Their ids. Kinds follow one another without gaps.
     pub ids: Range<usize>,
+    /// A particle's radius, or that of a body's blobs.
     pub radius: f64,
+    /// `None` for a particle, which is one blob.
+    pub body: Option<Arc<Body>>,
     pub rotates: bool,
     pub force: Varying,
     pub torque: Varying,
@@ -71,6 +101,77 @@ pub struct Kind {
     pub own_torque: Varying,
     /// Stiffness along each axis of a spring to the starting point.
     pub trap: DVec3,
+    /// A motion that is prescribed, whatever force or torque it takes.
+    pub velocity: Option<Varying>,
+    pub spin: Option<Varying>,
+    /// An obstacle: both motions are prescribed as zero, and it holds the fluid back in a box without walls.
+    pub is_fixed: bool,
+}
+
+/// What a rigid body has beyond a particle. Slips are in its own frame, and their formulas take points in that frame.
+#[derive(Clone, Debug, Default)]
+pub struct Body {
+    pub shape: Shape,
+    /// The radius of the sphere with the same mean drag.
+    pub drag_radius: f64,
+    pub force_per_blob: Varying,
+    /// The slip of the fluid along the outside of a closed surface.
+    pub surface_slip: Varying,
+    /// What the fluid at a blob moves with beyond the body: a formula, plus an entry for each blob if there are any.
+    pub blob_slip: Varying,
+    pub listed_blob_slip: Vec<DVec3>,
+}
+
+impl Body {
+    pub fn slips(&self) -> bool {
+        !(self.surface_slip.is_zero() && self.blob_slip.is_zero() && self.listed_blob_slip.is_empty())
+    }
+
+    /// The tangential part of the surface slip at a blob.
+    pub fn surface_slip_at(&self, blob: usize, time: f64) -> DVec3 {
+        let patch = self.shape.surface.get(blob).filter(|_| !self.surface_slip.is_zero());
+        patch.map_or(DVec3::ZERO, |patch| self.surface_slip.at(patch.point, time).reject_from_normalized(patch.normal))
+    }
+
+    pub fn blob_slip_at(&self, blob: usize, time: f64) -> DVec3 {
+        self.blob_slip.at(self.shape.blobs[blob], time) + self.listed_blob_slip.get(blob).copied().unwrap_or_default()
+    }
+}
+
+impl Kind {
+    /// Where its blobs are in its own frame.
+    pub fn blobs(&self) -> &[DVec3] {
+        self.body.as_ref().map_or(&[DVec3::ZERO], |body| &body.shape.blobs)
+    }
+
+    pub fn drag_radius(&self) -> f64 {
+        self.body.as_ref().map_or(self.radius, |body| body.drag_radius)
+    }
+
+    pub fn is_held(&self) -> bool {
+        self.velocity.is_some() || self.spin.is_some()
+    }
+
+    /// Translates an object of this kind, and rotates it by a rotation vector in the lab frame. If that takes a blob
+    /// through a wall, the object is moved back by twice the depth, and the answer is true.
+    #[inline]
+    pub fn displace(&self, object: &mut Object, domain: &Domain, by: Screw) -> bool {
+        if by.angular != DVec3::ZERO {
+            object.orientation = (DQuat::from_scaled_axis(by.angular) * object.orientation).normalize();
+            object.turned += by.angular;
+        }
+        let moved = object.position + by.linear;
+        let (inside, crossed) = match &self.body {
+            None => domain.reflect(moved),
+            Some(body) => domain.walls().fold((moved, false), |(at, crossed), wall| {
+                let depth = -body.shape.clearance(&wall, at, object.orientation).min(0.0);
+                (at + 2.0 * depth * wall.normal(), crossed || depth > 0.0)
+            }),
+        };
+        let (wrapped, turns) = domain.wrap(inside);
+        (object.position, object.image) = (wrapped, object.image.wrapping_add(turns));
+        crossed
+    }
 }
 
 /// One object's state. Its id is its index, and never changes.
@@ -98,18 +199,5 @@ impl Object {
     #[inline]
     pub fn unwrapped(&self, domain: &Domain) -> DVec3 {
         self.position + self.image.as_dvec3() * domain.size
-    }
-
-    /// Translates, and rotates by a rotation vector in the lab frame. Says whether a wall had to mirror it back.
-    #[inline]
-    pub fn displace(&mut self, domain: &Domain, by: Screw) -> bool {
-        let (inside, crossed) = domain.reflect(self.position + by.linear);
-        let (wrapped, turns) = domain.wrap(inside);
-        (self.position, self.image) = (wrapped, self.image.wrapping_add(turns));
-        if by.angular != DVec3::ZERO {
-            self.orientation = (DQuat::from_scaled_axis(by.angular) * self.orientation).normalize();
-            self.turned += by.angular;
-        }
-        crossed
     }
 }

@@ -3,14 +3,14 @@
 //! Objects are dropped at random and dropped again while they overlap, which is all a dilute system needs. Those left
 //! over are then pushed apart, with everything around them, which reaches about 60% by volume for spheres.
 
-use glam::DVec3;
+use glam::{DQuat, DVec3};
 use jostle_base::domain::Domain;
 use jostle_base::neighbours::Neighbours;
 use jostle_base::noise::{Noise, Stream};
 use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
 
-use crate::objects::{Object, Screw};
+use crate::objects::{Kind, Object, Screw};
 
 const DROPS: u64 = 40;
 /// Pushing aims this much beyond contact, so that true overlaps end after a finite number of pushes.
@@ -18,12 +18,45 @@ const SWELLING: f64 = 1.02;
 /// The pushing is stuck when this many pushes have taken less than a tenth off the overlaps.
 const PATIENCE: usize = 150;
 
-/// The room that a kind of object takes, and where its centres may be put.
+/// A sphere in an object's own frame.
 #[derive(Clone, Copy, Debug)]
-pub struct Room {
+pub struct Ball {
+    pub centre: DVec3,
     pub radius: f64,
-    /// The lowest and highest centre. `None`: these objects are where they belong already.
+}
+
+/// The room that a kind of object takes, and where it may be put.
+#[derive(Clone, Debug)]
+pub struct Room {
+    /// Together they cover the object.
+    pub balls: Vec<Ball>,
+    /// How much further than from other objects the balls stay from a wall. May be negative.
+    pub wall_margin: f64,
+    /// The lowest and highest position. `None`: these objects are where they belong already.
     pub region: Option<[DVec3; 2]>,
+}
+
+impl Room {
+    pub fn reach(&self) -> f64 {
+        self.balls.iter().map(|ball| ball.centre.length() + ball.radius).fold(0.0, f64::max)
+    }
+
+    /// The motion under a push, for friction that is spread evenly over the balls.
+    fn yielding_to(&self, push: Screw, orientation: DQuat) -> Screw {
+        let count = self.balls.len() as f64;
+        let middle = self.balls.iter().map(|ball| ball.centre).sum::<DVec3>() / count;
+        let spread =
+            self.balls.iter().map(|ball| ball.centre.distance_squared(middle) + 0.4 * ball.radius.powi(2)).sum::<f64>()
+                / count;
+        let middle = orientation * middle;
+        let angular = (push.angular - middle.cross(push.linear)) / (2.0 * spread);
+        Screw { linear: push.linear - angular.cross(middle), angular }
+    }
+
+    /// Whether it is one ball round the object's position, so that its orientation does not matter.
+    pub fn is_round(&self) -> bool {
+        matches!(self.balls[..], [ball] if ball.centre == DVec3::ZERO)
+    }
 }
 
 /// Objects of this kind still overlapped when no more could be done.
@@ -32,9 +65,15 @@ pub struct Jammed {
     pub kind: usize,
 }
 
-/// Gives every object whose kind has a region its position.
+/// Gives every object whose kind has a region its position, and its orientation if that matters.
 pub fn place(domain: &Domain, rooms: &[Room], objects: &mut [Object], seed: u64) -> Result<(), Jammed> {
-    let mut packing = Packing { domain, rooms, objects, neighbours: Neighbours::default() };
+    let mut packing = Packing {
+        domain,
+        rooms,
+        reaches: rooms.iter().map(Room::reach).collect(),
+        objects,
+        neighbours: Neighbours::default(),
+    };
     if !packing.drop_at_random(seed) {
         packing.push_apart()?;
     }
@@ -47,6 +86,7 @@ pub fn place(domain: &Domain, rooms: &[Room], objects: &mut [Object], seed: u64)
 struct Packing<'a> {
     domain: &'a Domain,
     rooms: &'a [Room],
+    reaches: Vec<f64>,
     objects: &'a mut [Object],
     neighbours: Neighbours,
 }
@@ -57,7 +97,7 @@ impl Packing<'_> {
     }
 
     fn sort(&mut self) {
-        let reach = 2.0 * SWELLING * self.rooms.iter().map(|room| room.radius).fold(0.0, f64::max);
+        let reach = 2.0 * SWELLING * self.reaches.iter().copied().fold(0.0, f64::max);
         let positions: Vec<DVec3> = self.objects.iter().map(|object| object.position).collect();
         self.neighbours.sort(self.domain, &positions, reach);
     }
@@ -80,19 +120,15 @@ impl Packing<'_> {
                 if let Some([low, high]) = self.room(id).region {
                     self.objects[id].position =
                         self.domain.wrap(low + (high - low) * noise.uniform_vector([id as u32, 0])).0;
+                    if !self.room(id).is_round() {
+                        self.objects[id].orientation = noise.orientation([id as u32, 1]);
+                    }
                 }
             }
             self.sort();
             // Of two loose objects that overlap, the one with the lower id may stay.
             let blocked = self.for_each(|id, place| {
-                let mut blocked = false;
-                if loose[id] {
-                    self.neighbours.around(place, |other, apart| {
-                        blocked |= (other < id || !loose[other])
-                            && apart.length() < self.room(id).radius + self.room(other).radius;
-                    });
-                }
-                blocked
+                loose[id] && self.contacts(id, place, |other| other < id || !loose[other]).overlaps
             });
             blocked.into_iter().for_each(|(id, blocked)| loose[id] = blocked);
         }
@@ -105,7 +141,7 @@ impl Packing<'_> {
         let mut energy_before = f64::INFINITY;
         for push in 1.. {
             self.sort();
-            let contacts = self.for_each(|id, place| self.contacts(id, place));
+            let contacts = self.for_each(|id, place| self.contacts(id, place, |_| true));
             let Some(&(stuck, _)) = contacts.iter().find(|(_, contacts)| contacts.overlaps) else { break };
             if push % PATIENCE == 0 {
                 let energy = contacts.iter().map(|(_, contacts)| contacts.energy).sum();
@@ -114,27 +150,39 @@ impl Packing<'_> {
                 }
             }
             for (id, contacts) in contacts {
-                moves[id] = moves[id] * 0.8 + contacts.push * (1.0 / (2.0 + contacts.count));
+                let motion = self.room(id).yielding_to(contacts.push, self.objects[id].orientation);
+                moves[id] = moves[id] * 0.8 + motion * (1.0 / (2.0 + contacts.count));
                 self.move_within_region(id, &mut moves[id]);
             }
         }
         Ok(())
     }
 
-    fn contacts(&self, id: usize, place: usize) -> Contacts {
-        let mut contacts = Contacts::default();
-        if self.room(id).region.is_some() {
-            self.neighbours.around(place, |other, apart| {
-                let (distance, contact) = (apart.length(), self.room(id).radius + self.room(other).radius);
-                let depth = SWELLING * contact - distance;
-                if depth > 0.0 {
-                    contacts.push.linear += depth * apart.normalize_or_zero();
-                    contacts.energy += depth * depth;
-                    contacts.count += 1.0;
-                    contacts.overlaps |= distance < contact;
-                }
-            });
+    /// What an object overlaps, among the walls and the objects that `counts` picks.
+    fn contacts(&self, id: usize, place: usize, counts: impl Fn(usize) -> bool) -> Contacts {
+        let (mut contacts, room, object) = (Contacts::default(), self.room(id), &self.objects[id]);
+        if room.region.is_none() {
+            return contacts;
         }
+        let balls = |id: usize| {
+            self.room(id).balls.iter().map(move |ball| (self.objects[id].orientation * ball.centre, ball.radius))
+        };
+        // A round object's region already keeps it off the walls.
+        for wall in self.domain.walls().filter(|_| !room.is_round()) {
+            for (offset, radius) in balls(id) {
+                contacts.add(offset, wall.normal(), wall.distance(object.position + offset), radius + room.wall_margin);
+            }
+        }
+        self.neighbours.around(place, |other, apart| {
+            let reach = self.reaches[self.objects[other].kind as usize];
+            let is_near = |&(offset, radius): &(DVec3, f64)| (apart + offset).length() < SWELLING * (radius + reach);
+            for (offset, radius) in balls(id).filter(is_near).filter(|_| counts(other)) {
+                for (other_offset, other_radius) in balls(other) {
+                    let between = apart + offset - other_offset;
+                    contacts.add(offset, between.normalize_or_zero(), between.length(), radius + other_radius);
+                }
+            }
+        });
         contacts
     }
 
@@ -146,7 +194,7 @@ impl Packing<'_> {
         {
             by.linear[axis] = (from[axis] + by.linear[axis]).clamp(low[axis], high[axis]) - from[axis];
         }
-        self.objects[id].displace(self.domain, *by);
+        Kind::default().displace(&mut self.objects[id], self.domain, *by);
     }
 }
 
@@ -158,9 +206,20 @@ struct Contacts {
     overlaps: bool,
 }
 
+impl Contacts {
+    fn add(&mut self, offset: DVec3, away: DVec3, distance: f64, contact: f64) {
+        let depth = SWELLING * contact - distance;
+        if depth > 0.0 {
+            self.push += Screw::of_force(depth * away, offset);
+            self.energy += depth * depth;
+            self.count += 1.0;
+            self.overlaps |= distance < contact;
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use glam::DQuat;
     use jostle_base::domain::Side;
 
     use super::*;
@@ -170,7 +229,11 @@ mod tests {
         let mut rooms = Vec::new();
         for (kind, &radius) in radii.iter().enumerate() {
             let margin = DVec3::from([0, 1, 2].map(|axis| if domain.is_periodic(axis) { 0.0 } else { radius }));
-            rooms.push(Room { radius, region: Some([margin, domain.size - margin]) });
+            rooms.push(Room {
+                balls: vec![Ball { centre: DVec3::ZERO, radius }],
+                wall_margin: 0.0,
+                region: Some([margin, domain.size - margin]),
+            });
             let count = fraction * domain.volume() / (radii.len() as f64 * 4.18879 * radius.powi(3));
             objects.extend((0..count as usize).map(|_| Object::new(domain, kind, DVec3::ZERO, DQuat::IDENTITY)));
         }
@@ -191,6 +254,25 @@ mod tests {
                     }
                 }
             }
+        }
+    }
+
+    #[test]
+    fn rods_turn_to_fit_a_thin_slit() {
+        let domain = Domain::new(DVec3::new(30.0, 27.0, 4.0), 2, [Side::NoSlip; 2]);
+        let balls: Vec<Ball> = (0..8).map(|at| Ball { centre: DVec3::X * f64::from(at), radius: 0.5 }).collect();
+        let rooms = [Room { balls, wall_margin: 0.0, region: Some([DVec3::ZERO, domain.size]) }];
+        let mut objects = vec![Object::new(&domain, 0, DVec3::ZERO, DQuat::IDENTITY); 150];
+        place(&domain, &rooms, &mut objects, 1).unwrap();
+        let placed = |object: &Object| {
+            rooms[0].balls.iter().map(|ball| object.position + object.orientation * ball.centre).collect::<Vec<_>>()
+        };
+        let beads: Vec<DVec3> = objects.iter().flat_map(placed).collect();
+        for (at, bead) in beads.iter().enumerate() {
+            assert!((0.5..=3.5).contains(&bead.z));
+            assert!(beads[..at].iter().all(|other| {
+                (domain.wrap(bead - other + domain.size * 0.5).0 - domain.size * 0.5).length() > 0.999_999
+            }));
         }
     }
 

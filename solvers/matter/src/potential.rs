@@ -133,13 +133,19 @@ pub fn total_force(potentials: &[Potential], r: f64) -> f64 {
     potentials.iter().map(|potential| potential.force(r)).sum()
 }
 
-/// The largest stiffness |dF/dr| met on coming in from afar, until the energy has risen by `energy` from its lowest
-/// and the repulsion has reached `load`.
-pub fn stiffness_reached(potentials: &[Potential], energy: f64, load: f64) -> f64 {
+/// How close two things come, and the largest stiffness |dF/dr| on the way there.
+#[derive(Clone, Copy, Debug)]
+pub struct Collision {
+    pub distance: f64,
+    pub stiffness: f64,
+}
+
+/// Comes in from afar until the energy has risen by `energy` from its lowest and the repulsion has reached `load`.
+pub fn collision(potentials: &[Potential], energy: f64, load: f64) -> Collision {
     const POINTS: usize = 20_000;
     let step = potentials.iter().map(|potential| potential.cutoff).fold(0.0, f64::max) / POINTS as f64;
     let (mut risen, mut stiffest) = (0.0, 0.0);
-    for r in (1..POINTS).rev().map(|point| point as f64 * step) {
+    for r in (1..POINTS).rev().take_while(|_| step > 0.0).map(|point| point as f64 * step) {
         let acting = || potentials.iter().filter(|potential| r < potential.cutoff).map(|potential| &potential.law);
         let force = total_force(potentials, r);
         let slope: f64 = acting().map(|law| (law.force(r - 0.01 * step) - law.force(r)) / (0.01 * step)).sum();
@@ -148,10 +154,10 @@ pub fn stiffness_reached(potentials: &[Potential], energy: f64, load: f64) -> f6
         }
         (risen, stiffest) = (f64::max(risen + force * step, 0.0), slope.abs().max(stiffest));
         if force > load && risen > energy {
-            break;
+            return Collision { distance: r, stiffness: stiffest };
         }
     }
-    stiffest
+    Collision { distance: 0.0, stiffness: stiffest }
 }
 
 /// Energies at rising distances, joined by cubics so that the force is continuous. Nearer than the first distance
@@ -169,12 +175,15 @@ impl Table {
         if distances.len() < 3 || distances.len() != energies.len() || !distances.is_sorted_by(|a, b| a < b) {
             return None;
         }
-        // The slope of the parabola through each point and its two nearest.
+        // The slope of the parabola through each point and its two nearest, limited so that no cubic overshoots its
+        // rows and makes a well of its own (Hyman 1983).
         let slope = |at: usize| {
             let first = at.saturating_sub(1).min(distances.len() - 3);
             let (r, u) = (&distances[first..], &energies[first..]);
             let (left, right) = ((u[1] - u[0]) / (r[1] - r[0]), (u[2] - u[1]) / (r[2] - r[1]));
-            left + (right - left) * (2.0 * distances[at] - r[0] - r[1]) / (r[2] - r[0])
+            let slope = left + (right - left) * (2.0 * distances[at] - r[0] - r[1]) / (r[2] - r[0]);
+            let beside = [(at < first + 2).then_some(left), (at > first).then_some(right)].into_iter().flatten();
+            beside.fold(slope, |slope, chord| slope.clamp(3.0 * chord.min(0.0), 3.0 * chord.max(0.0)))
         };
         Some(Self { slopes: (0..distances.len()).map(slope).collect(), distances, energies })
     }
@@ -229,6 +238,12 @@ mod tests {
         let distances: Vec<f64> = (0..400).map(|i| 0.8e-6 * 1.002f64.powi(i)).collect();
         let table = Table::new(distances.clone(), distances.into_iter().map(yukawa).collect()).unwrap();
         assert_gradient(Law::Table(table), yukawa, &at, 1e-3);
+    }
+
+    #[test]
+    fn a_table_that_only_falls_only_repels() {
+        let table = Table::new(vec![1.6, 1.8, 2.0, 2.2, 2.4], vec![100.0, 50.0, 0.0, 0.0, 0.0]).unwrap();
+        assert!((0..240).all(|at| table.force(0.01 * f64::from(at)) >= 0.0));
     }
 
     #[test]

@@ -118,6 +118,12 @@ impl FaceField {
         rows.flat_map(move |row| &row[..nx]).copied()
     }
 
+    pub fn plane_mean(&self, component: usize, layer: usize) -> f64 {
+        let Layout { nx, ny, .. } = self.layout;
+        let rows = self.plane(component, layer).chunks(self.row_stride()).take(ny);
+        rows.flat_map(|row| &row[..nx]).sum::<f64>() / (nx * ny) as f64
+    }
+
     /// Sets every value from its component and cell, with ghost columns as in a velocity.
     pub fn fill(&mut self, value: impl Fn(usize, [usize; 3]) -> f64 + Sync) {
         let layout = self.layout;

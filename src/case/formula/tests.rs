@@ -61,7 +61,7 @@ fn mistakes_are_named() {
         ("1 mpa s", "did you mean `mPa`"),
         ("10 Hz", "turns or radians"),
         ("2 kT", "needs a temperature"),
-        ("0 < x < 1 um", "cannot read"),
+        ("(0 < x < 1 um)", "cannot be chained"),
         (deep.as_str(), "more than 64 deep"),
     ];
     for (text, message) in cases {

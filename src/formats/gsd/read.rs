@@ -115,6 +115,8 @@ pub fn read(file: &InputFile, wanted: &Wanted) -> Result<Poses> {
     let mut read = Poses { is_centred: true, ..Poses::default() };
     let frames = contents.entries.iter().map(|entry| entry.frame.saturating_add(1)).max().unwrap_or(0);
     let frame = wanted.frame_of(file, frames, &mut read.notices)?;
+    let sides = contents.entry("configuration/box", frame).and_then(|entry| contents.numbers(entry));
+    read.box_size = sides.filter(|sides| sides.len() >= 3).map(|sides| DVec3::from_slice(&sides));
     read.poses = wanted.of_kind(file, contents.particles(frame).ok_or_else(damaged)?, &mut read.notices)?;
     Ok(read)
 }

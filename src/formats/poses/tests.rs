@@ -64,6 +64,7 @@ fn what_could_be_misread_is_refused_with_its_line() {
         ("a.csv", "x,y,z\n1,,3\n", "a.csv:2: y is missing"),
         ("a.csv", "1,2,oops\n1,2,3\n", "a.csv:1: this is neither"),
         ("a.csv", "x,y,z\n#DIV/0!,2,3\n4,5,6\n", "a.csv:2: x is `#DIV/0!`"),
+        ("a.csv", "1,2,\n4,5,6\n", "a.csv:1: this is neither"),
         ("a.csv", "1,2,3,4\n", "not 4 numbers"),
         ("a.xyz", "2\nC 1 2 3\nC 4 5 6\n", "only 1 rows follow the comment line"),
         ("a.xyz", "2\n\nC 1 2 3\nO 4 5 6\n", "name the one to read with `type`"),

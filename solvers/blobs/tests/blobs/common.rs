@@ -34,6 +34,8 @@ pub fn physics(domain: Domain, kernel: Kernel, radii: &[f64]) -> Physics {
         interactions: Interactions::new(radii.len()),
         resolution: Resolution::choose(&domain, RADIUS, kernel, None).unwrap(),
         time_step: 1e-8 * RADIUS * RADIUS / (KT * MOBILITY),
+        objects_hold_fluid: false,
+        tolerance: Some(1e-12),
         seed: 11,
         flaw: None,
     }
@@ -76,4 +78,45 @@ pub fn cholesky(matrix: &[Vec<f64>], shift: f64) -> Option<Vec<Vec<f64>>> {
         }
     }
     Some(lower)
+}
+
+/// The step from `start` to `end`, six numbers an object, all as lengths.
+pub fn displacements(physics: &Physics, start: &[Object], end: &[Object]) -> Vec<f64> {
+    let moved = |(a, b): (&Object, &Object)| Screw {
+        linear: b.unwrapped(&physics.domain) - a.unwrapped(&physics.domain),
+        angular: b.turned * RADIUS,
+    };
+    start.iter().zip(end).map(moved).flat_map(Screw::to_array).collect()
+}
+
+/// A column of L^-T. Forces along all of them, each times a unit normal, have covariance (L L^T)^-1.
+pub fn inverse_root_column(lower: &[Vec<f64>], column: usize) -> Vec<f64> {
+    let mut force = vec![0.0; lower.len()];
+    for i in (0..lower.len()).rev() {
+        force[i] =
+            (f64::from(i == column) - (i + 1..lower.len()).map(|k| lower[k][i] * force[k]).sum::<f64>()) / lower[i][i];
+    }
+    force
+}
+
+/// The largest distance of the sampled covariance of two objects from 2 kT M dt, in standard errors.
+pub fn covariance_error(physics: &Physics, start: &[Object]) -> f64 {
+    const SAMPLES: usize = 20_000;
+    let mut suspension = suspension(physics);
+    suspension.state.objects = start.to_vec();
+    let matrix = mobility_matrix(&mut suspension);
+    let mut sums = [[0.0; 12]; 12];
+    for _ in 0..SAMPLES {
+        suspension.state.objects = start.to_vec();
+        suspension.step().unwrap();
+        let step = displacements(physics, start, &suspension.state.objects);
+        (0..144).for_each(|at| sums[at / 12][at % 12] += step[at / 12] * step[at % 12]);
+    }
+    assert!(matrix[0][6] > 0.03, "the pair must be close enough to move together");
+    let error = |at: usize| {
+        let (i, j) = (at / 12, at % 12);
+        let found = sums[i][j] / (SAMPLES as f64 * 2.0 * KT * MOBILITY * physics.time_step);
+        (found - matrix[i][j]).abs() / ((matrix[i][i] * matrix[j][j] + matrix[i][j].powi(2)) / SAMPLES as f64).sqrt()
+    };
+    (0..144).map(error).fold(0.0, f64::max)
 }

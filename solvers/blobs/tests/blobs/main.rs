@@ -1,3 +1,4 @@
+mod bodies;
 mod common;
 mod mobility;
 mod step;

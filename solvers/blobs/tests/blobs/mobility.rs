@@ -152,7 +152,7 @@ fn tracers_follow_couette_flow_up_to_both_sliding_walls() {
         let mut suspension = suspension(&physics);
         suspension.state.objects =
             objects(&physics.domain, &fractions.map(|s| 1.3 * (1.0 - normal) + normal * s * gap / RADIUS));
-        for (motion, s) in suspension.velocities().unwrap().into_iter().zip(fractions) {
+        for (motion, s) in suspension.response().unwrap().motions.into_iter().zip(fractions) {
             assert!(motion.linear.abs_diff_eq(low + s * (high - low), 1e-11));
             assert!(motion.angular.abs_diff_eq(0.5 * normal.cross(high - low) / gap, 1e-9));
         }

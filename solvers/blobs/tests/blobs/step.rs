@@ -4,18 +4,9 @@ use glam::DVec3;
 use jostle_base::domain::Side::*;
 use jostle_base::kernel::Kernel;
 use jostle_blobs::{Flaw, Physics};
-use jostle_matter::objects::{Object, Screw};
+use jostle_matter::objects::Screw;
 
 use crate::common::*;
-
-/// The step from `start` to `end`, six numbers an object, all as lengths.
-fn displacements(physics: &Physics, start: &[Object], end: &[Object]) -> Vec<f64> {
-    let moved = |(a, b): (&Object, &Object)| Screw {
-        linear: b.unwrapped(&physics.domain) - a.unwrapped(&physics.domain),
-        angular: b.turned * RADIUS,
-    };
-    start.iter().zip(end).map(moved).flat_map(Screw::to_array).collect()
-}
 
 /// kT div M by central differences, and the step's mean velocity, both in units of D/a.
 ///
@@ -42,16 +33,12 @@ fn drift_and_mean_velocity(physics: &Physics, positions: &[DVec3]) -> (Vec<f64>,
     let lower = cholesky(&moving.iter().map(wet).collect::<Vec<_>>(), 0.0).unwrap();
     let (count, mut mean) = (moving.len(), vec![0.0; rows]);
     for (direction, sign) in (0..count).flat_map(|direction| [(direction, 1.0), (direction, -1.0)]) {
-        let mut force = vec![0.0; count];
-        for i in (0..count).rev() {
-            force[i] =
-                (f64::from(i == direction) - (i + 1..count).map(|k| lower[k][i] * force[k]).sum::<f64>()) / lower[i][i];
-        }
+        let force = inverse_root_column(&lower, direction);
         let scale = sign * (2.0 * KT * count as f64 / (physics.time_step * MOBILITY)).sqrt();
         let loads: Vec<Screw> =
             force.chunks(3).map(|f| Screw { linear: scale * DVec3::from_slice(f), ..Screw::ZERO }).collect();
         suspension.state.objects = start.clone();
-        suspension.step_without_noise(&loads).unwrap();
+        suspension.free_step_without_noise(&loads).unwrap();
         for (sum, step) in mean.iter_mut().zip(displacements(physics, &start, &suspension.state.objects)) {
             *sum += step * RADIUS / (2.0 * count as f64 * physics.time_step * KT * MOBILITY);
         }
@@ -85,36 +72,14 @@ fn the_mean_displacement_is_kt_div_m() {
     assert!(worst < 1e-4);
 }
 
-/// The largest distance of the sampled covariance from 2 kT M dt, in standard errors.
-fn covariance_error(physics: &Physics) -> f64 {
-    const SAMPLES: usize = 20_000;
-    let start = objects(&physics.domain, &[DVec3::new(6.5, 0.2, 1.3), DVec3::new(1.2, 0.9, 1.9)]);
-    let mut suspension = suspension(physics);
-    suspension.state.objects = start.clone();
-    let matrix = mobility_matrix(&mut suspension);
-    let mut sums = [[0.0; 12]; 12];
-    for _ in 0..SAMPLES {
-        suspension.state.objects = start.clone();
-        suspension.step().unwrap();
-        let step = displacements(physics, &start, &suspension.state.objects);
-        (0..144).for_each(|at| sums[at / 12][at % 12] += step[at / 12] * step[at % 12]);
-    }
-    assert!(matrix[0][6] > 0.1, "the pair must be close enough to move together");
-    let error = |at: usize| {
-        let (i, j) = (at / 12, at % 12);
-        let found = sums[i][j] / (SAMPLES as f64 * 2.0 * KT * MOBILITY * physics.time_step);
-        (found - matrix[i][j]).abs() / ((matrix[i][i] * matrix[j][j] + matrix[i][j].powi(2)) / SAMPLES as f64).sqrt()
-    };
-    (0..144).map(error).fold(0.0, f64::max)
-}
-
 #[test]
 fn a_close_pair_has_covariance_2_kt_m_dt() {
     for ends in [[NoSlip, Open], [Periodic; 2]] {
         let mut physics = physics(domain([7.3, 8.1, 9.2], 2, ends), Kernel::Es4, &[1.0, 0.7]);
-        let right = covariance_error(&physics);
+        let start = objects(&physics.domain, &[DVec3::new(6.5, 0.2, 1.3), DVec3::new(1.2, 0.9, 1.9)]);
+        let right = covariance_error(&physics, &start);
         physics.flaw = Some(Flaw::LoudNoise);
-        let loud = covariance_error(&physics);
+        let loud = covariance_error(&physics, &start);
         println!("{ends:?}: worst of 78 entries {right:.1} standard errors off; {loud:.1} with noise 5% too strong");
         assert!(right < 4.0 && loud > 8.0);
     }

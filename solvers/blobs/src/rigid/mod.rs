@@ -1,0 +1,191 @@
+//! Constraints: the blobs of rigid bodies, and the prescribed motions of particles.
+//!
+//! Each constraint is a *site* with three unknowns: the force with which a blob keeps to its body, the force that holds
+//! a particle to its velocity, or the torque that holds it to its spin.
+
+mod model;
+mod solve;
+mod thermal;
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use glam::{DMat3, DVec3};
+use jostle_base::threads::PerThread;
+use jostle_matter::objects::{Kind, Object, Screw};
+
+use self::model::Model;
+pub use self::model::drag_radius;
+pub(crate) use self::solve::Request;
+use crate::interpolate::Flow;
+use crate::markers::{Markers, dipole_of_torque};
+use crate::physics::Physics;
+use crate::stencil::Stencil;
+
+/// The sites of one kind, object after object.
+#[derive(Debug)]
+struct Block {
+    kind: usize,
+    ids: Range<usize>,
+    sites: Range<usize>,
+    sites_an_object: usize,
+    /// Its unknowns are torques, and its equations are for spins.
+    is_spin: bool,
+    dry: DVec3,
+    model: Model,
+}
+
+impl Block {
+    /// Each object's id and sites.
+    fn objects(&self) -> impl Iterator<Item = (usize, Range<usize>)> + '_ {
+        let first = |at: usize| self.sites.start + at * self.sites_an_object;
+        self.ids.clone().enumerate().map(move |(at, id)| (id, first(at)..first(at + 1)))
+    }
+}
+
+/// Lists have an entry a site unless they say otherwise. Vectors are in the lab frame.
+#[derive(Debug, Default)]
+pub(crate) struct Constraints {
+    blocks: Vec<Block>,
+    /// After a solve, these carry the constraints' forces and the dipoles of surface slip.
+    pub sites: Markers,
+    /// The two ends of the random difference.
+    pub probes: Markers,
+    /// The mean flow that the last solve found, where held objects hold the fluid.
+    pub uniform_flow: DVec3,
+    is_spin: Vec<bool>,
+    /// From each site's object to the site.
+    offsets: Vec<DVec3>,
+    /// The thermal flow at each site, wet and dry.
+    thermal_flow: Vec<DVec3>,
+    /// Empty unless a surface slips.
+    slip_dipoles: Vec<DMat3>,
+    forces: Vec<DVec3>,
+    /// The free motions, an entry an object.
+    motions: Vec<Screw>,
+    work: solve::Vectors,
+    scratch: PerThread<Vec<f64>>,
+}
+
+impl Constraints {
+    pub fn new(physics: &Physics) -> Self {
+        let (mut constraints, eta) = (Self::default(), physics.viscosity);
+        for (at, kind) in physics.kinds.iter().enumerate() {
+            let (a, dry) = (kind.radius, physics.resolution.dry_mobility(kind.radius, eta));
+            let mut add = |is_spin: bool, model: Model| {
+                let first = constraints.is_spin.len();
+                let (ids, sites) = (kind.ids.clone(), first..first + kind.ids.len() * kind.blobs().len());
+                constraints.is_spin.resize(sites.end, is_spin);
+                let dry = if is_spin { dry.angular } else { dry.linear };
+                constraints.blocks.push(Block {
+                    kind: at,
+                    ids,
+                    sites,
+                    sites_an_object: kind.blobs().len(),
+                    is_spin,
+                    dry,
+                    model,
+                });
+            };
+            if kind.body.is_some() {
+                let is_free = [kind.velocity.is_none(), kind.spin.is_none()];
+                add(false, Model::of_blobs(kind.blobs(), a, physics.resolution.radius().min_element(), eta, is_free));
+                continue;
+            }
+            if kind.velocity.is_some() {
+                add(false, Model::of_held_site(6.0 * PI * eta * a));
+            }
+            if kind.spin.is_some() && kind.rotates {
+                add(true, Model::of_held_site(8.0 * PI * eta * a.powi(3)));
+            }
+        }
+        constraints
+    }
+
+    /// Puts the sites where the objects are.
+    pub fn place(&mut self, physics: &Physics, stencil: &Stencil, objects: &[Object]) {
+        self.offsets.clear();
+        for block in &self.blocks {
+            let blobs = physics.kinds[block.kind].blobs();
+            self.offsets.extend(
+                objects[block.ids.clone()]
+                    .iter()
+                    .flat_map(|object| blobs.iter().map(|&blob| object.orientation * blob)),
+            );
+        }
+        let owned = self.blocks.iter().flat_map(Block::objects);
+        let points =
+            owned.flat_map(|(id, sites)| self.offsets[sites].iter().map(move |offset| objects[id].position + offset));
+        self.sites.place(stencil, points.map(|point| inside(physics, point)));
+    }
+
+    /// Puts `forces` on the sites' markers, with the dipoles of surface slip if `slips`.
+    fn load_sites(sites: &mut Markers, stencil: &Stencil, is_spin: &[bool], forces: &[DVec3], slips: &[DMat3]) {
+        sites.set_forces(stencil, |site| if is_spin[site] { DVec3::ZERO } else { forces[site] });
+        sites.clear_dipoles();
+        if !slips.is_empty() || is_spin.contains(&true) {
+            let slip = |site: usize| slips.get(site).copied().unwrap_or(DMat3::ZERO);
+            sites.set_dipoles(stencil, |site| if is_spin[site] { dipole_of_torque(forces[site]) } else { slip(site) });
+        }
+    }
+
+    /// The flow's velocity at each site, or its spin at a site for spin.
+    fn read<'a>(sites: &'a mut Markers, is_spin: &'a [bool], flow: Flow) -> impl Iterator<Item = DVec3> + 'a {
+        sites.read(flow, |site| is_spin[site]);
+        sites.readings().zip(is_spin).map(|(reading, &is_spin)| if is_spin { reading.angular } else { reading.linear })
+    }
+
+    /// Sets the motions that the last solve found or was given. Without a `time`, prescribed motions are zero.
+    pub fn set_motions(&self, physics: &Physics, objects: &[Object], time: Option<f64>, motions: &mut [Screw]) {
+        for (kind, id) in physics.kinds.iter().flat_map(|kind| kind.ids.clone().map(move |id| (kind, id))) {
+            if kind.body.is_some() {
+                motions[id] = self.motions[id];
+                motions[id].linear += self.uniform_flow;
+            }
+            let given = prescribed(kind, &objects[id], time);
+            motions[id].linear = if kind.velocity.is_some() { given.linear } else { motions[id].linear };
+            motions[id].angular = if kind.spin.is_some() { given.angular } else { motions[id].angular };
+        }
+    }
+
+    /// The loads that the last solve's prescribed motions need, and each body's stresslet.
+    pub fn report(&self, physics: &Physics, loads: &[Screw], needed: &mut [Screw], stresslets: &mut [DMat3]) {
+        for (block, (id, sites)) in
+            self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
+        {
+            let kind = &physics.kinds[block.kind];
+            let total: Screw = sites.clone().map(|site| Screw::of_force(self.forces[site], self.offsets[site])).sum();
+            if block.is_spin || (kind.body.is_some() && kind.spin.is_some()) {
+                needed[id].angular = (if block.is_spin { total.linear } else { total.angular }) - loads[id].angular;
+            }
+            if !block.is_spin && kind.velocity.is_some() {
+                needed[id].linear = total.linear - loads[id].linear;
+            }
+            // Minus the symmetric, traceless first moment of the force on the fluid.
+            let moment = |site: usize| {
+                self.slip_dipoles.get(site).copied().unwrap_or(DMat3::ZERO)
+                    - outer(self.forces[site], self.offsets[site])
+            };
+            let sum = sites.map(moment).fold(DMat3::ZERO, |sum, part| sum + part);
+            stresslets[id] =
+                (sum + sum.transpose()) * 0.5 - DMat3::IDENTITY * (sum.x_axis.x + sum.y_axis.y + sum.z_axis.z) / 3.0;
+        }
+    }
+}
+
+/// A point as a marker needs it. Blobs stay out of walls, but for rounding and the ends of a random difference.
+fn inside(physics: &Physics, point: DVec3) -> DVec3 {
+    physics.domain.wrap(physics.domain.reflect(point).0).0
+}
+
+/// Zero for a free motion, or without a `time`.
+fn prescribed(kind: &Kind, object: &Object, time: Option<f64>) -> Screw {
+    let [linear, angular] = [&kind.velocity, &kind.spin]
+        .map(|given| given.as_ref().zip(time).map_or(DVec3::ZERO, |(given, time)| given.at(object.position, time)));
+    Screw { linear, angular }
+}
+
+/// a b^T
+fn outer(a: DVec3, b: DVec3) -> DMat3 {
+    DMat3::from_cols(a * b.x, a * b.y, a * b.z)
+}

@@ -1,0 +1,94 @@
+//! Measures of the flow that the forces drive at each sample, without noise: needed forces, stresslets, mean flow.
+
+use glam::{DMat3, DVec3};
+use jostle_matter::objects::Screw;
+
+use super::{Measure, Memory, Outcome, Sample, Scalar, Subject};
+use crate::case::AXES;
+use crate::case::units::*;
+use crate::error::Result;
+
+/// The force and torque that a prescribed motion needs, an object.
+pub struct Needed;
+
+impl Measure for Needed {
+    fn name(&self) -> &'static str {
+        "force"
+    }
+
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let total: Screw = sample.response()?.needed[subject.kind().ids.clone()].iter().copied().sum();
+        memory.add(0, &(total * (1.0 / sample.objects.len() as f64)).to_array());
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let (kind, blocks) = (subject.kind(), memory.series(0));
+        outcome.scalars.extend(subject.vector("force", &blocks, 0, FORCE).filter(|_| kind.velocity.is_some()));
+        outcome
+            .scalars
+            .extend(subject.vector("torque", &blocks, 3, ENERGY).filter(|_| kind.spin.is_some() && kind.rotates));
+    }
+}
+
+/// The mean stresslet of a body.
+pub struct Stresslet;
+
+const ENTRIES: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
+
+impl Measure for Stresslet {
+    fn name(&self) -> &'static str {
+        "stresslet"
+    }
+
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let total: DMat3 = sample.response()?.stresslets[subject.kind().ids.clone()].iter().sum();
+        memory.add(0, &ENTRIES.map(|[i, j]| total.col(j)[i] / sample.objects.len() as f64));
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let entry = |(at, [i, j]): (usize, [usize; 2])| {
+            subject.scalar(&format!("stresslet_{}{}", AXES[i], AXES[j]), memory.series(0).mean(at), ENERGY)
+        };
+        outcome.scalars.extend(ENTRIES.into_iter().enumerate().map(entry));
+    }
+}
+
+/// The mean velocity of all that is in the box, and its viscosity between sliding walls.
+pub struct Flow;
+
+impl Measure for Flow {
+    fn name(&self) -> &'static str {
+        "flow"
+    }
+
+    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let flow = sample.response()?.mean_flow;
+        let [stress, bare] = flow.shear_stress.unwrap_or([DVec3::ZERO; 2]);
+        memory.add(0, &[flow.velocity.x, flow.velocity.y, flow.velocity.z, stress.dot(bare), bare.dot(bare)]);
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let (physics, blocks) = (subject.physics(), memory.series(0));
+        let relative = blocks.estimate(|means| means.of(3) / means.of(4));
+        let filled: f64 = subject.setup.case.groups.iter().map(|group| group.count() as f64 * group.volume).sum();
+        let intrinsic = blocks.estimate(|means| (means.of(3) / means.of(4) - 1.0) * physics.domain.volume() / filled);
+        let velocities = (0..3).map(|axis| (format!("fluid.velocity_{}", AXES[axis]), blocks.mean(axis), VELOCITY));
+        let viscosities = [
+            ("viscosity", relative.scaled(physics.viscosity), VISCOSITY),
+            ("relative_viscosity", relative, NUMBER),
+            ("intrinsic_viscosity", intrinsic, NUMBER),
+        ];
+        let all = velocities
+            .chain(viscosities.map(|(name, estimate, dimension)| (format!("suspension.{name}"), estimate, dimension)));
+        outcome.scalars.extend(all.map(|(name, estimate, dimension)| Scalar { name, estimate, dimension }));
+        if physics.kt > 0.0 && relative.value.is_finite() {
+            outcome.warnings.push(
+                "suspension.viscosity holds the stress of the flow and of the potentials, but not the Brownian stress"
+                    .into(),
+            );
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The objects' starting state.
+
+use glam::{DQuat, DVec3};
+use jostle_base::noise::{Noise, Stream};
+use jostle_blobs::State;
+use jostle_matter::objects::Object;
+use jostle_matter::packing::{self, Ball, Room};
+use jostle_matter::potential::collision;
+
+use super::Setup;
+use super::advice::COLLISION_ENERGY;
+use crate::case::units::*;
+use crate::case::{AXES, Group, Pair, Placement};
+use crate::error::{Error, Result};
+
+/// Spheres placed at random jam below this volume fraction, and nothing of ours packs above the second.
+const RANDOM_CLOSE_PACKING: f64 = 0.64;
+const CLOSE_PACKING: f64 = 0.75;
+
+impl Setup {
+    pub fn starting_state(&self) -> Result<State> {
+        let (case, domain) = (&self.case, &self.case.domain);
+        let orientations = Noise::new(case.seed, Stream::Orientation, 0);
+        let mut objects = Vec::with_capacity(case.count());
+        for (kind, group) in case.groups.iter().enumerate() {
+            let pose = |id: usize| match &group.placement {
+                Placement::Given(poses) => poses[id - group.kind.ids.start],
+                Placement::Random { .. } if group.kind.rotates => {
+                    (domain.origin, orientations.orientation([id as u32, 0]))
+                }
+                Placement::Random { .. } => (domain.origin, DQuat::IDENTITY),
+            };
+            objects.extend(
+                group
+                    .kind
+                    .ids
+                    .clone()
+                    .map(pose)
+                    .map(|(position, orientation)| Object::new(domain, kind, position, orientation)),
+            );
+        }
+        // Where objects are too crowded to start as far apart as collisions leave them, they only avoid steep cores.
+        let mut place = |energy: Option<f64>| {
+            let rooms = (0..case.groups.len()).map(|kind| self.room(kind, energy)).collect::<Result<Vec<Room>>>()?;
+            packing::place(domain, &rooms, &mut objects, case.seed)
+                .map_err(|jammed| self.too_crowded(&case.groups[jammed.kind]))
+        };
+        let energy = Some(COLLISION_ENERGY * self.physics.kt).filter(|&energy| energy > 0.0);
+        let is_wider = |pair: &Pair| {
+            let contact =
+                case.groups[pair.group].kind.radius + pair.other.map_or(0.0, |other| case.groups[other].kind.radius);
+            self.core(pair.group, pair.other, energy) > self.core(pair.group, pair.other, None).max(contact)
+        };
+        if !case.pairs.iter().any(is_wider) || place(energy).is_err() {
+            place(None)?;
+        }
+        Ok(State { objects, ..State::default() })
+    }
+
+    /// The distance inside which potentials are steep, or have risen by `energy`.
+    fn core(&self, kind: usize, other: Option<usize>, energy: Option<f64>) -> f64 {
+        let potentials = self.physics.interactions.between(kind, other);
+        let risen = energy.map_or(0.0, |energy| collision(potentials, energy, 0.0).distance);
+        potentials.iter().map(|potential| potential.law.core()).fold(risen, f64::max)
+    }
+
+    /// Objects placed at random keep out of each other, of the walls, and of the cores of their potentials.
+    fn room(&self, kind: usize, energy: Option<f64>) -> Result<Room> {
+        let (case, group) = (&self.case, &self.case.groups[kind]);
+        let core = |other: Option<usize>| self.core(kind, other, energy);
+        let share =
+            |other: usize| core(Some(other)) * group.kind.radius / (group.kind.radius + case.groups[other].kind.radius);
+        let radius = (0..case.groups.len()).map(share).fold(group.kind.radius, f64::max);
+        let balls = group
+            .kind
+            .body
+            .as_ref()
+            .map_or(vec![Ball { centre: DVec3::ZERO, radius }], |body| body.shape.cover(radius));
+        let mut room = Room { balls, wall_margin: group.kind.radius.max(core(None)) - radius, region: None };
+        if let Placement::Random { region, key } = &group.placement {
+            room.region = Some(self.region(group, &room, *region, key)?);
+        }
+        Ok(room)
+    }
+
+    /// The part of a region in which the walls leave room.
+    fn region(&self, group: &Group, room: &Room, [mut low, mut high]: [DVec3; 2], key: &str) -> Result<[DVec3; 2]> {
+        let (case, domain, reach) = (&self.case, &self.case.domain, room.reach());
+        let clearance = if room.is_round() { reach + room.wall_margin } else { 0.0 };
+        if let Some(axis) =
+            (0..3).find(|&axis| domain.is_periodic(axis) && 2.0 * reach > domain.size[axis] && !room.is_round())
+        {
+            return Err(case
+                .error(
+                    key,
+                    format!("a body may reach round the box along {}, so it cannot be placed at random", AXES[axis]),
+                )
+                .help("give `positions`, or a larger box"));
+        }
+        for wall in domain.walls() {
+            let nearest = wall.coordinate + clearance * wall.normal()[wall.axis];
+            if wall.end == 0 {
+                low[wall.axis] = low[wall.axis].max(nearest)
+            } else {
+                high[wall.axis] = high[wall.axis].min(nearest)
+            }
+        }
+        if let Some(axis) = (0..3).find(|&axis| low[axis] > high[axis] + 1e-9 * clearance) {
+            let message = format!(
+                "there is no room along {}: centres must stay {} from a wall",
+                AXES[axis],
+                case.units.show(clearance, LENGTH)
+            );
+            return Err(case.error(key, message).help("make the box or the region larger"));
+        }
+        let reached =
+            (high - low + 2.0 * reach).min(domain.size + DVec3::Z * 2.0 * reach * f64::from(domain.has_open_top()));
+        // Small or flat regions can hold more, since objects order there.
+        let densest = if (high - low).min_element() > 4.0 * reach { RANDOM_CLOSE_PACKING } else { CLOSE_PACKING };
+        if group.count() as f64 * group.volume > densest * reached.element_product() {
+            return Err(self.too_crowded(group));
+        }
+        Ok([low, high.max(low)])
+    }
+
+    fn too_crowded(&self, group: &Group) -> Error {
+        let key = if let Placement::Random { key, .. } = &group.placement { key } else { &group.key };
+        let filled: f64 = self.case.groups.iter().map(|group| group.count() as f64 * group.volume).sum();
+        let fraction = digits(filled / self.case.domain.volume(), 3);
+        let message = format!(
+            "{} objects cannot be placed without overlaps (all objects fill {fraction} of the box)",
+            group.count()
+        );
+        let reach = match group.kind.body {
+            None => {
+                "random placement reaches a volume fraction of 0.55, less in a thin slit, a small region or with a sigma above the diameter"
+            }
+            Some(_) => {
+                "a body's blobs stand out of its surface, so spheres of 12, 42 and 162 blobs reach about 0.3, 0.4 and 0.45, and other shapes less"
+            }
+        };
+        self.case.error(key, message).help(format!("{reach}; ask for fewer, or give `positions` or a `file`"))
+    }
+}
