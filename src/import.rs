@@ -36,6 +36,7 @@ struct Structure {
     vertex: PathBuf,
     clones: PathBuf,
     slip: Option<PathBuf>,
+    laplace: Option<PathBuf>,
     blobs: Vec<DVec3>,
     own_radius: Option<f64>,
     poses: Vec<Pose>,
@@ -44,7 +45,7 @@ struct Structure {
 impl Structure {
     /// One blob at the origin is a particle, which needs no iterative solve.
     fn is_particle(&self) -> bool {
-        self.blobs == [DVec3::ZERO] && self.slip.is_none()
+        self.blobs == [DVec3::ZERO] && self.slip.is_none() && self.laplace.is_none()
     }
 }
 
@@ -137,22 +138,35 @@ impl<'a> Input<'a> {
             return Err(line.error(self.file, "expected a .vertex file and a .clones file"));
         };
         let (vertex, clones, mut slip) = (self.find(&line, vertex)?, self.find(&line, clones)?, None);
+        let mut laplace = None;
         let (blobs, own_radius) = vertex::read(&vertex, &mut self.notices)?;
         for other in others {
             if other.ends_with(".slip") {
                 let file = self.find(&line, other)?;
                 slip = vertex::read_slip(&file, blobs.len(), &mut self.notices).map(|_| Some(file.path))?;
+            } else if other.ends_with(".Laplace") {
+                laplace = Some(self.find(&line, other)?.path);
             } else {
                 self.notices
                     .push(self.file.about(Some(line.number), format!("{} is not carried over", excerpt(other))));
             }
         }
         let mut name = clones.path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        while ["wall", "shape"].contains(&name.as_str()) || earlier.iter().any(|other| other.name == name) {
+        while ["wall", "shape", "solute"].contains(&name.as_str()) || earlier.iter().any(|other| other.name == name) {
             name += &format!("_{}", earlier.len() + 1);
         }
         let poses = clones::read(&clones)?.poses;
-        Ok(Structure { name, is_obstacle, vertex: vertex.path, clones: clones.path, slip, blobs, own_radius, poses })
+        Ok(Structure {
+            name,
+            is_obstacle,
+            vertex: vertex.path,
+            clones: clones.path,
+            slip,
+            laplace,
+            blobs,
+            own_radius,
+            poses,
+        })
     }
 
     /// Defaults are those of that program.
@@ -182,9 +196,27 @@ impl<'a> Input<'a> {
             }
         };
         case.extend(structures.iter().map(|structure| group(structure, radius, weight, &drive)));
+        if structures.iter().any(|structure| structure.laplace.is_some()) {
+            case += &self.solute(floor.is_some())?;
+        }
         case += &self.pairs(structures, floor.is_some())?;
         case += &self.settings()?;
         Ok(case)
+    }
+
+    /// Only a uniform background concentration is carried over.
+    fn solute(&mut self, has_floor: bool) -> Result<String> {
+        let background =
+            self.keys.get("background_Laplace").map(|line| line.numbers(self.file)).transpose()?.unwrap_or_default();
+        if background.iter().skip(1).all(|&term| term == 0.0) {
+            self.keys.remove("background_Laplace");
+        }
+        let (diffusivity, initial) = (self.number("diffusion_coefficient", 1.0)?, background.first().unwrap_or(&0.0));
+        let (held, key) =
+            if has_floor { ("at the top of the box", "") } else { ("in the mean", "fixed_mean = true\n") };
+        self.notices
+            .push(format!("the solute is held at its background value {held}: check the results with a larger box"));
+        Ok(format!("\n[solutes.solute]\ndiffusivity = {diffusivity:?}\ninitial = {initial:?}\nsteady = true\n{key}"))
     }
 
     /// The low side of z, or `None` for fluid without a wall.
@@ -288,6 +320,7 @@ fn group(structure: &Structure, radius: f64, weight: f64, drive: &str) -> String
     };
     text += &format!("file = {}\n", quoted_path(&structure.clones));
     text.extend(structure.slip.iter().map(|slip| format!("blob_slip = {{ file = {} }}\n", quoted_path(slip))));
+    text.extend(structure.laplace.iter().map(|laplace| format!("laplace = {{ file = {} }}\n", quoted_path(laplace))));
     text + &if structure.is_obstacle {
         "fixed = true\n".into()
     } else {

@@ -8,6 +8,7 @@ Jostle and FFTW take turns, so that both see the same machine. Each figure is th
 import json
 import math
 import platform
+import re
 import statistics
 import subprocess
 import sys
@@ -83,6 +84,29 @@ def boomerangs() -> str:
         stokes = {{ time_step = 0.01, tolerance = 1e-3 }}
         run.steps = 10
     """
+
+
+def surfers(side: int, has_chemistry: bool) -> str:
+    """The example, at its own density on a floor `side` microns wide."""
+    text = (ROOT / "cases" / "examples" / "surfers.toml").read_text().replace("48 um", f"{side} um")
+    text = text.replace("count = 300", f"count = {300 * side**2 // 48**2}").replace('duration = "20 s"', "steps = 40")
+    chemistry = r"(?m)^(\[(walls|solutes)\..*\n(.+\n)+|(blob_absorbs|blob_phoretic|activity).*\n)"
+    return text if has_chemistry else re.sub(chemistry, "", text)
+
+
+def chemistry_table() -> list[str]:
+    lines = [
+        "Chemistry: a step of the surfers example in the light, and of the same case without its solute, in turns.",
+        "",
+        "| Dimers | With (ms) | Without (ms) | Ratio | Memory with (MB) |",
+        "|---|---|---|---|---|",
+    ]
+    for side in (48, 96, 192):
+        rounds = [(run_jostle(surfers(side, True)), run_jostle(surfers(side, False))) for _ in range(3)]
+        wet, bare = (statistics.median(pair[at][0] for pair in rounds) for at in (0, 1))
+        _, count, peak = rounds[0][0]
+        lines.append(f"| {count:,} | {1e3 * wet:.1f} | {1e3 * bare:.1f} | {wet / bare:.1f} | {peak / 1e6:.0f} |")
+    return lines
 
 
 def run_jostle(case: str) -> tuple[float, int, float]:
@@ -169,6 +193,8 @@ def main() -> None:
         "| Step (ms) | FFTW on 128 x 128 x 128 (ms) | Step / FFTW | Memory (MB) |",
         "|---|---|---|---|",
         f"| {1e3 * rigid.step:.0f} | {1e3 * rigid.fftw:.1f} | {rigid.ratio:.1f} | {rigid.peak_bytes / 1e6:.0f} |",
+        "",
+        *chemistry_table(),
     ]
     page = "\n".join(lines) + "\n"
     (ROOT / "reports" / "performance.md").write_text(page, encoding="utf-8")

@@ -18,13 +18,15 @@ pub struct Expectation {
     within: f64,
     is_relative: bool,
     standard_errors: f64,
+    /// A standard error counts only up to this, so that a run gone astray cannot pass on its own scatter.
+    largest_error: f64,
     pub source: String,
 }
 
 impl Expectation {
     /// How far a result with this standard error may be from `value`.
     pub fn allowed(&self, value: f64, error: f64) -> f64 {
-        let statistical = if error.is_finite() { self.standard_errors * error } else { 0.0 };
+        let statistical = if error.is_finite() { self.standard_errors * error.min(self.largest_error) } else { 0.0 };
         statistical + self.within * if self.is_relative { value.abs() } else { 1.0 }
     }
 }
@@ -40,7 +42,7 @@ fn quantities(entry: &Entry, dimensions: &mut Vec<Dimension>) -> Result<Vec<f64>
 }
 
 fn expectation(entry: &Entry) -> Result<Expectation> {
-    let table = entry.table(&["result", "at", "value", "within", "standard_errors", "source"])?;
+    let table = entry.table(&["result", "at", "value", "within", "standard_errors", "largest_error", "source"])?;
     let (mut dimensions, mut at_dimensions) = (Vec::new(), Vec::new());
     let value = table.need("value", "\"0.43 um^2/s\"")?;
     let values = quantities(&value, &mut dimensions)?;
@@ -56,7 +58,10 @@ fn expectation(entry: &Entry) -> Result<Expectation> {
     let is_relative = table.get("within").is_some_and(|entry| entry.is_percentage());
     let within = table.read("within", Entry::any_quantity)?.unwrap_or((0.0, None));
     dimensions.extend(within.1.filter(|_| !is_relative));
+    let largest_error = table.read("largest_error", Entry::any_quantity)?.unwrap_or((f64::INFINITY, None));
+    dimensions.extend(largest_error.1);
     Ok(Expectation {
+        largest_error: largest_error.0.abs(),
         key: entry.key(),
         result: table.need("result", "\"NAME.diffusion\"")?.text()?.into(),
         at,

@@ -8,10 +8,11 @@ use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
 use jostle_matter::objects::Kind;
 
-use super::bodies;
 use super::placement::{self, Placement};
 use super::reader::{Entry, Table};
+use super::solutes::Solutes;
 use super::units::*;
+use super::{bodies, reactions};
 use crate::error::Result;
 
 /// Every two kinds have an entry in the table of potentials.
@@ -44,7 +45,7 @@ impl Group {
 }
 
 /// Particles first, then bodies, each in the order of the file.
-pub fn groups(root: &Table, domain: &Domain) -> Result<Vec<Group>> {
+pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes) -> Result<Vec<Group>> {
     let mut groups: Vec<Group> = Vec::new();
     for section in ["particles", "bodies"] {
         for entry in root.read(section, Entry::named)?.unwrap_or_default() {
@@ -52,11 +53,11 @@ pub fn groups(root: &Table, domain: &Domain) -> Result<Vec<Group>> {
             if name == "wall"
                 || name.is_empty()
                 || name.contains(char::is_control)
-                || groups.iter().any(|group| group.name == name)
+                || groups.iter().map(|group| &group.name).chain(&solutes.names).any(|other| other == name)
             {
                 return Err(entry
                     .error("this name cannot be used")
-                    .help("choose a printable one that is not `wall` or another group's"));
+                    .help("choose a printable one that is not `wall` or another group's or a solute's"));
             }
             if groups.len() == MOST_KINDS {
                 return Err(entry.error(format!("a case can have {MOST_KINDS} kinds of object at most")));
@@ -70,6 +71,7 @@ pub fn groups(root: &Table, domain: &Domain) -> Result<Vec<Group>> {
                 &entry,
                 section == "bodies",
                 domain,
+                solutes,
                 groups.last().map_or(0, |group| group.kind.ids.end),
             )?);
         }
@@ -77,9 +79,10 @@ pub fn groups(root: &Table, domain: &Domain) -> Result<Vec<Group>> {
     Ok(groups)
 }
 
-fn group(entry: &Entry, is_body: bool, domain: &Domain, first_id: usize) -> Result<Group> {
-    let own_keys: &[&str] = if is_body { &bodies::KEYS } else { &["radius", "rotates"] };
-    let table = entry.table(&[own_keys, &KEYS, &placement::KEYS].concat())?;
+fn group(entry: &Entry, is_body: bool, domain: &Domain, solutes: &Solutes, first_id: usize) -> Result<Group> {
+    let own_keys: &[&str] =
+        if is_body { &[bodies::KEYS, reactions::BODY_KEYS].concat() } else { &["radius", "rotates"] };
+    let table = entry.table(&[own_keys, &KEYS, &placement::KEYS, &reactions::KEYS].concat())?;
     let load =
         |key: &str, dimension: Dimension| Ok(table.read(key, |entry| entry.varying(dimension))?.unwrap_or_default());
     let mut kind = Kind {
@@ -94,12 +97,14 @@ fn group(entry: &Entry, is_body: bool, domain: &Domain, first_id: usize) -> Resu
         ..Kind::default()
     };
     let (volume, is_sphere) = if is_body {
-        let made = bodies::read(&table, &kind)?;
+        let mut made = bodies::read(&table, &kind)?;
+        reactions::read(&table, solutes, &mut kind, Some(&mut made.body.shape))?;
         let volume = made.body.shape.volume(made.blob_radius);
         (kind.radius, kind.body, kind.rotates) = (made.blob_radius, Some(Arc::new(made.body)), true);
         (volume, made.is_sphere)
     } else {
         (kind.radius, kind.rotates) = (table.positive("radius", LENGTH)?, rotates(&table, &kind)?);
+        reactions::read(&table, solutes, &mut kind, None)?;
         (4.0 / 3.0 * PI * kind.radius.powi(3), false)
     };
     if kind.is_fixed {

@@ -25,6 +25,9 @@ pub enum Request {
     Force,
     Stresslet,
     Flow,
+    Uptake,
+    Budget,
+    Clusters { gap: Option<f64> },
 }
 
 impl Request {
@@ -58,7 +61,7 @@ pub struct MeasureSettings {
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 12] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 15] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
@@ -94,6 +97,11 @@ const MEASURES: [(&str, &[&str], ReadRequest); 12] = [
     ("force", &[], |_, _| Ok(Request::Force)),
     ("stresslet", &[], |_, _| Ok(Request::Stresslet)),
     ("flow", &[], |_, _| Ok(Request::Flow)),
+    ("uptake", &[], |_, _| Ok(Request::Uptake)),
+    ("budget", &[], |_, _| Ok(Request::Budget)),
+    ("clusters", &["gap"], |table, _| {
+        Ok(Request::Clusters { gap: table.read("gap", |entry| entry.not_negative(LENGTH))? })
+    }),
 ];
 
 pub fn settings(root: &Table, domain: &Domain) -> Result<MeasureSettings> {

@@ -7,9 +7,11 @@ mod groups;
 mod measures;
 mod pairs;
 mod placement;
+mod reactions;
 mod reader;
 mod settings;
 mod shapes;
+mod solutes;
 mod space;
 mod tree;
 pub(crate) mod units;
@@ -44,6 +46,8 @@ pub struct Case {
     pub(crate) domain: Domain,
     pub(crate) fluid: Fluid,
     pub(crate) groups: Vec<Group>,
+    pub(crate) solutes: solutes::Solutes,
+    pub(crate) solute_order: Vec<usize>,
     pub(crate) pairs: Vec<Pair>,
     pub(crate) stokes: Stokes,
     pub(crate) length: Option<Span>,
@@ -78,6 +82,7 @@ impl Case {
             "fluid",
             "particles",
             "bodies",
+            "solutes",
             "pair",
             "stokes",
             "run",
@@ -89,7 +94,8 @@ impl Case {
         let (length, seed) = settings::run(&root)?;
         let domain = space::domain(&root)?;
         let fluid = space::fluid(&root, &domain)?;
-        let groups = groups::groups(&root, &domain)?;
+        let solutes = solutes::read(&root, &domain)?;
+        let groups = groups::groups(&root, &domain, &solutes)?;
         let file_name = || path.as_ref().file_stem().unwrap_or_default().to_string_lossy().into();
         Ok(Self {
             title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
@@ -99,6 +105,8 @@ impl Case {
             output: settings::output(&root)?,
             measures: measures::settings(&root, &domain)?,
             expectations: expect::expectations(&root)?,
+            solute_order: reactions::order(&root, &solutes, &groups)?,
+            solutes,
             domain,
             fluid,
             groups,

@@ -15,12 +15,11 @@ use crate::error::{Error, Result, excerpt, suggestion};
 use crate::formats::InputFile;
 
 /// Keys of the case format that belong to features which this version lacks.
-const NOT_YET: [&str; 20] = [
+const NOT_YET: [&str; 12] = [
     "solids",
     "polymers",
     "species",
     "cells",
-    "solutes",
     "navier-stokes",
     "lattice",
     "dpd",
@@ -28,13 +27,6 @@ const NOT_YET: [&str; 20] = [
     "initial_velocity",
     "shear_rate",
     "mass",
-    "absorbs",
-    "emits",
-    "phoretic_mobility",
-    "concentration",
-    "flux",
-    "blob_absorbs",
-    "blob_emits",
     "hematocrit",
 ];
 
@@ -287,6 +279,20 @@ impl<'a> Entry<'a> {
 
     pub fn vector(&self, dimension: Dimension) -> Result<DVec3> {
         self.array(|entry| entry.quantity(dimension)).map(DVec3::from_array)
+    }
+
+    /// A quantity or a formula of x, y, z and t.
+    pub fn scalar(&self, dimension: Dimension) -> Result<Varying<f64>> {
+        let formula = self.checked_formula(dimension, self.reader.units)?;
+        let uses_time = formula.uses_time();
+        Ok(formula.constant().map_or_else(
+            || Varying::Function { of: Arc::new(move |at, time| formula.at(at, time)), uses_time },
+            Varying::Constant,
+        ))
+    }
+
+    pub fn is_word(&self, word: &str) -> bool {
+        matches!(&self.node.value, Value::Text(text) if text == word) && self.text().is_ok()
     }
 
     /// Three quantities or formulas of x, y, z and t.

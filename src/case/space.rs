@@ -86,11 +86,16 @@ fn thermal_energy(entry: &Entry) -> Result<f64> {
     }
 }
 
+/// The axis, end and table of each wall that the case mentions.
+pub fn each_wall<'a>(root: &Table<'a>) -> Result<Vec<(usize, usize, Table<'a>)>> {
+    let (walls, keys) = (root.section("walls", &WALLS)?, ["velocity", "concentration", "flux", "phoretic_mobility"]);
+    (0..6).filter_map(|face| walls.get(WALLS[face]).map(|wall| Ok((face / 2, face % 2, wall.table(&keys)?)))).collect()
+}
+
 fn wall_velocities(root: &Table, domain: &Domain) -> Result<[Varying; 2]> {
-    let (walls, mut velocities) = (root.section("walls", &WALLS)?, [Varying::ZERO, Varying::ZERO]);
-    for (face, wall) in (0..6).filter_map(|face| Some((face, walls.get(WALLS[face])?))) {
-        let (axis, end) = (face / 2, face % 2);
-        let Some(entry) = wall.table(&["velocity"])?.get("velocity") else { continue };
+    let mut velocities = [Varying::ZERO, Varying::ZERO];
+    for (axis, end, wall) in each_wall(root)? {
+        let Some(entry) = wall.get("velocity") else { continue };
         if domain.sides[axis][end] != Side::NoSlip {
             return Err(entry
                 .error("only a no-slip wall can move the fluid")

@@ -4,15 +4,16 @@ use std::f64::consts::PI;
 
 pub const BOLTZMANN: f64 = 1.380_649e-23;
 
-/// Powers of length, mass, time and temperature.
+/// Powers of length, mass, time, temperature and amount.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Dimension([f64; 4]);
+pub struct Dimension([f64; 5]);
 
-pub const NUMBER: Dimension = Dimension([0.0; 4]);
-pub const LENGTH: Dimension = Dimension([1.0, 0.0, 0.0, 0.0]);
-pub const MASS: Dimension = Dimension([0.0, 1.0, 0.0, 0.0]);
-pub const TIME: Dimension = Dimension([0.0, 0.0, 1.0, 0.0]);
-pub const TEMPERATURE: Dimension = Dimension([0.0, 0.0, 0.0, 1.0]);
+pub const NUMBER: Dimension = Dimension([0.0; 5]);
+pub const LENGTH: Dimension = Dimension([1.0, 0.0, 0.0, 0.0, 0.0]);
+pub const MASS: Dimension = Dimension([0.0, 1.0, 0.0, 0.0, 0.0]);
+pub const TIME: Dimension = Dimension([0.0, 0.0, 1.0, 0.0, 0.0]);
+pub const TEMPERATURE: Dimension = Dimension([0.0, 0.0, 0.0, 1.0, 0.0]);
+pub const AMOUNT: Dimension = Dimension([0.0, 0.0, 0.0, 0.0, 1.0]);
 pub const AREA: Dimension = LENGTH.times(LENGTH);
 pub const VOLUME: Dimension = AREA.times(LENGTH);
 pub const RATE: Dimension = NUMBER.over(TIME);
@@ -27,9 +28,12 @@ pub const STIFFNESS: Dimension = FORCE.over(LENGTH);
 pub const PRESSURE: Dimension = FORCE.over(AREA);
 pub const FORCE_DENSITY: Dimension = FORCE.over(VOLUME);
 pub const VISCOSITY: Dimension = PRESSURE.times(TIME);
+pub const CONCENTRATION: Dimension = AMOUNT.over(VOLUME);
+pub const FLUX: Dimension = CONCENTRATION.times(VELOCITY);
+pub const PHORETIC_MOBILITY: Dimension = DIFFUSIVITY.over(CONCENTRATION);
 
 /// A dimension, what to call it, its SI unit, and an example as users would write it.
-const NAMED: [(Dimension, &str, &str, &str); 19] = [
+const NAMED: [(Dimension, &str, &str, &str); 26] = [
     (NUMBER, "a pure number", "", "1"),
     (LENGTH, "a length", "m", "0.5 um"),
     (MASS, "a mass", "kg", "1 pg"),
@@ -49,17 +53,24 @@ const NAMED: [(Dimension, &str, &str, &str); 19] = [
     (PRESSURE, "a pressure", "Pa", "1 Pa"),
     (FORCE_DENSITY, "a force per volume", "N/m^3", "100 N/m^3"),
     (VISCOSITY, "a dynamic viscosity", "Pa s", "1 mPa s"),
+    (AMOUNT, "an amount", "mol", "1 amol"),
+    (CONCENTRATION, "a concentration", "mol/m^3", "1 mM"),
+    (CONCENTRATION.over(TIME), "a concentration per time", "mol/m^3/s", "1 mM/s"),
+    (AMOUNT.over(TIME), "an amount per time", "mol/s", "1 amol/s"),
+    (VOLUME.over(TIME), "a volume per time", "m^3/s", "100 um^3/s"),
+    (FLUX, "an amount per area and time", "mol/m^2/s", "1 mM um/s"),
+    (PHORETIC_MOBILITY, "a phoretic mobility", "m^5/mol/s", "10 um^2/s/mM"),
 ];
 
 impl Dimension {
     pub const fn times(self, other: Self) -> Self {
         let (a, b) = (self.0, other.0);
-        Self([a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]])
+        Self([a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4]])
     }
 
     pub const fn over(self, other: Self) -> Self {
         let b = other.0;
-        self.times(Self([-b[0], -b[1], -b[2], -b[3]]))
+        self.times(Self([-b[0], -b[1], -b[2], -b[3], -b[4]]))
     }
 
     pub fn power(self, exponent: f64) -> Self {
@@ -78,7 +89,7 @@ impl Dimension {
 
     pub fn si_unit(self) -> String {
         let part = |(unit, power): (&str, f64)| if power == 1.0 { unit.into() } else { format!("{unit}^{power}") };
-        let parts = ["m", "kg", "s", "K"].into_iter().zip(self.0).filter(|part| part.1 != 0.0).map(part);
+        let parts = ["m", "kg", "s", "K", "mol"].into_iter().zip(self.0).filter(|part| part.1 != 0.0).map(part);
         self.named().map_or_else(|| parts.collect::<Vec<String>>().join(" "), |named| named.1.into())
     }
 
@@ -103,7 +114,9 @@ const PREFIXES: [(&str, f64); 13] = [
     ("a", 1e-18),
 ];
 
-const PREFIXED: [(&str, f64, Dimension); 12] = [
+const PREFIXED: [(&str, f64, Dimension); 14] = [
+    ("mol", 1.0, AMOUNT),
+    ("M", 1e3, CONCENTRATION),
     ("m", 1.0, LENGTH),
     ("g", 1e-3, MASS),
     ("s", 1.0, TIME),
@@ -118,7 +131,8 @@ const PREFIXED: [(&str, f64, Dimension); 12] = [
     ("bar", 1e5, PRESSURE),
 ];
 
-const PLAIN: [(&str, f64, Dimension); 13] = [
+const PLAIN: [(&str, f64, Dimension); 14] = [
+    ("molecules", 1.0 / 6.022_140_76e23, AMOUNT),
     ("min", 60.0, TIME),
     ("h", 3600.0, TIME),
     ("micron", 1e-6, LENGTH),
@@ -167,6 +181,7 @@ impl Units {
             FORCE => &[(1e-15, "fN"), (1e-12, "pN"), (1e-9, "nN"), (1e-6, "uN"), (1.0, "N")],
             VELOCITY => &[(1e-6, "um/s"), (1e-3, "mm/s"), (1.0, "m/s")],
             VISCOSITY => &[(1e-3, "mPa s"), (1.0, "Pa s")],
+            CONCENTRATION => &[(1e-6, "nM"), (1e-3, "uM"), (1.0, "mM"), (1e3, "M")],
             AREA => &[(1e-12, "um^2")],
             DIFFUSIVITY => &[(1e-12, "um^2/s")],
             WAVENUMBER => &[(1e6, "1/um")],

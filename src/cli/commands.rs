@@ -30,7 +30,7 @@ pub fn run(setup: &Setup, folder: &Path, existing: Existing) -> Result<()> {
 }
 
 pub fn check(setup: &Setup) -> Result<()> {
-    setup.suspension(setup.starting_state()?)?;
+    run::try_solutes(setup, &mut setup.suspension(Default::default())?, &setup.starting_state()?)?;
     let sections: String =
         describe::sections(setup).iter().map(|(heading, lines)| format!("\n{heading}\n{}", aligned(lines))).collect();
     print(&format!("{}\n{sections}", excerpt(&setup.case.title)))?;
@@ -42,7 +42,7 @@ pub fn mobility(setup: &Setup, with_matrix: bool, as_json: bool) -> Result<()> {
     let mobility = Mobility::new(setup, with_matrix)?;
     tell_advice(setup);
     if as_json {
-        return print(&mobility.json().to_string());
+        return print(&mobility.json(setup).to_string());
     }
     let row = |numbers: &[f64]| numbers.iter().map(|number| format!(" {number:>15.7e}")).collect::<String>();
     let units = if setup.case.units == Units::Si { " (m/s and rad/s)" } else { "" };
@@ -57,6 +57,9 @@ pub fn mobility(setup: &Setup, with_matrix: bool, as_json: bool) -> Result<()> {
         for (number, load) in (1..).zip(&mobility.response.needed[group.kind.ids.clone()]) {
             text += &format!("{} {number}{}\n", group.name, row(&load.to_array()));
         }
+    }
+    for (name, solute) in setup.case.solutes.names.iter().zip(&mobility.response.solutes) {
+        text += &format!("# uptake of {name} by each object\n{}\n", row(&solute.uptake));
     }
     if let Some(matrix) = &mobility.matrix {
         text += "# mobility matrix: 3 rows for an object that does not rotate, 6 for one that does\n";

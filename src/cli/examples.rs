@@ -18,7 +18,10 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "boomerangs",
     "squirmers",
     "rollers-among-pillars",
-    "bent-rod"
+    "bent-rod",
+    "uptake",
+    "janus-swimmer",
+    "surfers"
 ];
 
 pub fn list() -> Result<()> {

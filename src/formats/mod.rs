@@ -4,6 +4,7 @@ pub mod checkpoint;
 pub mod clones;
 pub mod csv;
 pub mod gsd;
+pub mod laplace;
 pub mod mesh;
 pub mod poses;
 pub mod text;

@@ -117,3 +117,14 @@ pub fn counted<'a>(
     rows.truncate(count);
     Ok(rows)
 }
+
+/// Refuses a file that has not one row for each of a shape's `blobs`.
+pub fn refuse_other_count(file: &InputFile, rows: &[Line], blobs: usize) -> Result<()> {
+    let (row, problem) = if rows.len() < blobs { (rows.len(), "is the last") } else { (blobs + 1, "has no blob") };
+    let message = format!("row {row} {problem}: the file has {} rows, and the shape {blobs} blobs", rows.len());
+    match rows.get(row.wrapping_sub(1)) {
+        _ if rows.len() == blobs => Ok(()),
+        Some(line) => Err(line.error(file, message).help("the file needs a row for each row of its .vertex file")),
+        None => Err(file.error(None, "the file is empty")),
+    }
+}

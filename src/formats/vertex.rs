@@ -34,11 +34,6 @@ pub fn read(file: &InputFile, notices: &mut Vec<String>) -> Result<(Vec<DVec3>, 
 pub fn read_slip(file: &InputFile, blobs: usize, notices: &mut Vec<String>) -> Result<Vec<DVec3>> {
     let contents = file.text()?;
     let rows = text::counted(file, &contents, 3, notices)?;
-    if rows.len() != blobs {
-        let (row, problem) = if rows.len() < blobs { (rows.len(), "is the last") } else { (blobs + 1, "has no blob") };
-        let error = rows[row - 1]
-            .error(file, format!("row {row} {problem}: the file has {} rows, and the shape {blobs} blobs", rows.len()));
-        return Err(error.help("a .slip file has a row for each row of its .vertex file"));
-    }
+    text::refuse_other_count(file, &rows, blobs)?;
     rows.iter().map(|line| line.exactly(file, "ux uy uz").map(DVec3::from_array)).collect()
 }

@@ -1,13 +1,17 @@
 //! What is measured during a run. A measure keeps all that it has seen in a [`Memory`], which checkpoints store whole.
 
 mod blocks;
+mod choice;
+mod clusters;
 mod diffusion;
 pub mod expect;
+mod memory;
 mod orientation;
 mod pair_correlation;
 mod profile;
 mod response;
 mod self_mobility;
+mod solutes;
 mod structure_factor;
 mod swimming;
 mod track;
@@ -16,11 +20,12 @@ mod velocity;
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 
-use jostle_blobs::{Physics, Response, Suspension};
+use jostle_blobs::{Physics, Response, SoluteState, Suspension};
 use jostle_matter::objects::{Object, Screw};
 
 use self::blocks::Blocks;
 pub use self::blocks::Estimate;
+use self::memory::Memory;
 use crate::case::units::Dimension;
 use crate::case::{AXES, Request};
 use crate::error::Result;
@@ -64,47 +69,11 @@ pub struct Outcome {
     pub warnings: Vec<String>,
 }
 
-/// One measure's record of one group: averages, and earlier poses to compare with.
-#[derive(Clone, Debug, Default)]
-pub struct Memory {
-    samples: usize,
-    averages: Vec<Blocks>,
-    snapshots: Vec<Vec<f64>>,
-}
-
-impl Memory {
-    fn add(&mut self, series: usize, sample: &[f64]) {
-        self.averages.resize_with(self.averages.len().max(series + 1), Blocks::default);
-        self.averages[series].add(sample);
-    }
-
-    /// Adds `compare(before, now)` at lags of 1, 2, 4, ... samples to the series from `first` on. Level j compares with
-    /// the snapshot 2^j samples back, so its windows do not overlap.
-    fn add_at_lags(&mut self, first: usize, now: Vec<f64>, compare: impl Fn(&[f64], &[f64]) -> Vec<f64>) {
-        if self.samples == 0 {
-            return self.snapshots.push(now);
-        }
-        for level in 0..=self.samples.trailing_zeros() as usize {
-            let before = std::mem::replace(&mut self.snapshots[level], now.clone());
-            self.add(first + level, &compare(&before, &now));
-            if self.samples == 1 << level {
-                self.snapshots.push(before);
-            }
-        }
-    }
-
-    fn lags(&self, first: usize, interval: f64) -> Vec<f64> {
-        (0..self.averages.len().saturating_sub(first)).map(|level| interval * 2f64.powi(level as i32)).collect()
-    }
-
-    fn series(&self, series: usize) -> Blocks {
-        self.averages.get(series).cloned().unwrap_or_default()
-    }
-}
-
 /// One group's objects at one time.
 pub struct Sample<'a> {
     objects: &'a [Object],
+    time: f64,
+    solutes: &'a [SoluteState],
     respond: &'a dyn Fn() -> Result<&'a Response>,
 }
 
@@ -115,7 +84,7 @@ impl Sample<'_> {
     }
 }
 
-/// The group that a measure looks at.
+/// The group that a measure looks at. A measure of the whole box has group 0, and does not use it.
 pub struct Subject<'a> {
     setup: &'a Setup,
     group: usize,
@@ -153,7 +122,6 @@ impl Subject<'_> {
             .into_iter()
     }
 
-    /// A table without curves yet.
     fn table(
         &self,
         name: &str,
@@ -161,18 +129,7 @@ impl Subject<'_> {
         x: (&'static str, Dimension, Vec<f64>),
         y: (&'static str, Dimension),
     ) -> Table {
-        Table {
-            name: self.name(name),
-            title: format!("{title} of {}", self.setup.case.groups[self.group].name),
-            x_name: x.0,
-            x_dimension: x.1,
-            x: x.2,
-            y_name: y.0,
-            y_dimension: y.1,
-            series: Vec::new(),
-            theory: None,
-            is_logarithmic: false,
-        }
+        Table::new(self.name(name), format!("{title} of {}", self.setup.case.groups[self.group].name), x, y)
     }
 
     /// Unwrapped positions and summed rotations, six numbers an object.
@@ -188,6 +145,23 @@ impl Subject<'_> {
 }
 
 impl Table {
+    /// A table without curves yet.
+    fn new(name: String, title: String, x: (&'static str, Dimension, Vec<f64>), y: (&'static str, Dimension)) -> Self {
+        let ((x_name, x_dimension, x), (y_name, y_dimension)) = (x, y);
+        Self {
+            name,
+            title,
+            x_name,
+            x_dimension,
+            x,
+            y_name,
+            y_dimension,
+            series: Vec::new(),
+            theory: None,
+            is_logarithmic: false,
+        }
+    }
+
     fn with(mut self, name: &str, point: impl Fn(usize) -> Estimate) -> Self {
         self.series.push(Series { name: name.into(), points: (0..self.x.len()).map(point).collect() });
         self
@@ -205,45 +179,6 @@ trait Measure: Sync {
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome);
 }
 
-/// The measure for a request, unless it cannot apply to the subject, or is neither asked for nor usual for it.
-fn measure_for(request: &Request, is_asked: bool, subject: &Subject) -> Option<Box<dyn Measure>> {
-    fn made(measure: impl Measure + 'static, is_wanted: bool) -> Option<Box<dyn Measure>> {
-        is_wanted.then(|| Box::new(measure) as Box<dyn Measure>)
-    }
-    let (physics, kind) = (subject.physics(), subject.kind());
-    let (moves, is_body) = (is_asked || !kind.is_fixed, kind.body.is_some());
-    let is_sheared = physics.domain.walls().count() == 2 && physics.driving.walls.iter().any(|wall| !wall.is_zero());
-    let swims = !kind.own_force.is_zero() || kind.body.as_ref().is_some_and(|body| body.slips());
-    match *request {
-        Request::Diffusion => made(diffusion::Diffusion, moves),
-        Request::Velocity => made(velocity::Velocity, moves),
-        Request::Profile { axis, bins } => made(
-            profile::Profile::new(subject, axis, bins),
-            is_asked || (moves && physics.domain.wall_axis().is_some()),
-        ),
-        Request::PairCorrelation { range, bins } => {
-            made(pair_correlation::PairCorrelation::new(subject, range, bins), is_asked)
-        }
-        Request::StructureFactor { range, bins } if is_asked => {
-            made(structure_factor::StructureFactor::new(subject, range, bins), true)
-        }
-        Request::StructureFactor { .. } => None,
-        Request::SelfMobility { ref heights, samples, ref entries } => {
-            made(self_mobility::SelfMobility::new(subject, heights, samples, entries), true)
-        }
-        Request::Orientation => made(orientation::Orientation, kind.rotates && (is_asked || (is_body && moves))),
-        Request::Swimming => made(swimming::Swimming, is_asked || (swims && moves)),
-        Request::Track => made(track::Track, is_asked && !kind.is_fixed),
-        Request::Force => made(response::Needed, kind.is_held()),
-        Request::Stresslet => made(response::Stresslet, is_body && (is_asked || is_sheared)),
-        // It is of the whole box, and the first group carries it.
-        Request::Flow => made(
-            response::Flow,
-            subject.group == 0 && (is_asked || physics.objects_hold_fluid || (is_sheared && physics.has_constraints())),
-        ),
-    }
-}
-
 /// Every measure of every group.
 pub struct Measures<'a>(Vec<(Subject<'a>, Box<dyn Measure>, Memory)>);
 
@@ -253,25 +188,31 @@ impl<'a> Measures<'a> {
             .flat_map(|group| setup.case.measures.requests.iter().map(move |request| (group, request)));
         let start = |(group, (request, is_asked)): (usize, &(Request, bool))| {
             let subject = Subject { setup, group, interval };
-            let measure = measure_for(request, *is_asked, &subject)?;
+            let measure = choice::of_group(request, *is_asked, &subject)?;
             Some((subject, measure, Memory::default()))
         };
-        Self(each.filter_map(start).collect())
+        let of_box = setup
+            .case
+            .measures
+            .requests
+            .iter()
+            .filter_map(|(request, is_asked)| choice::of_box(request, *is_asked, &setup.physics));
+        let of_box = of_box.map(|measure| (Subject { setup, group: 0, interval }, measure, Memory::default()));
+        Self(each.filter_map(start).chain(of_box).collect())
     }
 
     pub fn sample(&mut self, setup: &Setup, suspension: &mut Suspension) -> Result<()> {
-        let (objects, step) = (suspension.state.objects.clone(), suspension.state.step);
+        suspension.start_solutes();
+        let (state, time) = (suspension.state.clone(), suspension.time());
         let (suspension, response) = (RefCell::new(suspension), OnceCell::new());
         let respond = || {
             let found = response.get_or_init(|| suspension.borrow_mut().response());
-            found.as_ref().map_err(|&error| setup.explain(error, step))
+            found.as_ref().map_err(|&error| setup.explain(error, state.step))
         };
         for (subject, measure, memory) in &mut self.0 {
-            measure.sample(
-                subject,
-                &Sample { objects: &objects[subject.kind().ids.clone()], respond: &respond },
-                memory,
-            )?;
+            let objects =
+                setup.physics.kinds.get(subject.group).map_or(&[][..], |kind| &state.objects[kind.ids.clone()]);
+            measure.sample(subject, &Sample { objects, time, solutes: &state.solutes, respond: &respond }, memory)?;
             memory.samples += 1;
         }
         Ok(())

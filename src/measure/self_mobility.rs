@@ -45,9 +45,22 @@ impl Measure for SelfMobility {
             return Ok(());
         }
         let (setup, physics, a) = (subject.setup, subject.physics(), subject.kind().drag_radius());
-        let alone = Kind { ids: 0..1, velocity: None, spin: None, is_fixed: false, ..subject.kind().clone() };
-        let lonely =
-            Physics { kinds: vec![alone], objects_hold_fluid: false, driving: Default::default(), ..physics.clone() };
+        let alone = Kind {
+            ids: 0..1,
+            velocity: None,
+            spin: None,
+            is_fixed: false,
+            reactions: Vec::new(),
+            ..subject.kind().clone()
+        };
+        let lonely = Physics {
+            kinds: vec![alone],
+            objects_hold_fluid: false,
+            driving: Default::default(),
+            solutes: Vec::new(),
+            solute_order: Vec::new(),
+            ..physics.clone()
+        };
         let mut suspension = setup.suspension_of(lonely, State::default())?;
         for (series, sample) in
             (0..self.heights.len().max(1)).flat_map(|series| (0..self.samples).map(move |sample| (series, sample)))

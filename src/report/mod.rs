@@ -2,6 +2,7 @@
 
 mod picture;
 mod plot;
+mod slice;
 pub mod validation;
 
 use jostle_matter::objects::Object;
@@ -64,7 +65,7 @@ fn cards(cards: impl Iterator<Item = (String, String)>) -> String {
 }
 
 /// The whole report as one page that needs no other file.
-pub fn page(setup: &Setup, summary: &Summary, objects: &[Object]) -> String {
+pub fn page(setup: &Setup, summary: &Summary, objects: &[Object], solutes: &[Vec<f64>]) -> String {
     let (case, units) = (&setup.case, summary.units);
     let time = units.show(summary.steps as f64 * setup.physics.time_step, TIME);
     let results = summary
@@ -79,6 +80,10 @@ pub fn page(setup: &Setup, summary: &Summary, objects: &[Object]) -> String {
         .tables
         .iter()
         .filter_map(|table| Some((table.title.clone(), plot::draw(table, units, &summary.verdicts)?)));
+    let maps = case.solutes.names.iter().zip(solutes).map(|(name, values)| {
+        let (plane, map) = slice::draw(setup, objects, values);
+        (format!("{name} at {plane}"), map)
+    });
     let described = describe::sections(setup).into_iter();
     let seconds = summary.seconds;
     let times = [
@@ -95,6 +100,7 @@ pub fn page(setup: &Setup, summary: &Summary, objects: &[Object]) -> String {
     let sections = [
         ("", true, cards(overview.into_iter())),
         ("Warnings", !summary.warnings.is_empty(), list("warnings", &summary.warnings)),
+        ("Solutes at the end", !solutes.is_empty(), cards(maps)),
         ("Measures", !summary.tables.is_empty(), cards(plots)),
         ("Expectations", !summary.verdicts.is_empty(), table(expectations)),
         (

@@ -113,6 +113,10 @@ pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
         let length = (kind.radius * kind.drag_radius()).sqrt();
         [0.005 * length.powi(2) / (setup.physics.kt * mobility(setup, kind)), 0.1 * length / speed(setup, kind)]
     });
+    // Thermal flow on a cell must stay well inside the CFL limit of advection.
+    let spacing = setup.physics.resolution.spacing().min_element();
+    let each = each
+        .chain(setup.physics.advects().then(|| 0.04 * setup.physics.viscosity * spacing.powi(3) / setup.physics.kt));
     let step = each
         .chain(fastest_relaxation(setup).map(|(time, _)| 0.2 * time))
         .filter(|step| step.is_finite())
@@ -180,6 +184,24 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
         && start.steps(physics.time_step) > length.steps(physics.time_step)
     {
         warnings.push("measure.start is after the end of the run, so nothing is measured".into());
+    }
+    for (at, (name, solute)) in case.solutes.names.iter().zip(&physics.solutes).enumerate() {
+        let peclet = physics
+            .kinds
+            .iter()
+            .map(|kind| speed(setup, kind) * kind.drag_radius() / solute.diffusivity)
+            .fold(0.0, f64::max);
+        if solute.is_steady && peclet > 0.1 {
+            warnings.push(format!(
+                "`{name}` has a Peclet number of about {}, but a steady solute is not advected: make it transient",
+                digits(peclet, 2)
+            ));
+        }
+        if solute.decay > 0.0 && physics.kinds.iter().any(|kind| kind.reactions[at].is_on_surface) {
+            warnings.push(format!(
+                "`{name}` also decays inside closed bodies, so in all it decays too fast by about their volume fraction"
+            ));
+        }
     }
     if resolution.is_blunt() {
         warnings.push(

@@ -3,6 +3,7 @@
 use glam::DVec3;
 use jostle_base::domain::Side;
 use jostle_base::varying::Varying;
+use jostle_blobs::Solute;
 
 use super::{Setup, advice, machine};
 use crate::case::units::*;
@@ -29,6 +30,17 @@ impl Lines<'_> {
         self.text(label, self.setup.case.units.show_all(&sides.to_array(), LENGTH, " x "));
     }
 
+    fn show_scalar(&self, scalar: &Varying<f64>, dimension: Dimension) -> String {
+        scalar.constant().map_or("a formula".into(), |value| self.setup.case.units.show(value, dimension))
+    }
+
+    /// Nothing for zero.
+    fn scalar(&mut self, label: &str, scalar: &Varying<f64>, dimension: Dimension) {
+        if !scalar.is_zero() {
+            self.text(label, self.show_scalar(scalar, dimension));
+        }
+    }
+
     /// Nothing for a vector of zero.
     fn vector(&mut self, label: &str, vector: &Varying, dimension: Dimension) {
         match vector.constant() {
@@ -52,6 +64,8 @@ pub fn sections(setup: &Setup) -> Vec<Section> {
             &|lines| group(lines, each),
         )
     }));
+    let solutes = setup.case.solutes.names.iter().zip(&setup.physics.solutes);
+    sections.extend(solutes.map(|(name, each)| section(&format!("Solute: {name}"), &|lines| solute(lines, each))));
     sections.extend([section("Potentials", &potentials), section("Method: stokes", &method)]);
     sections.retain(|section| !section.1.is_empty());
     sections
@@ -111,6 +125,18 @@ fn group(lines: &mut Lines, group: &Group) {
     lines.vector("force in own frame", &kind.own_force, FORCE);
     lines.vector("torque in own frame", &kind.own_torque, ENERGY);
     lines.vector("trap stiffness", &Varying::Constant(kind.trap), STIFFNESS);
+    for (name, reaction) in
+        setup.case.solutes.names.iter().zip(&kind.reactions).filter(|(_, reaction)| !reaction.is_idle())
+    {
+        let roles = [
+            (reaction.is_on_surface, "impermeable"),
+            (!reaction.absorbs.is_zero(), "absorbs"),
+            (!reaction.products.is_empty(), "converts"),
+            (!reaction.emits.is_zero(), "emits"),
+            (!reaction.mobility.is_zero(), "phoretic"),
+        ];
+        lines.text(name, roles.iter().filter(|role| role.0).map(|role| role.1).collect::<Vec<_>>().join(", "));
+    }
     lines.text("rotates", if kind.rotates { "yes" } else { "no" });
     if kt > 0.0 && !kind.is_fixed {
         lines.quantity("free diffusivity D", diffusivity, DIFFUSIVITY);
@@ -127,6 +153,21 @@ fn group(lines: &mut Lines, group: &Group) {
         if kt > 0.0 {
             lines.quantity("Schmidt number", setup.physics.viscosity / (density * diffusivity), NUMBER);
         }
+    }
+}
+
+fn solute(lines: &mut Lines, solute: &Solute) {
+    let domain = &lines.setup.case.domain;
+    lines.text("solved as", if solute.is_steady { "steady, not advected" } else { "transient, advected" });
+    lines.quantity("diffusivity", solute.diffusivity, DIFFUSIVITY);
+    lines.quantity("time to cross the box", domain.size.max_element().powi(2) / solute.diffusivity, TIME);
+    lines.scalar("initial", &solute.initial, CONCENTRATION);
+    lines.scalar("source", &solute.source, CONCENTRATION.over(TIME));
+    lines.scalar("decay", &Varying::Constant(solute.decay), RATE);
+    for (name, end) in ["low", "high"].into_iter().zip(&solute.ends).filter(|_| domain.wall_axis().is_some()) {
+        let (what, dimension) = if end.is_fixed { ("concentration", CONCENTRATION) } else { ("flux", FLUX) };
+        lines.text(&format!("{name} end's {what}"), lines.show_scalar(&end.given, dimension));
+        lines.scalar(&format!("{name} wall's mobility"), &end.mobility, PHORETIC_MOBILITY);
     }
 }
 

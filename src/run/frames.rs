@@ -177,7 +177,7 @@ impl<'a> Frames<'a> {
         let (case, resolution) = (&self.setup.case, &self.setup.physics.resolution);
         let fields = suspension.cell_fields().map_err(|error| self.setup.explain(error, suspension.state.step))?;
         let unit = case.output.length_unit;
-        let arrays = vec![
+        let mut arrays = vec![
             vtk::Array {
                 name: "velocity",
                 components: 3,
@@ -186,6 +186,12 @@ impl<'a> Frames<'a> {
             vtk::Array { name: "pressure", components: 1, values: Box::new(fields.pressure.iter().copied()) },
             vtk::Array { name: "solid", components: 1, values: Box::new(fields.pressure.iter().map(|_| 0.0)) },
         ];
+        let solutes = case.solutes.names.iter().zip(&fields.solutes);
+        arrays.extend(solutes.map(|(name, values)| vtk::Array {
+            name,
+            components: 1,
+            values: Box::new(values.iter().copied()),
+        }));
         write_whole(&self.folder.file(&FIELDS.file(self.count() - 1)), |file| {
             vtk::write_image(file, resolution.cells(), case.domain.origin / unit, resolution.spacing() / unit, arrays)
         })

@@ -1,8 +1,8 @@
 //! Velocities at the starting positions without noise, and the mobility matrix there.
 
-use jostle_blobs::Response;
+use jostle_blobs::{Response, SoluteResponse};
 use jostle_matter::objects::Screw;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::{Setup, machine};
 use crate::error::{Error, Result};
@@ -48,12 +48,17 @@ impl Mobility {
         Ok(Self { response, matrix: columns.map(transposed) })
     }
 
-    pub fn json(&self) -> Value {
+    pub fn json(&self, setup: &Setup) -> Value {
+        let of_solutes = |part: fn(&SoluteResponse) -> Value| -> Map<String, Value> {
+            setup.case.solutes.names.iter().cloned().zip(self.response.solutes.iter().map(part)).collect()
+        };
         let mut json = json!({
             "velocity": self.response.motions.iter().map(|motion| motion.linear.to_array()).collect::<Vec<_>>(),
             "spin": self.response.motions.iter().map(|motion| motion.angular.to_array()).collect::<Vec<_>>(),
-            "uptake": {},
-            "iterations": self.response.iterations,
+            "uptake": of_solutes(|solute| json!(solute.uptake)),
+            "mean_concentration": of_solutes(|solute| json!(solute.mean)),
+            "solute_iterations": of_solutes(|solute| json!(solute.iterations)),
+            "iterations": self.response.iterations + self.response.solutes.iter().map(|solute| solute.iterations).sum::<usize>(),
             "force": self.response.needed.iter().map(|load| load.linear.to_array()).collect::<Vec<_>>(),
             "torque": self.response.needed.iter().map(|load| load.angular.to_array()).collect::<Vec<_>>(),
             "stresslet": self.response.stresslets.iter().map(|stresslet| stresslet.to_cols_array_2d()).collect::<Vec<_>>(),

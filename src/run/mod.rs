@@ -2,6 +2,7 @@
 
 pub(crate) mod advice;
 pub(crate) mod describe;
+mod explain;
 mod folder;
 mod frames;
 mod machine;
@@ -15,7 +16,7 @@ pub(crate) mod validate;
 use std::path::Path;
 use std::time::Instant;
 
-use jostle_blobs::Suspension;
+use jostle_blobs::{State, Suspension};
 
 pub use self::folder::Existing;
 pub(crate) use self::folder::REPORT;
@@ -62,6 +63,9 @@ pub(crate) fn run_watched(
         // Whatever can be wrong with the case is found before the folder is touched.
         let fresh = (!is_resumed).then(|| starting_point(setup, steps)).transpose()?;
         let mut suspension = setup.suspension(Default::default())?;
+        if let Some(fresh) = &fresh {
+            try_solutes(setup, &mut suspension, &fresh.state)?;
+        }
         let folder = Folder::claim(path)?;
         let saved = match fresh {
             Some(fresh) => clear(&folder, &setup.case, existing).map(|()| fresh)?,
@@ -74,6 +78,12 @@ pub(crate) fn run_watched(
         run.advance_to(steps, watcher)?;
         run.conclude()
     })
+}
+
+/// Solves the solutes once at the start, which finds a problem that has no solution.
+pub(crate) fn try_solutes(setup: &Setup, suspension: &mut Suspension, start: &State) -> Result<()> {
+    suspension.state = start.clone();
+    suspension.concentrations().map(drop).map_err(|error| setup.explain(error, 0))
 }
 
 /// The number of steps, if nothing in the case stands in the way of a run.
@@ -206,7 +216,8 @@ impl<'a> Run<'a> {
         }
         self.frames.settle()?;
         let summary = Summary::new(self.setup, &self.suspension.state, self.measures.outcome(), self.progress.seconds)?;
-        summary.write(self.setup, self.folder, &self.suspension.state)?;
+        let solutes = self.suspension.concentrations().map_err(|error| self.setup.explain(error, summary.steps))?;
+        summary.write(self.setup, self.folder, &self.suspension.state, &solutes)?;
         Ok(summary)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use glam::{DQuat, DVec3};
-use jostle_blobs::State;
+use jostle_blobs::{Budget, SoluteState, State};
 use jostle_matter::objects::Object;
 use serde::{Deserialize, Serialize};
 
@@ -54,6 +54,8 @@ struct Header {
     longest_move: f64,
     #[serde(default)]
     iterations: u64,
+    #[serde(default)]
+    fastest_flow: f64,
     progress: Progress,
 }
 
@@ -89,6 +91,15 @@ fn from_numbers(numbers: &[f64]) -> Object {
     }
 }
 
+fn solute_names(at: usize) -> [String; 2] {
+    ["budget", "concentration"].map(|part| format!("solute/{at}/{part}"))
+}
+
+fn budget_numbers(solute: &SoluteState) -> [f64; 7] {
+    let Budget { start, supplied, emitted, entered, absorbed, decayed } = solute.budget;
+    [start, supplied, emitted, entered, absorbed, decayed, solute.iterations as f64]
+}
+
 pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, measures: &Arrays) -> Result<()> {
     let header = Header {
         written_by: env!("CARGO_PKG_VERSION").into(),
@@ -98,15 +109,25 @@ pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, meas
         wall_crossings: state.wall_crossings,
         longest_move: state.longest_move,
         iterations: state.iterations,
+        fastest_flow: state.fastest_flow,
         progress,
     };
     let objects: Vec<f64> = state.objects.iter().flat_map(to_numbers).collect();
     let recent_flow: Vec<f64> = state.recent_flow.iter().flat_map(DVec3::to_array).collect();
+    let solutes: Vec<_> = state
+        .solutes
+        .iter()
+        .enumerate()
+        .map(|(at, solute)| (solute_names(at), budget_numbers(solute), solute))
+        .collect();
+    let solutes = solutes.iter().flat_map(|(names, budget, solute)| {
+        [(names[0].as_str(), &budget[..]), (names[1].as_str(), &solute.concentration[..])]
+    });
     let arrays = measures
         .iter()
         .map(|(name, values)| (name.as_str(), &values[..]))
         .chain([("objects", &objects[..]), ("recent_flow", &recent_flow[..])]);
-    write_whole(path, |file| checkpoint::write(file, &header, &arrays.collect::<Vec<_>>()))
+    write_whole(path, |file| checkpoint::write(file, &header, &arrays.chain(solutes).collect::<Vec<_>>()))
 }
 
 pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
@@ -146,9 +167,16 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
         return Err(damaged("its objects are not those of the case"));
     }
     let recent_flow = arrays.remove("recent_flow").unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect();
-    let Header { step, wall_crossings, longest_move, iterations, progress, .. } = header;
+    let solute = |at: usize| {
+        let [budget, concentration] = solute_names(at).map(|name| arrays.remove(&name));
+        let [start, supplied, emitted, entered, absorbed, decayed, iterations] = budget?.try_into().ok()?;
+        let budget = Budget { start, supplied, emitted, entered, absorbed, decayed };
+        Some(SoluteState { concentration: concentration?, budget, iterations: iterations as u64 })
+    };
+    let solutes = (0..).map_while(solute).collect();
+    let Header { step, wall_crossings, longest_move, iterations, fastest_flow, progress, .. } = header;
     Ok(Saved {
-        state: State { step, objects, recent_flow, wall_crossings, longest_move, iterations },
+        state: State { step, objects, recent_flow, wall_crossings, longest_move, iterations, solutes, fastest_flow },
         progress,
         measures: arrays,
     })

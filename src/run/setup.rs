@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use glam::DVec3;
-use jostle_blobs::{Physics, Resolution, ResolutionError, State, StepError, Suspension};
+use jostle_base::domain::Side;
+use jostle_blobs::{Physics, Resolution, ResolutionError, State, Suspension};
 use jostle_matter::forces::Interactions;
 
 use super::{advice, machine};
@@ -11,7 +12,6 @@ use crate::case::units::*;
 use crate::case::{Case, Group, Placement, fitted_sphere};
 use crate::error::{Error, Result};
 
-const NOT_FINITE: &str = "look for a division by zero, or the root or logarithm of a negative number";
 /// What measures and checkpoints keep of each object, and what a frame of fields takes for each cell.
 const RECORD_BYTES_AN_OBJECT: f64 = 1200.0;
 const FIELD_BYTES_A_CELL: f64 = 40.0;
@@ -45,6 +45,8 @@ impl Setup {
             driving: case.fluid.driving.clone(),
             kinds: case.groups.iter().map(|group| group.kind.clone()).collect(),
             interactions,
+            solutes: case.solutes.each.clone(),
+            solute_order: case.solute_order.clone(),
             objects_hold_fluid: !resolution.grid.is_held() && case.groups.iter().any(is_held),
             resolution,
             tolerance: case.stokes.tolerance,
@@ -116,73 +118,11 @@ impl Setup {
     }
 
     pub fn suspension_of(&self, physics: Physics, state: State) -> Result<Suspension> {
+        if physics.advects() && self.case.stokes.time_step.is_none() {
+            self.steps()?;
+        }
         let step = state.step;
         Suspension::new(physics, state, self.memory_limit).map_err(|error| self.explain(error, step))
-    }
-
-    /// A solver's error in the user's terms. `steps_done` have gone well.
-    pub fn explain(&self, error: StepError, steps_done: u64) -> Error {
-        let (case, step) = (&self.case, steps_done + 1);
-        let is_given = |object: usize| {
-            case.groups
-                .iter()
-                .any(|group| group.kind.ids.contains(&object) && matches!(group.placement, Placement::Given(_)))
-        };
-        let unstable = |object: usize, cause: &str, distance: f64| {
-            let far = if distance.is_finite() { case.units.show(distance, LENGTH) } else { "without bound".into() };
-            let shorter = advice::suggested_time_step(self).filter(|&suggested| suggested < self.physics.time_step);
-            let advice = match shorter {
-                _ if steps_done == 0 && is_given(object) && cause.starts_with("potentials") => {
-                    "it starts too deep in a potential: does it overlap another object or a wall? If not, shorten stokes.time_step".into()
-                }
-                Some(suggested) => format!("stokes.time_step is probably too long; try {}", case.units.show(suggested, TIME)),
-                None => "stokes.time_step is probably too long for these forces; try half of it".into(),
-            };
-            Error::failed(format!(
-                "the run is unstable at step {step}: {cause} would move {} {far} in one step",
-                case.object_name(object)
-            ))
-            .help(advice)
-        };
-        match error {
-            StepError::Kicked { object, distance } => unstable(object, "potentials or a trap", distance),
-            StepError::RanAway { object, distance } => unstable(object, "the flow or the noise", distance),
-            StepError::NoFiniteLoad { object } => Error::failed(format!(
-                "at step {step} a formula gives no finite force, torque or motion for {}",
-                case.object_name(object)
-            ))
-            .help(NOT_FINITE),
-            StepError::NotConverged { iterations, residual, tolerance, object } => {
-                let (residual, tolerance, name) = (digits(residual, 2), digits(tolerance, 2), case.object_name(object));
-                let message = format!(
-                    "at step {step} the solve for rigid bodies did not converge: after {iterations} iterations its residual is {residual}, \
-                     above the tolerance of {tolerance}, and is largest at {name}"
-                );
-                Error::failed(message).help(
-                    "most likely its blobs lie on those of another object or on a wall, so that no flow can satisfy both; \
-                     keep them apart with a [[pair]] or a shorter time step. Otherwise raise stokes.tolerance",
-                )
-            }
-            StepError::NoFiniteDriving { is_wall } => {
-                let time = case.units.show(steps_done as f64 * self.physics.time_step, TIME);
-                let error = case.error(
-                    if is_wall { "walls" } else { "fluid.body_force" },
-                    format!("at t = {time} a formula gives no finite value somewhere"),
-                );
-                (if steps_done == 0 { error } else { Error::failed(error.to_string()) }).help(NOT_FINITE)
-            }
-            StepError::UnheldFluid => case
-                .error(
-                    "fluid.body_force",
-                    "nothing in this box holds the fluid against this force, so there is no steady flow",
-                )
-                .help("add a no-slip wall or fixed objects, or use a force whose mean is zero"),
-            StepError::OutOfMemory { bytes } => Error::failed(format!(
-                "at step {step} the grid needs {} of memory, more than this machine gives",
-                machine::show_bytes(bytes)
-            ))
-            .help("under an open top the grid grows to cover the highest object; is one rising without end?"),
-        }
     }
 }
 
@@ -207,20 +147,33 @@ fn resolution(case: &Case) -> Result<Resolution> {
         case.error("stokes.cells", "without particles or bodies, nothing sets the grid")
             .help("add [particles.NAME], or cells = [32, 32, 32] under [stokes]")
     };
-    Resolution::choose(&case.domain, radius.ok_or_else(missing)?, kernel, cells).map_err(|error| match error {
-        ResolutionError::TooLarge { cells } => {
-            too_large(case, cells, "is beyond the memory of any machine, or the limit of 60,000 cells along an axis")
+    // Solutes live in the box itself, so under an open top its height must then be a whole number of cells.
+    let mut domain = case.domain;
+    if domain.has_open_top() && !case.solutes.each.is_empty() {
+        domain.sides[2][1] = Side::FreeSlip;
+    }
+    let with_own_ends = |mut resolution: Resolution| {
+        resolution.grid.ends = case.domain.sides[resolution.grid.box_axes[2]];
+        resolution
+    };
+    Resolution::choose(&domain, radius.ok_or_else(missing)?, kernel, cells).map(with_own_ends).map_err(|error| {
+        match error {
+            ResolutionError::TooLarge { cells } => too_large(
+                case,
+                cells,
+                "is beyond the memory of any machine, or the limit of 60,000 cells along an axis",
+            ),
+            ResolutionError::TooFine { reached, suggested } => case
+                .error(
+                    "stokes.cells",
+                    format!(
+                        "on so fine a grid, kernel `{}` has a radius of only {}",
+                        kernel.name(),
+                        case.units.show(reached, LENGTH)
+                    ),
+                )
+                .help(format!("use cells = {suggested:?} or fewer, leave `cells` out, or choose a wider kernel")),
         }
-        ResolutionError::TooFine { reached, suggested } => case
-            .error(
-                "stokes.cells",
-                format!(
-                    "on so fine a grid, kernel `{}` has a radius of only {}",
-                    kernel.name(),
-                    case.units.show(reached, LENGTH)
-                ),
-            )
-            .help(format!("use cells = {suggested:?} or fewer, leave `cells` out, or choose a wider kernel")),
     })
 }
 

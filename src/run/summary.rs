@@ -81,6 +81,17 @@ impl Summary {
                 units.show(state.longest_move, LENGTH)
             ));
         }
+        let spacing = setup.physics.resolution.spacing().max_element();
+        for (name, solute) in
+            setup.case.solutes.names.iter().zip(&setup.physics.solutes).filter(|(_, solute)| !solute.is_steady)
+        {
+            if state.fastest_flow * spacing > 2.0 * solute.diffusivity {
+                let peclet = digits(state.fastest_flow * spacing / solute.diffusivity, 2);
+                warnings.push(format!(
+                    "the Peclet number of `{name}` on a cell reached {peclet}; above 2, steep fronts get ripples"
+                ));
+            }
+        }
         let drifting: Vec<&str> =
             scalars.iter().filter(|scalar| !scalar.estimate.is_settled).map(|scalar| scalar.name.as_str()).collect();
         if !drifting.is_empty() {
@@ -109,12 +120,12 @@ impl Summary {
         self.seconds.stepping / self.steps.max(1) as f64
     }
 
-    pub(super) fn write(&self, setup: &Setup, folder: &Folder, state: &State) -> Result<()> {
+    pub(super) fn write(&self, setup: &Setup, folder: &Folder, state: &State, solutes: &[Vec<f64>]) -> Result<()> {
         make_folder(&folder.file("measures"))?;
         for table in &self.tables {
             write_text(&folder.file(&table_file(table)), &self.csv(table))?;
         }
-        write_text(&folder.file(REPORT), &report::page(setup, self, &state.objects))?;
+        write_text(&folder.file(REPORT), &report::page(setup, self, &state.objects, solutes))?;
         write_text(&folder.file(SUMMARY), &format!("{:#}\n", self.json(setup, state)))
     }
 
@@ -173,6 +184,7 @@ impl Summary {
             "length_unit": case.output.length_unit,
             "counts": case.groups.iter().map(|group| (group.name.clone(), group.count().into())).collect::<Map<_, _>>(),
             "iterations_per_step": state.iterations as f64 / self.steps.max(1) as f64,
+            "solute_iterations_per_step": state.solutes.iter().map(|solute| solute.iterations).sum::<u64>() as f64 / self.steps.max(1) as f64,
             "wall_crossings": state.wall_crossings,
             "results": self.scalars.iter().map(result).collect::<Map<_, _>>(),
             "tables": self.tables.iter().map(table_file).collect::<Vec<_>>(),

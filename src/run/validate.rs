@@ -45,6 +45,13 @@ pub const VALIDATIONS: &[Validation] = validations![
     "einstein": None,
     "body-diffusion": Some(Flaw::LoudNoise),
     "body-boltzmann": Some(Flaw::PlainEuler),
+    "sink-array": None,
+    "collins-kimball": None,
+    "sphere-sink-array": None,
+    "solute-budget": None,
+    "osmotic-floor": None,
+    "janus-sphere": None,
+    "diffusiophoresis": None,
 ];
 
 pub struct Validated {

@@ -25,7 +25,7 @@ fn entry(found: &Value, name: &str, object: usize, axis: usize) -> f64 {
 /// Zick and Homsy 1982, table 2. A uniform force f drives the mean flow U = f L^3/(6 pi eta a K).
 #[test]
 fn a_body_force_drives_the_right_flow_through_fixed_spheres() {
-    let desk = Desk::new(&std::fs::read_to_string(in_project("cases/validation/sphere-array.toml")).unwrap());
+    let desk = Desk::validation("sphere-array");
     for (fraction, drag) in [(0.027, 2.008), (0.064, 2.810), (0.125, 4.292), (0.216, 7.442), (0.343, 15.4f64)] {
         let side = (4.0 * PI / 3.0 / fraction).cbrt();
         let found = desk.mobility(&format!("a.toml --set box.size=[{side},{side},{side}]"));

@@ -56,6 +56,11 @@ impl Desk {
         desk
     }
 
+    /// With a validation case as `a.toml`.
+    pub fn validation(name: &str) -> Self {
+        Self::new(&fs::read_to_string(in_project(&format!("cases/validation/{name}.toml"))).unwrap())
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -103,6 +108,16 @@ impl Desk {
         self.text(name).lines().map(row).filter(|row| row.len() == 7).collect()
     }
 
+    /// An array of one frame of a run's fields, x fastest.
+    pub fn field(&self, run: &str, frame: usize, name: &str) -> Vec<f64> {
+        let bytes = fs::read(self.path(&format!("{run}/fields/{frame:06}.vti"))).unwrap();
+        let start = bytes.windows(3).position(|three| three == b">\n_").unwrap() + 3;
+        let header = std::str::from_utf8(&bytes[..start]).unwrap().split(&format!("Name=\"{name}\"")).nth(1).unwrap();
+        let array = &bytes[start + header.split('"').nth(5).unwrap().parse::<usize>().unwrap()..];
+        let length = u64::from_le_bytes(array[..8].try_into().unwrap()) as usize;
+        array[8..8 + length].chunks(4).map(|four| f32::from_le_bytes(four.try_into().unwrap()).into()).collect()
+    }
+
     /// Two runs have the same bytes in every file that holds neither timings nor the case's text.
     pub fn assert_same_run(&self, a: &str, b: &str) {
         let physical = |run: &str| {
@@ -144,4 +159,14 @@ pub fn number(value: &Value) -> f64 {
 
 pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
     assert!((found / expected - 1.0).abs() <= tolerance, "{found} is not within {tolerance} of {expected}");
+}
+
+/// The largest error of a field on a grid of `cells`. `exact` takes a cell's centre as shares of the box.
+pub fn largest_error(values: &[f64], cells: [usize; 3], exact: impl Fn([f64; 3]) -> f64) -> f64 {
+    assert_eq!(values.len(), cells.iter().product::<usize>());
+    let centre = |at: usize| {
+        let cell = [at % cells[0], at / cells[0] % cells[1], at / cells[0] / cells[1]];
+        [0, 1, 2].map(|axis| (cell[axis] as f64 + 0.5) / cells[axis] as f64)
+    };
+    values.iter().enumerate().map(|(at, value)| (value - exact(centre(at))).abs()).fold(0.0, f64::max)
 }

@@ -7,4 +7,5 @@ mod common;
 mod import;
 mod physics;
 mod repeatable;
+mod solutes;
 mod stored;

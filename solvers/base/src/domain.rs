@@ -108,6 +108,14 @@ impl Domain {
         (point, image)
     }
 
+    /// The vector between two points, taken to the nearest periodic image.
+    pub fn shortest(&self, apart: DVec3) -> DVec3 {
+        apart
+            - DVec3::from([0, 1, 2].map(|axis| f64::from(self.is_periodic(axis))))
+                * (apart / self.size).round()
+                * self.size
+    }
+
     /// Mirrors a point that lies behind a wall back into the fluid, and says whether it had to.
     #[inline]
     pub fn reflect(&self, mut point: DVec3) -> (DVec3, bool) {

@@ -1,30 +1,30 @@
-//! A vector that may depend on place and time.
+//! A vector or a number that may depend on place and time.
 
 use std::fmt;
 use std::sync::Arc;
 
 use glam::DVec3;
 
-type Function = dyn Fn(DVec3, f64) -> DVec3 + Send + Sync;
-
 #[derive(Clone)]
-pub enum Varying {
-    Constant(DVec3),
-    Function { of: Arc<Function>, uses_time: bool },
+pub enum Varying<T = DVec3> {
+    Constant(T),
+    Function { of: Arc<dyn Fn(DVec3, f64) -> T + Send + Sync>, uses_time: bool },
 }
 
 impl Varying {
     pub const ZERO: Self = Varying::Constant(DVec3::ZERO);
+}
 
+impl<T: Copy + Default + PartialEq> Varying<T> {
     #[inline]
-    pub fn at(&self, position: DVec3, time: f64) -> DVec3 {
+    pub fn at(&self, position: DVec3, time: f64) -> T {
         match self {
             Varying::Constant(value) => *value,
             Varying::Function { of, .. } => of(position, time),
         }
     }
 
-    pub fn constant(&self) -> Option<DVec3> {
+    pub fn constant(&self) -> Option<T> {
         match self {
             Varying::Constant(value) => Some(*value),
             Varying::Function { .. } => None,
@@ -32,7 +32,7 @@ impl Varying {
     }
 
     pub fn is_zero(&self) -> bool {
-        self.constant() == Some(DVec3::ZERO)
+        self.constant() == Some(T::default())
     }
 
     pub fn uses_time(&self) -> bool {
@@ -40,17 +40,17 @@ impl Varying {
     }
 }
 
-impl Default for Varying {
+impl<T: Default> Default for Varying<T> {
     fn default() -> Self {
-        Self::ZERO
+        Varying::Constant(T::default())
     }
 }
 
-impl fmt::Debug for Varying {
+impl<T: fmt::Debug> fmt::Debug for Varying<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.constant() {
-            Some(value) => value.fmt(f),
-            None => f.write_str("a formula"),
+        match self {
+            Varying::Constant(value) => value.fmt(f),
+            Varying::Function { .. } => f.write_str("a formula"),
         }
     }
 }

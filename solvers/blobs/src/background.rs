@@ -4,7 +4,7 @@ use glam::DVec3;
 use jostle_base::varying::Varying;
 use jostle_staggered::{FaceField, ForceDensity, Grid, OutOfMemory, Plane};
 
-use crate::physics::StepError;
+use crate::physics::{Physics, StepError};
 
 #[derive(Clone, Debug, Default)]
 pub struct Driving {
@@ -29,50 +29,50 @@ pub(crate) struct Background {
 }
 
 impl Background {
-    pub fn new(grid: &Grid, viscosity: f64, driving: &Driving) -> Result<Self, OutOfMemory> {
+    pub fn new(physics: &Physics) -> Result<Self, OutOfMemory> {
+        let (grid, viscosity, driving) = (&physics.resolution.grid, physics.viscosity, &physics.driving);
         let field_if = |needed: bool, layers: usize| needed.then(|| FaceField::new(grid, layers)).transpose();
         Ok(Self {
             grid: *grid,
             driving: driving.clone(),
             wall_drag: 2.0 * viscosity / grid.spacing.z.powi(2),
-            walls: field_if(driving.walls.iter().any(|wall| !wall.is_zero()), 2)?,
+            walls: field_if(physics.has_phoretic_walls() || driving.walls.iter().any(|wall| !wall.is_zero()), 2)?,
             body_force: field_if(driving.body_force.constant().is_none(), grid.cells[2])?,
             is_laid: false,
         })
     }
 
     pub fn set_time(&mut self, time: f64) -> Result<(), StepError> {
-        let refuse_unless_finite = |field: &FaceField, is_wall: bool| {
-            (0..3)
-                .all(|c| field.values(c).all(f64::is_finite))
-                .then_some(())
-                .ok_or(StepError::NoFiniteDriving { is_wall })
-        };
-        let grid = &self.grid;
-        let is_stale = |source: &Varying| !self.is_laid || source.uses_time();
-        let walls = &self.driving.walls;
-        if let Some(field) = self.walls.as_mut().filter(|_| walls.iter().any(is_stale)) {
-            field.fill(|c, [i, j, end]| {
-                let mut on_wall = grid.face_position(c, [i, j, 0]);
-                on_wall[grid.box_axes[2]] = grid.origin.z + (end * grid.cells[2]) as f64 * grid.spacing.z;
-                if c < 2 { walls[end].at(on_wall, time)[grid.box_axes[c]] } else { 0.0 }
-            });
-            refuse_unless_finite(field, true)?;
+        let is_laid = std::mem::replace(&mut self.is_laid, true);
+        let is_stale = |source: &Varying| !is_laid || source.uses_time();
+        if self.driving.walls.iter().any(is_stale) {
+            self.set_walls(time, &|_, _| 0.0)?;
         }
-        let force = &self.driving.body_force;
-        if let Some(field) = self.body_force.as_mut().filter(|_| is_stale(force)) {
-            field.fill(|c, cell| force.at(grid.face_position(c, cell), time)[grid.box_axes[c]]);
-            refuse_unless_finite(field, false)?;
-        }
-        self.is_laid = true;
-        Ok(())
+        let (grid, force) = (&self.grid, &self.driving.body_force);
+        let Some(field) = self.body_force.as_mut().filter(|_| is_stale(force)) else { return Ok(()) };
+        field.fill(|c, cell| force.at(grid.face_position(c, cell), time)[grid.box_axes[c]]);
+        refuse_unless_finite(field, false)
+    }
+
+    /// Lays the walls' own velocities plus a `slip(component, [i, j, end])`.
+    pub fn set_walls(&mut self, time: f64, slip: &(dyn Fn(usize, [usize; 3]) -> f64 + Sync)) -> Result<(), StepError> {
+        let (grid, walls) = (&self.grid, &self.driving.walls);
+        let Some(field) = &mut self.walls else { return Ok(()) };
+        field.fill(|c, [i, j, end]| match c {
+            2 => 0.0,
+            _ => {
+                walls[end].at(grid.onto_end(grid.face_position(c, [i, j, 0]), end), time)[grid.box_axes[c]]
+                    + slip(c, [i, j, end])
+            }
+        });
+        refuse_unless_finite(field, true)
     }
 
     /// The body force summed over the box, on its axes.
     pub fn total_force(&self) -> DVec3 {
         let grid = &self.grid;
         let summed = match &self.body_force {
-            None => self.driving.body_force.at(DVec3::ZERO, 0.0) * grid.cells.iter().product::<usize>() as f64,
+            None => self.driving.body_force.at(DVec3::ZERO, 0.0) * grid.cell_count() as f64,
             Some(field) => grid.vector_to_box([0, 1, 2].map(|c| field.values(c).sum()).into()),
         };
         summed * grid.cell_volume()
@@ -91,6 +91,10 @@ impl Background {
             }
         })
     }
+}
+
+fn refuse_unless_finite(field: &FaceField, is_wall: bool) -> Result<(), StepError> {
+    (0..3).all(|c| field.values(c).all(f64::is_finite)).then_some(()).ok_or(StepError::NoFiniteDriving { is_wall })
 }
 
 impl ForceDensity for Background {

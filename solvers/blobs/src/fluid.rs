@@ -2,10 +2,11 @@
 
 use glam::DVec3;
 use jostle_base::domain::Side;
-use jostle_staggered::{FaceField, ForceDensity, Grid, OutOfMemory, Plane, StokesSolver, Thermal, pressure};
+use jostle_staggered::{Advection, FaceField, ForceDensity, Grid, OutOfMemory, Plane, StokesSolver, Thermal, pressure};
 
-use crate::background::{Background, Driving};
+use crate::background::Background;
 use crate::interpolate::Flow;
+use crate::physics::Physics;
 use crate::stencil::{Stencil, layers_for};
 
 /// Layers kept above the highest kernel under an open top, so that a midpoint rarely rises out of the field.
@@ -16,6 +17,7 @@ const SPARE_LAYERS: usize = 1;
 pub struct CellFields {
     pub velocity: Vec<[f64; 3]>,
     pub pressure: Vec<f64>,
+    pub solutes: Vec<Vec<f64>>,
 }
 
 /// Averages of a flow, on the box's axes.
@@ -36,15 +38,19 @@ pub(crate) struct Fluid {
     field: FaceField,
     /// Whether `field` includes the background.
     is_driven: bool,
+    /// Under an open top, a flow that carries solutes must cover their box.
+    least_layers: usize,
     memory_limit: f64,
 }
 
 impl Fluid {
-    pub fn new(grid: &Grid, viscosity: f64, driving: &Driving, memory_limit: f64) -> Result<Self, OutOfMemory> {
+    pub fn new(physics: &Physics, memory_limit: f64) -> Result<Self, OutOfMemory> {
+        let (grid, viscosity) = (&physics.resolution.grid, physics.viscosity);
         Ok(Self {
             field: FaceField::new(grid, if grid.is_open() { 2 } else { grid.cells[2] })?,
             grid: *grid,
-            background: Background::new(grid, viscosity, driving)?,
+            background: Background::new(physics)?,
+            least_layers: if physics.advects() { grid.cells[2] + 1 } else { 0 },
             viscosity,
             solver: StokesSolver::new(grid, viscosity),
             is_driven: false,
@@ -57,7 +63,7 @@ impl Fluid {
         if !self.grid.is_open() {
             return Ok(());
         }
-        let layers = layers_for(height).saturating_add(SPARE_LAYERS);
+        let layers = layers_for(height).saturating_add(SPARE_LAYERS).max(self.least_layers);
         let bytes = FaceField::bytes(&self.grid, layers);
         if bytes > self.memory_limit { Err(OutOfMemory { bytes }) } else { self.field.set_layers(layers) }
     }
@@ -70,6 +76,11 @@ impl Fluid {
 
     pub fn flow<'a>(&'a self, stencil: &'a Stencil) -> Flow<'a> {
         Flow { stencil, field: &self.field, walls: self.background.walls.as_ref().filter(|_| self.is_driven) }
+    }
+
+    /// The latest flow plus a `uniform` one, to carry solutes.
+    pub fn advection(&self, uniform: DVec3) -> Advection<'_> {
+        Advection { grid: &self.grid, velocity: &self.field, uniform: self.grid.vector_to_grid(uniform) }
     }
 
     /// Averages of the latest flow plus a `uniform` one.
@@ -91,8 +102,7 @@ impl Fluid {
         self.solve(forces, true, None);
         let (grid, field) = (&self.grid, &self.field);
         let on_grid = pressure(grid, self.viscosity, &sum_of(forces, Some(&self.background)), field);
-        let [nx, ny, nz] = grid.to_box_axes(grid.cells);
-        let cells = || (0..nx * ny * nz).map(|at| grid.to_grid_axes([at % nx, at / nx % ny, at / nx / ny]));
+        let cells = || grid.each_cell_in_box_order();
         let centred = |cell: [usize; 3], c: usize| {
             let mut next = cell;
             // Past a top wall this wraps to the floor's face, where the velocity is zero too.
@@ -100,6 +110,7 @@ impl Fluid {
             0.5 * (field.get(c, cell) + field.get(c, next)) + uniform[grid.box_axes[c]]
         };
         CellFields {
+            solutes: Vec::new(),
             velocity: cells().map(|cell| grid.to_box_axes([0, 1, 2].map(|c| centred(cell, c)))).collect(),
             pressure: cells().map(|[i, j, k]| on_grid[i + grid.cells[0] * (j + grid.cells[1] * k)]).collect(),
         }

@@ -33,8 +33,7 @@ pub(crate) struct Carried {
 }
 
 impl Suspension {
-    pub(crate) fn free_step(&mut self) -> Result<(), StepError> {
-        let thermal = self.physics.thermal(self.state.step);
+    pub(crate) fn free_step(&mut self, thermal: Option<Thermal>) -> Result<(), StepError> {
         if thermal.is_some() && self.state.recent_flow.is_empty() {
             self.respond(true)?;
             self.state.recent_flow = self.motions.iter().map(|motion| motion.linear).collect();
@@ -61,8 +60,14 @@ impl Suspension {
         }
         let carried = |id: usize| &self.carried[self.particles.places()[id] as usize];
         self.state.recent_flow.iter_mut().enumerate().for_each(|(id, recent)| *recent = carried(id).recent);
-        self.dry
-            .finish_step(&self.physics, &mut self.state, &self.forces.loads, thermal.is_some(), |id| carried(id).motion)
+        if !self.physics.solutes.is_empty() {
+            for (id, &place) in self.particles.places().iter().enumerate() {
+                self.carried[place as usize].motion.linear +=
+                    self.chemistry.drift(&self.physics, &self.state.objects[id], id);
+            }
+        }
+        let motion = |id: usize| self.carried[self.particles.places()[id] as usize].motion;
+        self.dry.finish_step(&self.physics, &mut self.state, &self.forces.loads, thermal.is_some(), motion)
     }
 
     /// Sets `carried` to J(q') v, reading each blob's patch of the flow twice while it is in the cache. Returns the

@@ -1,19 +1,19 @@
-//! Interpolation, the adjoint of spreading: a flow's velocity and spin at a point.
+//! Interpolation, the adjoint of spreading: a flow's velocity and spin at a point, or a concentration.
 
 use glam::DVec3;
 use jostle_base::memory::prefetch;
 use jostle_base::simd::*;
-use jostle_staggered::{FaceField, Location};
+use jostle_staggered::{Field, Location};
 
 use crate::stencil::{Profile, Row, Stencil, layers_for, stencil_of, wrapped};
 
-/// A solved flow, ready to be read at points given in cells. Results are on the box's axes.
+/// A solved flow or concentration, ready to be read at points given in cells. Results are on the box's axes.
 #[derive(Clone, Copy)]
-pub(crate) struct Flow<'a> {
+pub(crate) struct Flow<'a, const C: usize = 3> {
     pub stencil: &'a Stencil,
-    pub field: &'a FaceField,
-    /// The low and the high wall's velocity as two layers, if either moves.
-    pub walls: Option<&'a FaceField>,
+    pub field: &'a Field<C>,
+    /// The low and the high wall's values as two layers, unless they are zero.
+    pub walls: Option<&'a Field<C>>,
 }
 
 impl Flow<'_> {
@@ -74,7 +74,30 @@ impl Flow<'_> {
         }
         self.stencil.grid.vector_to_box(spin)
     }
+}
 
+impl Flow<'_, 1> {
+    /// J c
+    #[inline(always)]
+    pub fn value<S: Simd>(&self, simd: S, point: DVec3) -> f64 {
+        match self.stencil.is_narrow() {
+            true => self.weighted_sum::<S, f64x4<S>>(simd, self.stencil.value.each_ref(), point, 0),
+            false => self.weighted_sum::<S, f64x8<S>>(simd, self.stencil.value.each_ref(), point, 0),
+        }
+    }
+
+    /// The kernel's average of grad c.
+    #[inline(always)]
+    pub fn gradient<S: Simd>(&self, simd: S, point: DVec3) -> DVec3 {
+        let mut gradient = DVec3::ZERO;
+        for along in 0..3 {
+            gradient[along] = -self.weighted_sum::<S, f64x8<S>>(simd, self.stencil.differenced(along), point, 0);
+        }
+        self.stencil.grid.vector_to_box(gradient)
+    }
+}
+
+impl<const C: usize> Flow<'_, C> {
     #[inline(always)]
     fn weighted_sum<S: Simd, V: Row<S>>(
         &self,
@@ -83,9 +106,9 @@ impl Flow<'_> {
         point: DVec3,
         component: usize,
     ) -> f64 {
-        let grid = &self.stencil.grid;
+        let (grid, staggered) = (&self.stencil.grid, Field::<C>::staggered_along(component));
         let [(i, along_row), (j, across_rows), (k, across_layers)] =
-            stencil_of::<S, V>(simd, profiles, point, component);
+            stencil_of::<S, V>(simd, profiles, point, staggered);
         let (rows, column, mut row) =
             (V::used(profiles[1].width), wrapped(i, grid.cells[0]), wrapped(j, grid.cells[1]));
         let (levels, mut sum) = (V::used(profiles[2].width), V::splat(simd, 0.0));
@@ -109,7 +132,7 @@ impl Flow<'_> {
             row = if row + 1 == grid.cells[1] { 0 } else { row + 1 };
         }
         for level in 0..levels {
-            let mirror = grid.mirror(Location::of(component, 2), k + level as i32);
+            let mirror = grid.mirror(Location::of(staggered, 2), k + level as i32);
             let plane = self.field.plane(component, mirror.layer);
             sum =
                 rows_summed(simd, plane, &starts[..rows], across_rows).mul_add(across_layers[level] * mirror.sign, sum);

@@ -4,6 +4,7 @@
 
 mod background;
 mod calibration;
+mod chemistry;
 mod fluid;
 mod free_step;
 mod interpolate;
@@ -17,6 +18,7 @@ mod stencil;
 mod suspension;
 
 pub use background::Driving;
+pub use chemistry::{Budget, End, Solute, SoluteResponse, SoluteState};
 pub use fluid::{CellFields, MeanFlow};
 pub use physics::{Flaw, Physics, State, StepError};
 pub use resolution::{Resolution, ResolutionError};

@@ -11,7 +11,7 @@ use jostle_base::simd::*;
 use jostle_base::threads::CHUNK;
 use jostle_base::with_simd;
 use jostle_matter::objects::Screw;
-use jostle_staggered::{ForceDensity, Location, Plane};
+use jostle_staggered::{CellField, ForceDensity, Location, Plane};
 use rayon::prelude::*;
 
 use crate::interpolate::Flow;
@@ -28,7 +28,10 @@ pub(crate) struct Markers {
     /// Per cell volume and on the grid's axes, sorted. Either may be empty.
     forces: Vec<DVec3>,
     dipoles: Vec<DMat3>,
+    sources: Vec<f64>,
     readings: Vec<Screw>,
+    /// A scalar's value and gradient.
+    scalar_readings: Vec<(f64, DVec3)>,
     unsorted: Vec<DVec3>,
     places: Vec<u32>,
     bins: Bins,
@@ -53,6 +56,7 @@ impl Markers {
         }
         self.forces.clear();
         self.dipoles.clear();
+        self.sources.clear();
     }
 
     /// The index of the point at each sorted place.
@@ -118,6 +122,46 @@ impl Markers {
         self.places.iter().map(|&place| self.readings[place as usize])
     }
 
+    pub fn set_sources(&mut self, stencil: &Stencil, source: impl Fn(usize) -> f64) {
+        self.sources.clear();
+        self.sources.extend(self.bins.order().iter().map(|&index| source(index as usize) / stencil.grid.cell_volume()));
+    }
+
+    pub fn spread_sources<'a>(&'a self, stencil: &'a Stencil) -> Sources<'a> {
+        Sources(self.spread(stencil, 0.0))
+    }
+
+    /// The part of the sources that odd folding at the ends of the grid keeps out of it.
+    pub fn spilled(&self, stencil: &Stencil) -> f64 {
+        let (grid, profile) = (&stencil.grid, &stencil.value[2]);
+        let lost = |(point, source): (&DVec3, &f64)| {
+            let weights = with_simd!(simd => profile.at::<_, f64x8<_>>(simd, point.z, Location::Centre).to_array());
+            let levels = profile.first(point.z, Location::Centre)..;
+            source
+                * weights
+                    .iter()
+                    .zip(levels)
+                    .map(|(weight, level)| weight * (1.0 - grid.mirror(Location::Centre, level).sign))
+                    .sum::<f64>()
+        };
+        self.points.iter().zip(&self.sources).map(lost).sum::<f64>() * grid.cell_volume()
+    }
+
+    /// Reads a scalar at every point, and its gradient if that is wanted.
+    pub fn read_scalar(&mut self, scalar: Flow<1>, with_gradient: bool) {
+        self.scalar_readings.resize(self.points.len(), (0.0, DVec3::ZERO));
+        self.scalar_readings.par_chunks_mut(CHUNK).zip(self.points.par_chunks(CHUNK)).for_each(|(readings, points)| {
+            with_simd!(simd => for (reading, &point) in readings.iter_mut().zip(points) {
+                *reading = (scalar.value(simd, point), if with_gradient { scalar.gradient(simd, point) } else { DVec3::ZERO });
+            });
+        });
+    }
+
+    /// The scalar's value and gradient that were last read at a point.
+    pub fn scalar_at(&self, index: usize) -> (f64, DVec3) {
+        self.scalar_readings[self.places[index] as usize]
+    }
+
     /// S F + the dipoles' divergence + `kt` div_q S.
     pub fn spread<'a>(&'a self, stencil: &'a Stencil, kt: f64) -> Spreading<'a> {
         Spreading { markers: self, stencil, drift: kt / stencil.grid.cell_volume() }
@@ -144,35 +188,64 @@ pub(crate) struct Spreading<'a> {
 
 impl ForceDensity for Spreading<'_> {
     fn add_to(&self, component: usize, layer: usize, plane: &mut Plane) {
-        let (grid, location) = (&self.stencil.grid, Location::of(component, 2));
-        // The layer itself, and every level beyond an end of the grid that is its mirror or periodic image.
-        let (reach, top) = (LANES as i32 / 2 + 1, grid.cells[2] as i32);
-        let above = if grid.is_open() { 0..0 } else { top..top + reach };
-        for level in (-reach..0).chain([layer as i32]).chain(above) {
-            let mirror = grid.mirror(location, level);
-            if mirror.layer != layer || mirror.sign == 0.0 {
-                continue;
-            }
+        for (level, sign) in self.levels_of(layer, Location::of(component, 2)) {
             if !self.markers.forces.is_empty() {
                 with_simd!(simd => match (self.stencil.is_narrow(), component) {
-                    (true, 0) => self.add_forces::<_, f64x4<_>, 0>(simd, level, mirror.sign, plane),
-                    (true, 1) => self.add_forces::<_, f64x4<_>, 1>(simd, level, mirror.sign, plane),
-                    (true, _) => self.add_forces::<_, f64x4<_>, 2>(simd, level, mirror.sign, plane),
-                    (false, 0) => self.add_forces::<_, f64x8<_>, 0>(simd, level, mirror.sign, plane),
-                    (false, 1) => self.add_forces::<_, f64x8<_>, 1>(simd, level, mirror.sign, plane),
-                    (false, _) => self.add_forces::<_, f64x8<_>, 2>(simd, level, mirror.sign, plane),
+                    (true, 0) => self.add_forces::<_, f64x4<_>, 0>(simd, level, sign, plane),
+                    (true, 1) => self.add_forces::<_, f64x4<_>, 1>(simd, level, sign, plane),
+                    (true, _) => self.add_forces::<_, f64x4<_>, 2>(simd, level, sign, plane),
+                    (false, 0) => self.add_forces::<_, f64x8<_>, 0>(simd, level, sign, plane),
+                    (false, 1) => self.add_forces::<_, f64x8<_>, 1>(simd, level, sign, plane),
+                    (false, _) => self.add_forces::<_, f64x8<_>, 2>(simd, level, sign, plane),
                 });
             }
             if !self.markers.dipoles.is_empty() {
                 with_simd!(simd => for along in 0..3 {
-                    self.add_dipoles(simd, component, along, level, mirror.sign, plane);
+                    self.add_dipoles(simd, component, along, level, sign, plane);
                 });
             }
         }
     }
 }
 
+/// The spreading of a scalar's sources.
+pub(crate) struct Sources<'a>(Spreading<'a>);
+
+impl ForceDensity for Sources<'_> {
+    fn add_to(&self, _: usize, layer: usize, plane: &mut Plane) {
+        for (level, sign) in self.0.levels_of(layer, Location::Centre).filter(|_| !self.0.markers.sources.is_empty()) {
+            with_simd!(simd => match self.0.stencil.is_narrow() {
+                true => self.0.add_sources::<_, f64x4<_>>(simd, level, sign, plane),
+                false => self.0.add_sources::<_, f64x8<_>>(simd, level, sign, plane),
+            });
+        }
+    }
+}
+
 impl Spreading<'_> {
+    /// A layer itself, and every level beyond an end of the grid that is its mirror or periodic image, with their signs.
+    fn levels_of(&self, layer: usize, location: Location) -> impl Iterator<Item = (i32, f64)> {
+        let grid = &self.stencil.grid;
+        let (reach, top) = (LANES as i32 / 2 + 1, grid.cells[2] as i32);
+        let above = if grid.is_open() { 0..0 } else { top..top + reach };
+        let mirrors =
+            (-reach..0).chain([layer as i32]).chain(above).map(move |level| (level, grid.mirror(location, level)));
+        mirrors
+            .filter(move |(_, mirror)| mirror.layer == layer && mirror.sign != 0.0)
+            .map(|(level, mirror)| (level, mirror.sign))
+    }
+
+    #[inline(always)]
+    fn add_sources<S: Simd, V: Row<S>>(&self, simd: S, level: i32, sign: f64, plane: &mut Plane) {
+        let (markers, profiles) = (self.markers, self.stencil.value.each_ref());
+        for place in
+            markers.within(profiles[2].reaching(level, Location::Centre)).filter(|&place| markers.sources[place] != 0.0)
+        {
+            let axes = stencil_of::<S, V>(simd, profiles, markers.points[place], CellField::staggered_along(0));
+            self.add_patch(simd, &axes, profiles[1].width, level, sign * markers.sources[place], plane);
+        }
+    }
+
     /// F_c delta + kT d(delta)/dq_c: both differ from the plain kernel only along axis c.
     #[inline(always)]
     fn add_forces<S: Simd, V: Row<S>, const C: usize>(&self, simd: S, level: i32, sign: f64, plane: &mut Plane) {

@@ -5,9 +5,10 @@ use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
 use jostle_matter::forces::Interactions;
 use jostle_matter::objects::{Kind, Object};
-use jostle_staggered::{FaceField, OutOfMemory, StokesSolver, Thermal};
+use jostle_staggered::{CellField, FaceField, OutOfMemory, StokesSolver, Thermal};
 
 use crate::background::Driving;
+use crate::chemistry::{Solute, SoluteState};
 use crate::resolution::Resolution;
 
 /// Everything about a suspension that does not change as it runs.
@@ -20,12 +21,15 @@ pub struct Physics {
     /// Particles first, then bodies.
     pub kinds: Vec<Kind>,
     pub interactions: Interactions,
+    pub solutes: Vec<Solute>,
+    /// Their indices, each after all those that turn into it.
+    pub solute_order: Vec<usize>,
     /// Whether, in a box without a no-slip wall, held objects take up the net force and the mean flow follows from
     /// that. Otherwise a pressure gradient takes it up, and the mean flow is zero.
     pub objects_hold_fluid: bool,
     pub resolution: Resolution,
     pub time_step: f64,
-    /// Of the solve for bodies and held particles. By default 1e-4 in a step with noise, else 1e-6.
+    /// Of the solves for bodies, held particles and sinks. By default 1e-4 in a step with noise, else 1e-6.
     pub tolerance: Option<f64>,
     pub seed: u64,
     pub flaw: Option<Flaw>,
@@ -54,6 +58,10 @@ pub struct State {
     pub longest_move: f64,
     /// Iterations of all steps' solves for bodies and held particles.
     pub iterations: u64,
+    /// Empty until the solutes are first needed.
+    pub solutes: Vec<SoluteState>,
+    /// The largest speed that has carried a solute.
+    pub fastest_flow: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,6 +91,33 @@ pub enum StepError {
     NoFiniteDriving {
         is_wall: bool,
     },
+    /// A solute's initial value, source or wall value is not finite.
+    NoFiniteSolute {
+        solute: usize,
+    },
+    /// An object's rate or mobility is not finite, or its rate of uptake is negative.
+    NoFiniteRate {
+        solute: usize,
+        object: usize,
+    },
+    /// A steady solute gains this `net` amount per time, and nothing takes it away.
+    NoSteadyState {
+        solute: usize,
+        net: f64,
+    },
+    CoincidentSinks {
+        solute: usize,
+        objects: [usize; 2],
+    },
+    SoluteNotConverged {
+        solute: usize,
+        iterations: usize,
+        residual: f64,
+    },
+    /// The flow would carry solutes this many cells in one step.
+    Courant {
+        number: f64,
+    },
     /// The body force has a net part that nothing holds.
     UnheldFluid,
     OutOfMemory {
@@ -101,18 +136,34 @@ impl Physics {
     pub fn bytes(&self, open_layers: usize) -> f64 {
         let grid = &self.resolution.grid;
         let fields = 1.0 + f64::from(self.driving.body_force.constant().is_none());
+        let scalars = self.solutes.iter().map(|solute| if solute.is_steady { 2.5 } else { 5.5 }).sum::<f64>();
         let of_kind = |kind: &Kind| {
             let blobs = kind.blobs().len() as f64;
-            600.0 * blobs * kind.ids.len() as f64 + 3.0 * 8.0 * (3.0 * blobs).powi(2)
+            (600.0 + 1200.0 * f64::from(scalars > 0.0)) * blobs * kind.ids.len() as f64
+                + 3.0 * 8.0 * (3.0 * blobs).powi(2)
         };
         fields * FaceField::bytes(grid, if grid.is_open() { open_layers } else { grid.cells[2] })
             + StokesSolver::bytes(grid)
+            + scalars * CellField::bytes(grid, grid.cells[2])
             + self.kinds.iter().map(of_kind).sum::<f64>()
     }
 
     /// Whether motion needs the iterative solve: for bodies, or for particles whose motion is prescribed.
     pub fn has_constraints(&self) -> bool {
         self.kinds.iter().any(|kind| kind.body.is_some() || kind.is_held())
+    }
+
+    /// Whether the flow carries any solute.
+    pub fn advects(&self) -> bool {
+        self.solutes.iter().any(|solute| !solute.is_steady)
+    }
+
+    pub fn has_phoretic_walls(&self) -> bool {
+        self.solutes.iter().flat_map(|solute| &solute.ends).any(|end| !end.mobility.is_zero())
+    }
+
+    pub(crate) fn tolerance(&self, is_noisy: bool) -> f64 {
+        self.tolerance.unwrap_or(if is_noisy { 1e-4 } else { 1e-6 })
     }
 
     /// The kT of the thermal drift.

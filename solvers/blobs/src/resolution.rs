@@ -79,6 +79,12 @@ impl Resolution {
         self.mobility.radius()
     }
 
+    /// The radius of the perfect sink that takes up as much as the kernel does. The trace of the Stokes operator's
+    /// inverse is twice the Laplacian's, so it is the harmonic mean of the hydrodynamic radii.
+    pub fn reactive_radius(&self) -> f64 {
+        3.0 / self.radius().recip().element_sum()
+    }
+
     /// Whether the kernel is so blunt that the mobility varies by some percent within a cell.
     pub fn is_blunt(&self) -> bool {
         self.kernel == Kernel::Es4 && self.sharpness.min_element() < 1.5

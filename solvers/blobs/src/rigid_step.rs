@@ -28,8 +28,8 @@ struct Chance<'a> {
 }
 
 impl Suspension {
-    pub(crate) fn rigid_step(&mut self) -> Result<(), StepError> {
-        let Some(thermal) = self.physics.thermal(self.state.step) else {
+    pub(crate) fn rigid_step(&mut self, thermal: Option<Thermal>) -> Result<(), StepError> {
+        let Some(thermal) = thermal else {
             let iterations = self.respond(true)?;
             return self.finish_rigid_step(iterations, false);
         };
@@ -39,7 +39,7 @@ impl Suspension {
             angular: noise.normal_vector([id as u32, 1]),
         };
         self.find_midpoints(&Chance { thermal: Some(thermal), direction: &direction, stand_in: &[] })?;
-        let iterations = self.add_loaded_motions(true, self.physics.tolerance.unwrap_or(1e-4))?;
+        let iterations = self.add_loaded_motions(true, self.physics.tolerance(true))?;
         self.finish_rigid_step(iterations, true)
     }
 
@@ -52,7 +52,7 @@ impl Suspension {
     ) -> Result<Vec<Screw>, StepError> {
         self.forces.loads = vec![Screw::ZERO; self.state.objects.len()];
         let fitted = self.find_midpoints(&Chance { thermal: None, direction: &|id| directions[id], stand_in })?;
-        let iterations = self.add_loaded_motions(true, self.physics.tolerance.unwrap_or(1e-4))?;
+        let iterations = self.add_loaded_motions(true, self.physics.tolerance(true))?;
         self.finish_rigid_step(iterations, false).map(|()| fitted)
     }
 

@@ -3,7 +3,9 @@
 use glam::{DMat3, DVec3};
 use jostle_matter::forces::Forces;
 use jostle_matter::objects::{Object, Screw};
+use jostle_staggered::Thermal;
 
+use crate::chemistry::{Chemistry, SoluteResponse};
 use crate::fluid::{CellFields, Fluid, MeanFlow};
 use crate::free_step::Carried;
 use crate::markers::Markers;
@@ -21,6 +23,8 @@ pub struct Response {
     /// Zero for a particle.
     pub stresslets: Vec<DMat3>,
     pub mean_flow: MeanFlow,
+    /// An entry a solute. A transient one's is that of the coming step.
+    pub solutes: Vec<SoluteResponse>,
     pub iterations: usize,
 }
 
@@ -35,6 +39,7 @@ pub struct Suspension {
     /// The particles, which come first among the objects.
     pub(crate) particles: Markers,
     pub(crate) constraints: Constraints,
+    pub(crate) chemistry: Chemistry,
     /// Workspace of the steps.
     pub(crate) carried: Vec<Carried>,
     pub(crate) midpoints: Vec<Object>,
@@ -44,10 +49,12 @@ pub struct Suspension {
 impl Suspension {
     /// `memory_limit` bounds the growth of the grid under an open top.
     pub fn new(physics: Physics, state: State, memory_limit: f64) -> Result<Self, StepError> {
+        let stencil = Stencil::new(&physics.resolution);
         let mut suspension = Self {
+            chemistry: Chemistry::new(&physics, &stencil)?,
             dry: Dry::new(&physics),
-            stencil: Stencil::new(&physics.resolution),
-            fluid: Fluid::new(&physics.resolution.grid, physics.viscosity, &physics.driving, memory_limit)?,
+            stencil,
+            fluid: Fluid::new(&physics, memory_limit)?,
             constraints: Constraints::new(&physics),
             physics,
             state,
@@ -68,19 +75,69 @@ impl Suspension {
     pub fn step(&mut self) -> Result<(), StepError> {
         self.evaluate_forces()?;
         refuse_kicks(&self.physics, &self.forces)?;
-        if self.physics.has_constraints() { self.rigid_step() } else { self.free_step() }
+        let thermal = self.physics.thermal(self.state.step);
+        self.react(thermal.is_some())?;
+        if self.physics.has_constraints() {
+            self.rigid_step(thermal)?
+        } else {
+            self.free_step(thermal)?
+        }
+        // The free step leaves its whole flow behind; the rigid one has only had its parts.
+        if self.physics.has_constraints() && self.physics.advects() {
+            self.solve_whole_flow(true, thermal);
+        }
+        self.chemistry.commit(&self.physics, &mut self.state, &self.fluid.advection(self.constraints.uniform_flow))
+    }
+
+    /// Gives the state its solutes' initial values, unless it has solutes already.
+    pub fn start_solutes(&mut self) {
+        self.chemistry.start(&mut self.state);
+    }
+
+    /// Solves the solutes at the present positions, and sets the walls' slip.
+    fn react(&mut self, is_noisy: bool) -> Result<(), StepError> {
+        self.chemistry.solve(&self.physics, &mut self.state, self.physics.tolerance(is_noisy))?;
+        let time = self.time();
+        match self.physics.has_phoretic_walls() {
+            true => self
+                .fluid
+                .background
+                .set_walls(time, &|component, cell| self.chemistry.wall_slip(component, cell, time)),
+            false => Ok(()),
+        }
+    }
+
+    /// Each solute's concentration now, with the box's x fastest.
+    pub fn concentrations(&mut self) -> Result<Vec<Vec<f64>>, StepError> {
+        self.react(false)?;
+        Ok(self.solved_concentrations())
+    }
+
+    fn solved_concentrations(&self) -> Vec<Vec<f64>> {
+        let cells = || self.physics.resolution.grid.each_cell_in_box_order();
+        (0..self.physics.solutes.len())
+            .map(|solute| cells().map(|cell| self.chemistry.concentration(&self.state, solute, cell)).collect())
+            .collect()
     }
 
     /// How everything moves now, without noise.
     pub fn response(&mut self) -> Result<Response, StepError> {
         self.evaluate_forces()?;
+        self.react(false)?;
         let iterations = self.respond(true)?;
-        self.solve_whole_flow(true);
+        self.solve_whole_flow(true, None);
         let count = self.state.objects.len();
         let (mut needed, mut stresslets) = (vec![Screw::ZERO; count], vec![DMat3::ZERO; count]);
         self.constraints.report(&self.physics, &self.forces.loads, &mut needed, &mut stresslets);
         let mean_flow = self.fluid.mean_flow(self.constraints.uniform_flow);
-        Ok(Response { motions: self.motions_with_dry(), needed, stresslets, mean_flow, iterations })
+        Ok(Response {
+            motions: self.motions_with_dry(),
+            needed,
+            stresslets,
+            mean_flow,
+            solutes: self.chemistry.responses.clone(),
+            iterations,
+        })
     }
 
     /// The mobility applied to `loads`, with nothing else driving the fluid and all held objects at rest.
@@ -93,10 +150,12 @@ impl Suspension {
     /// The flow now, without noise.
     pub fn cell_fields(&mut self) -> Result<CellFields, StepError> {
         self.evaluate_forces()?;
+        self.react(false)?;
         self.respond(true)?;
         self.fluid.cover(self.height().max(self.physics.resolution.grid.cells[2] as f64))?;
         let forces = [self.particles.spread(&self.stencil, 0.0), self.constraints.sites.spread(&self.stencil, 0.0)];
-        Ok(self.fluid.cell_fields(&[&forces[0], &forces[1]], self.constraints.uniform_flow))
+        let flow = self.fluid.cell_fields(&[&forces[0], &forces[1]], self.constraints.uniform_flow);
+        Ok(CellFields { solutes: self.solved_concentrations(), ..flow })
     }
 
     fn motions_with_dry(&self) -> Vec<Screw> {
@@ -112,7 +171,7 @@ impl Suspension {
         self.constraints.clear_thermal_flow();
         self.motions.clear();
         self.motions.resize(self.state.objects.len(), Screw::ZERO);
-        self.add_loaded_motions(is_driven, self.physics.tolerance.unwrap_or(1e-6))
+        self.add_loaded_motions(is_driven, self.physics.tolerance(false))
     }
 
     pub(crate) fn particle_count(&self) -> usize {
@@ -157,14 +216,18 @@ impl Suspension {
                 objects: &self.midpoints,
                 loads: &self.forces.loads,
                 particles: &particles,
+                chemistry: &self.chemistry,
                 time,
                 tolerance,
             };
             iterations = self.constraints.solve(&request, &mut self.fluid)?;
         }
         if self.physics.kinds.iter().any(|kind| kind.body.is_none() && !kind.is_fixed) {
-            self.solve_whole_flow(is_driven);
+            self.solve_whole_flow(is_driven, None);
             self.add_flow_at_particles(self.constraints.uniform_flow);
+        }
+        for id in (0..self.particle_count()).filter(|_| is_driven) {
+            self.motions[id].linear += self.chemistry.drift(&self.physics, &self.state.objects[id], id);
         }
         let time = is_driven.then(|| self.time());
         self.constraints.set_motions(&self.physics, &self.midpoints, time, &mut self.motions);
@@ -172,9 +235,9 @@ impl Suspension {
     }
 
     /// The flow of the particles' loads and the constraints' forces together.
-    fn solve_whole_flow(&mut self, is_driven: bool) {
+    fn solve_whole_flow(&mut self, is_driven: bool, thermal: Option<Thermal>) {
         let forces = [self.particles.spread(&self.stencil, 0.0), self.constraints.sites.spread(&self.stencil, 0.0)];
-        self.fluid.solve(&[&forces[0], &forces[1]], is_driven, None);
+        self.fluid.solve(&[&forces[0], &forces[1]], is_driven, thermal);
     }
 
     /// Adds the fluid's present flow and a `uniform` one to the particles' `motions`.

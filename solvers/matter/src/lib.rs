@@ -6,6 +6,7 @@ pub mod forces;
 pub mod objects;
 pub mod packing;
 pub mod potential;
+pub mod reactions;
 mod sampling;
 pub mod shape;
 pub mod surface;

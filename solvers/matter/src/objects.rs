@@ -7,6 +7,7 @@ use glam::{DQuat, DVec3, IVec3};
 use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
 
+use crate::reactions::Reaction;
 use crate::shape::Shape;
 
 /// A linear and an angular vector: force and torque, or velocity and spin.
@@ -106,6 +107,10 @@ pub struct Kind {
     pub spin: Option<Varying>,
     /// An obstacle: both motions are prescribed as zero, and it holds the fluid back in a box without walls.
     pub is_fixed: bool,
+    /// An entry a solute.
+    pub reactions: Vec<Reaction>,
+    /// A factor on all rates of absorbing and emitting, by the object's place in the box.
+    pub activity: Option<Varying<f64>>,
 }
 
 /// What a rigid body has beyond a particle. Slips are in its own frame, and their formulas take points in that frame.

@@ -60,6 +60,7 @@ pub fn even_patches(mesh: &Mesh, count: usize) -> Vec<Patch> {
             point: if grains > 0.0 { sum / grains } else { point },
             normal: normal.normalize_or(DVec3::Z),
             area: share * grains,
+            outer_area: share * grains,
         };
         patches = points.iter().zip(sums).map(patch).collect();
         points = patches.iter().map(|patch: &Patch| patch.point).collect();

@@ -12,14 +12,13 @@ use crate::sampling::even_patches;
 use crate::surface::{self, Patch, nearest};
 
 /// A shell of touching blobs acts as a surface this many blob radii outside their centres.
-const SHELL_THICKNESS: f64 = 0.4;
+pub const SHELL_THICKNESS: f64 = 0.4;
 
 /// Blobs in a body's own frame.
 #[derive(Clone, Debug, Default)]
 pub struct Shape {
     pub blobs: Vec<DVec3>,
-    /// A patch for each blob of a closed shell, else empty. Its point is on the surface that the shell stands for, and
-    /// its area is measured through the blobs' centres.
+    /// A patch for each blob of a closed shell, else empty. Its point is on the surface that the shell stands for.
     pub surface: Vec<Patch>,
     /// The volume inside a closed surface.
     pub enclosed: Option<f64>,
@@ -40,12 +39,19 @@ fn sphere_points(count: usize) -> Vec<DVec3> {
 impl Shape {
     /// Blobs as given. If they form a closed shell, its surface is estimated.
     pub fn from_blobs(blobs: Vec<DVec3>, blob_radius: f64) -> Self {
-        let outside =
-            |patch: Patch| Patch { point: patch.point + SHELL_THICKNESS * blob_radius * patch.normal, ..patch };
+        let middle = blobs.iter().sum::<DVec3>() / blobs.len() as f64;
+        let outside = |patch: Patch| {
+            let point = patch.point + SHELL_THICKNESS * blob_radius * patch.normal;
+            Patch {
+                point,
+                outer_area: patch.area * point.distance_squared(middle) / patch.point.distance_squared(middle),
+                ..patch
+            }
+        };
         let patches = surface::estimate(&blobs).unwrap_or_default();
         let enclosed = patches
             .iter()
-            .map(|patch| patch.area * (patch.point.dot(patch.normal) / 3.0 + SHELL_THICKNESS * blob_radius));
+            .map(|patch| patch.area * ((patch.point - middle).dot(patch.normal) / 3.0 + SHELL_THICKNESS * blob_radius));
         Self { enclosed: enclosed.reduce(|a, b| a + b), surface: patches.into_iter().map(outside).collect(), blobs }
     }
 
@@ -60,7 +66,12 @@ impl Shape {
             surface: normals
                 .iter()
                 .zip(shares)
-                .map(|(&normal, share)| Patch { point: normal * radius, normal, area: share * area_a_share })
+                .map(|(&normal, share)| Patch {
+                    point: normal * radius,
+                    normal,
+                    area: share * area_a_share,
+                    outer_area: share * area_a_share * (radius / shell_radius).powi(2),
+                })
                 .collect(),
             enclosed: Some(4.0 / 3.0 * PI * radius.powi(3)),
         }

@@ -8,7 +8,10 @@ pub struct Patch {
     pub point: DVec3,
     /// Outward.
     pub normal: DVec3,
+    /// Measured through the centres of the blobs.
     pub area: f64,
+    /// Measured on the surface itself.
+    pub outer_area: f64,
 }
 
 /// Up to `count` other points, nearest first.
@@ -35,7 +38,8 @@ pub fn estimate(points: &[DVec3]) -> Option<Vec<Patch>> {
         let outward = (points[at] - middle).try_normalize()?;
         let ring = around.iter().filter(|other| other.length() < 1.3 * around[2].length()).count();
         let normal = flattest_direction(&around[..ring], outward)?;
-        (normal.dot(outward) > 0.1).then_some(Patch { point: points[at], normal, area: own_area(&around, normal)? })
+        let area = own_area(&around, normal)?;
+        (normal.dot(outward) > 0.1).then_some(Patch { point: points[at], normal, area, outer_area: area })
     };
     let patches: Vec<Patch> = (0..points.len()).map(patch).collect::<Option<_>>()?;
     let (net, area) = patches

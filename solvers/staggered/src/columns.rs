@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::factors::{Modes, Row};
 use crate::fft::Complex;
-use crate::field::FaceField;
+use crate::field::Field;
 
 /// Unit normals for the solver. Tests put single impulses in the place of random numbers.
 pub(crate) trait WhiteNoise: Sync {
@@ -27,22 +27,22 @@ impl WhiteNoise for Noise {
 }
 
 /// One slot of every plane of a field, borrowed apart from all other slots.
-pub(crate) struct Column<'a> {
+pub(crate) struct Column<'a, const C: usize = 3> {
     first: *mut Lanes,
     plane: usize,
     planes: usize,
-    field: PhantomData<&'a mut FaceField>,
+    field: PhantomData<&'a mut Field<C>>,
 }
 
 // SAFETY: a column is an exclusive borrow of plain numbers, and gives access to them only through `&mut self`.
-unsafe impl Send for Column<'_> {}
+unsafe impl<const C: usize> Send for Column<'_, C> {}
 // SAFETY: as above; a shared reference reaches no data.
-unsafe impl Sync for Column<'_> {}
+unsafe impl<const C: usize> Sync for Column<'_, C> {}
 
-impl<'a> Column<'a> {
+impl<'a, const C: usize> Column<'a, C> {
     /// Every slot of a transformed field, each once.
-    pub fn all(field: &'a mut FaceField) -> impl IndexedParallelIterator<Item = Self> {
-        let (slots, plane, planes) = (field.layout.slots(), field.layout.plane, 3 * field.layers());
+    pub fn all(field: &'a mut Field<C>) -> impl IndexedParallelIterator<Item = Self> {
+        let (slots, plane, planes) = (field.layout.slots(), field.layout.plane, C * field.layers());
         assert!(2 * slots <= plane);
         let whole = Self { first: field.lines.as_mut_ptr(), plane, planes, field: PhantomData };
         (0..slots).into_par_iter().map(move |slot| whole.moved_to(slot))
@@ -54,13 +54,13 @@ impl<'a> Column<'a> {
 
     #[inline(always)]
     pub fn layers(&self) -> usize {
-        self.planes / 3
+        self.planes / C
     }
 
     /// The real and the imaginary line of a component in a layer.
     #[inline(always)]
     pub fn at(&mut self, component: usize, layer: usize) -> &mut [Lanes; 2] {
-        let plane = 3 * layer + component;
+        let plane = C * layer + component;
         assert!(plane < self.planes);
         // SAFETY: the pair lies inside the borrowed field by the two assertions, and no other column has this slot.
         unsafe { &mut *self.first.add(plane * self.plane).cast() }
@@ -68,9 +68,9 @@ impl<'a> Column<'a> {
 
     /// Columns stride through memory too widely for the processor to foresee, so each fetches the next one's lines.
     #[inline(always)]
-    fn prefetch_next(&self, layer: usize) {
-        for component in 0..3 {
-            let next = self.first.wrapping_add((3 * layer + component) * self.plane + 2);
+    pub fn prefetch_next(&self, layer: usize) {
+        for component in 0..C {
+            let next = self.first.wrapping_add((C * layer + component) * self.plane + 2);
             prefetch(next);
             prefetch(next.wrapping_add(1));
         }

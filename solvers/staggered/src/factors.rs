@@ -51,6 +51,16 @@ pub(crate) fn wall_sign(side: Side) -> f64 {
     if side == Side::NoSlip { 1.0 } else { -1.0 }
 }
 
+/// (exp(i k h) - 1)/h along x and y, each as a real and an imaginary part, in units of the spacing along z.
+pub(crate) fn horizontal_symbols(grid: &Grid, wavenumber: [usize; 2]) -> [f64; 4] {
+    // In a form that does not cancel.
+    let [[a, b], [c, d]] = [0, 1].map(|axis| {
+        let (sin, cos) = (PI * wavenumber[axis] as f64 / grid.cells[axis] as f64).sin_cos();
+        [-sin, cos].map(|part| 2.0 * sin * part * grid.spacing.z / grid.spacing[axis])
+    });
+    [a, b, c, d]
+}
+
 impl Factors {
     pub fn rows_a_slot(grid: &Grid) -> usize {
         match grid.ends[1] {
@@ -70,14 +80,9 @@ impl Factors {
             if [kx, ky] == [0, 0] {
                 continue;
             }
-            // (exp(i k h) - 1)/h, in a form that does not cancel
-            let symbol = |k: usize, axis: usize| {
-                let (sin, cos) = (PI * k as f64 / grid.cells[axis] as f64).sin_cos();
-                [-sin, cos].map(|part| 2.0 * sin * part * grid.spacing.z / grid.spacing[axis])
-            };
-            let symbols = [symbol(kx, 0), symbol(ky, 1)];
-            let q = symbols.as_flattened().iter().map(|part| part * part).sum::<f64>().sqrt();
-            for (direction, part) in modes.direction.iter_mut().zip(symbols.as_flattened()) {
+            let symbols = horizontal_symbols(grid, [kx, ky]);
+            let q = symbols.iter().map(|part| part * part).sum::<f64>().sqrt();
+            for (direction, part) in modes.direction.iter_mut().zip(symbols) {
                 direction.0[lane] = part / q;
             }
             let minus_ln_lambda = 2.0 * (0.5 * q).asinh();

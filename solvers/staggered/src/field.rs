@@ -1,4 +1,4 @@
-//! Storage of a vector field on faces.
+//! Storage of fields.
 
 use jostle_base::memory::prefer_huge_pages;
 use jostle_base::simd::{LANES, Lanes};
@@ -49,14 +49,25 @@ pub struct Plane<'a> {
     pub row_stride: usize,
 }
 
-/// A vector field on the faces of a [`Grid`], layer by layer.
+/// A vector on the faces of a [`Grid`].
+pub type FaceField = Field<3>;
+/// A scalar at its cell centres.
+pub type CellField = Field<1>;
+
+/// A field of `C` components, layer by layer.
 #[derive(Clone, Debug)]
-pub struct FaceField {
+pub struct Field<const C: usize> {
     pub(crate) layout: Layout,
     pub(crate) lines: Vec<Lanes>,
 }
 
-impl FaceField {
+impl<const C: usize> Field<C> {
+    /// The axis on whose nodes a component sits; for a scalar, none of the three.
+    #[inline(always)]
+    pub const fn staggered_along(component: usize) -> usize {
+        if C == 1 { 3 } else { component }
+    }
+
     pub fn new(grid: &Grid, layers: usize) -> Result<Self, OutOfMemory> {
         let mut field = Self { layout: Layout::new(grid), lines: Vec::new() };
         field.set_layers(layers)?;
@@ -65,16 +76,16 @@ impl FaceField {
 
     /// The memory that a field takes.
     pub fn bytes(grid: &Grid, layers: usize) -> f64 {
-        Layout::new(grid).plane as f64 * 3.0 * layers as f64 * size_of::<Lanes>() as f64
+        Layout::new(grid).plane as f64 * C as f64 * layers as f64 * size_of::<Lanes>() as f64
     }
 
     pub fn layers(&self) -> usize {
-        self.lines.len() / (3 * self.layout.plane)
+        self.lines.len() / (C * self.layout.plane)
     }
 
     /// Changes the height. The values are then of no use until the next solve.
     pub fn set_layers(&mut self, layers: usize) -> Result<(), OutOfMemory> {
-        let length = layers.saturating_mul(3 * self.layout.plane);
+        let length = layers.saturating_mul(C * self.layout.plane);
         let refusal = OutOfMemory { bytes: length as f64 * size_of::<Lanes>() as f64 };
         if length > self.lines.capacity() {
             self.lines = Vec::new();
@@ -92,12 +103,12 @@ impl FaceField {
 
     #[inline(always)]
     pub fn plane(&self, component: usize, layer: usize) -> &[f64] {
-        bytemuck::cast_slice(&self.lines[(3 * layer + component) * self.layout.plane..][..self.layout.plane])
+        bytemuck::cast_slice(&self.lines[(C * layer + component) * self.layout.plane..][..self.layout.plane])
     }
 
     #[inline(always)]
     pub fn layer_stride(&self) -> usize {
-        3 * self.layout.plane * LANES
+        C * self.layout.plane * LANES
     }
 
     /// The storage from a component's lowest plane on: cell (i, j, k) is at `i + j * row_stride + k * layer_stride`.
@@ -130,7 +141,7 @@ impl FaceField {
         self.lines.par_chunks_exact_mut(layout.plane).enumerate().for_each(|(at, lines)| {
             lines.fill(Lanes::default());
             let mut plane = Plane::new(&layout, lines);
-            plane.add_each(&[layout.nx, layout.ny, 1], |i, j| value(at % 3, [i, j, at / 3]));
+            plane.add_each(&[layout.nx, layout.ny, 1], |i, j| value(at % C, [i, j, at / C]));
             plane.repeat_into_ghosts(&layout);
         });
     }

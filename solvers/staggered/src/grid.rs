@@ -37,6 +37,7 @@ impl Location {
 }
 
 /// The ghost rule: a velocity at any level is `sign * stored[layer] + walls[0] * low wall's + walls[1] * high wall's`.
+/// A free-slip wall's value is the rise from one cell to the next towards it: zero, but for a solute's flux.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mirror {
     pub layer: usize,
@@ -114,6 +115,33 @@ impl Grid {
         self.vector_to_box(self.origin + in_cells * self.spacing)
     }
 
+    /// Where in the box a cell's centre is.
+    pub fn centre_position(&self, cell: [usize; 3]) -> DVec3 {
+        self.vector_to_box(self.origin + DVec3::from(cell.map(|index| index as f64 + 0.5)) * self.spacing)
+    }
+
+    /// A point of the box, moved along the third axis onto the grid's low (0) or high (1) end.
+    pub fn onto_end(&self, mut point: DVec3, end: usize) -> DVec3 {
+        point[self.box_axes[2]] = self.origin.z + (end * self.cells[2]) as f64 * self.spacing.z;
+        point
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.cells.iter().product()
+    }
+
+    /// Every cell, the first grid axis fastest.
+    pub fn each_cell(&self) -> impl Iterator<Item = [usize; 3]> + use<> {
+        let [nx, ny, nz] = self.cells;
+        (0..nx * ny * nz).map(move |at| [at % nx, at / nx % ny, at / nx / ny])
+    }
+
+    /// Every cell, as it is named on the grid's axes, but with the box's x fastest.
+    pub fn each_cell_in_box_order(&self) -> impl Iterator<Item = [usize; 3]> + use<> {
+        let grid = *self;
+        Self { cells: self.to_box_axes(self.cells), ..grid }.each_cell().map(move |cell| grid.to_grid_axes(cell))
+    }
+
     /// The stored layer that stands for `level` of the third axis. A tangential velocity is odd about a no-slip
     /// wall's own and even about a free-slip wall; the normal velocity is odd about both.
     #[inline(always)]
@@ -146,6 +174,8 @@ impl Grid {
             } else if self.ends[end] == Side::NoSlip {
                 walls[end] += 2.0 * sign;
                 sign = -sign;
+            } else {
+                walls[end] += sign * f64::from((2 * (level - wall) + 1).abs());
             }
         }
     }

@@ -5,10 +5,16 @@
 
 use jostle_base::memory::ReadAhead;
 use jostle_base::simd::*;
+use jostle_base::threads::PerThread;
 use jostle_base::with_simd;
+use rayon::prelude::*;
 
 use crate::fft::Fft;
-use crate::field::Layout;
+use crate::field::{Field, Layout, Plane};
+use crate::stokes::ForceDensity;
+
+/// The fewest values worth handing to another thread.
+pub(crate) const VALUES_A_TASK: usize = 16_384;
 
 #[derive(Clone, Debug)]
 pub(crate) struct PlaneTransform {
@@ -51,8 +57,41 @@ impl PlaneTransform {
         scratch.chunks_exact_mut(block)
     }
 
+    /// Sets a field to twice the transform of `source`, producing each plane just before it is transformed.
+    pub fn forward_all<const C: usize>(
+        &self,
+        source: &dyn ForceDensity,
+        field: &mut Field<C>,
+        scratch: &PerThread<Vec<Lanes>>,
+    ) {
+        self.planes(field).enumerate().for_each(|(at, lines)| {
+            lines.fill(Lanes::default());
+            let mut plane = Plane::new(&self.layout, lines);
+            source.add_to(at % C, at / C, &mut plane);
+            plane.collect_from_ghosts(&self.layout);
+            self.forward(lines, &mut scratch.mine());
+        });
+    }
+
+    pub fn inverse_all<const C: usize>(&self, field: &mut Field<C>, scratch: &PerThread<Vec<Lanes>>) {
+        self.planes(field).for_each(|lines| {
+            self.inverse(lines, &mut scratch.mine());
+            Plane::new(&self.layout, lines).repeat_into_ghosts(&self.layout);
+        });
+    }
+
+    fn planes<'a, const C: usize>(
+        &self,
+        field: &'a mut Field<C>,
+    ) -> impl IndexedParallelIterator<Item = &'a mut [Lanes]> + use<'a, C> {
+        field
+            .lines
+            .par_chunks_exact_mut(self.layout.plane)
+            .with_min_len(VALUES_A_TASK.div_ceil(self.layout.plane * LANES))
+    }
+
     /// Replaces real values, with zeros beyond each row's end, by twice their transform.
-    pub fn forward(&self, plane: &mut [Lanes], scratch: &mut Vec<Lanes>) {
+    fn forward(&self, plane: &mut [Lanes], scratch: &mut Vec<Lanes>) {
         let (points, ahead) = (2 * self.layout.nx, &mut ReadAhead::after(plane));
         for strip in 0..self.strips() {
             self.along_y.forward(&mut plane[2 * strip..], self.layout.row, ahead);
@@ -72,7 +111,7 @@ impl PlaneTransform {
     }
 
     /// Replaces a transform by the real part of its unscaled inverse.
-    pub fn inverse(&self, plane: &mut [Lanes], scratch: &mut Vec<Lanes>) {
+    fn inverse(&self, plane: &mut [Lanes], scratch: &mut Vec<Lanes>) {
         let (points, ahead) = (2 * self.layout.nx, &mut ReadAhead::after(plane));
         for (group, (rows, block)) in self.rows.chunks(LANES).zip(self.blocks(scratch)).enumerate() {
             let slots = &plane[group * points..];

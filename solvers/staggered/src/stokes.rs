@@ -11,12 +11,9 @@ use crate::factors::{Factors, Modes, Row};
 use crate::field::{FaceField, Layout, Plane};
 use crate::grid::Grid;
 use crate::mean_flow::{self, MeanLayer};
-use crate::planes::PlaneTransform;
+use crate::planes::{PlaneTransform, VALUES_A_TASK};
 
-/// The fewest values worth handing to another thread.
-const VALUES_A_TASK: usize = 16_384;
-
-/// A force per volume, produced plane by plane so that each is transformed while it is still in the cache.
+/// A force or a scalar's source per volume, produced plane by plane so that each is transformed while it is still in the cache.
 pub trait ForceDensity: Sync {
     fn add_to(&self, component: usize, layer: usize, plane: &mut Plane);
 }
@@ -37,7 +34,6 @@ pub struct Thermal {
 
 #[derive(Debug, Default)]
 struct Scratch {
-    plane: Vec<Lanes>,
     column: Vec<Unknowns>,
     mean: Vec<MeanLayer>,
 }
@@ -50,13 +46,21 @@ pub struct StokesSolver {
     transform: PlaneTransform,
     factors: Factors,
     scratch: PerThread<Scratch>,
+    plane_scratch: PerThread<Vec<Lanes>>,
 }
 
 impl StokesSolver {
     pub fn new(grid: &Grid, viscosity: f64) -> Self {
         let transform = PlaneTransform::new(Layout::new(grid));
         let factors = Factors::new(grid, &transform.wavenumbers());
-        Self { grid: *grid, viscosity, transform, factors, scratch: PerThread::default() }
+        Self {
+            grid: *grid,
+            viscosity,
+            transform,
+            factors,
+            scratch: PerThread::default(),
+            plane_scratch: PerThread::default(),
+        }
     }
 
     /// The memory that a solver takes on the current threads, without any field.
@@ -74,22 +78,9 @@ impl StokesSolver {
 
     fn solve_with<N: WhiteNoise>(&self, force: &dyn ForceDensity, noise: Option<(&N, f64)>, field: &mut FaceField) {
         assert!(self.grid.is_open() || field.layers() == self.grid.cells[2]);
-        let layout = field.layout;
-        let planes_a_task = VALUES_A_TASK.div_ceil(layout.plane * LANES);
-        field.lines.par_chunks_exact_mut(layout.plane).with_min_len(planes_a_task).enumerate().for_each(
-            |(at, lines)| {
-                lines.fill(Lanes::default());
-                let mut plane = Plane::new(&layout, lines);
-                force.add_to(at % 3, at / 3, &mut plane);
-                plane.collect_from_ghosts(&layout);
-                self.transform.forward(lines, &mut self.scratch.mine().plane);
-            },
-        );
+        self.transform.forward_all(force, field, &self.plane_scratch);
         self.solve_columns(noise, field);
-        field.lines.par_chunks_exact_mut(layout.plane).with_min_len(planes_a_task).for_each(|lines| {
-            self.transform.inverse(lines, &mut self.scratch.mine().plane);
-            Plane::new(&layout, lines).repeat_into_ghosts(&layout);
-        });
+        self.transform.inverse_all(field, &self.plane_scratch);
     }
 
     fn solve_columns<N: WhiteNoise>(&self, noise: Option<(&N, f64)>, field: &mut FaceField) {

@@ -11,11 +11,12 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use glam::{DMat3, DVec3};
 use jostle_base::threads::PerThread;
-use jostle_matter::objects::{Object, Screw};
+use jostle_matter::objects::{Kind, Object, Screw};
 use jostle_staggered::ForceDensity;
 use rayon::prelude::*;
 
 use super::{Block, Constraints, outer, prescribed};
+use crate::chemistry::Chemistry;
 use crate::fluid::Fluid;
 use crate::physics::{Physics, StepError};
 use crate::stencil::Stencil;
@@ -31,6 +32,7 @@ pub(crate) struct Request<'a> {
     pub loads: &'a [Screw],
     /// The free particles' loads.
     pub particles: &'a dyn ForceDensity,
+    pub chemistry: &'a Chemistry,
     /// `None` leaves out slip, prescribed motion and the background.
     pub time: Option<f64>,
     pub tolerance: f64,
@@ -146,8 +148,12 @@ impl Constraints {
     /// rest. A blob averages over both sides, and so sees u/2.
     fn set_targets(&mut self, request: &Request) -> Result<(), StepError> {
         let Request { physics, objects, time, .. } = *request;
-        let surfaces_slip =
-            time.is_some() && physics.kinds.iter().flat_map(|kind| &kind.body).any(|body| !body.surface_slip.is_zero());
+        let slips = |kind: &Kind| {
+            let is_phoretic =
+                kind.reactions.iter().any(|reaction| reaction.is_on_surface && !reaction.mobility.is_zero());
+            is_phoretic || kind.body.as_ref().is_some_and(|body| !body.surface_slip.is_zero())
+        };
+        let surfaces_slip = time.is_some() && physics.kinds.iter().any(slips);
         self.slip_dipoles.clear();
         self.slip_dipoles.resize(if surfaces_slip { self.is_spin.len() } else { 0 }, DMat3::ZERO);
         self.work.residual.clear();
@@ -158,9 +164,10 @@ impl Constraints {
             let given = prescribed(kind, &objects[id], time);
             for (blob, site) in sites.enumerate() {
                 let mut target = if block.is_spin { given.angular } else { given.velocity_at(self.offsets[site]) };
-                if let Some((body, time)) = kind.body.as_ref().filter(|body| body.slips()).zip(time) {
-                    let slip = turn * body.surface_slip_at(blob, time);
-                    target += turn * body.blob_slip_at(blob, time) + 0.5 * slip;
+                if let Some((body, time)) = kind.body.as_ref().zip(time) {
+                    let [phoretic, drift] = request.chemistry.phoresis(block.kind, kind, id, blob);
+                    let slip = turn * body.surface_slip_at(blob, time) + phoretic;
+                    target += turn * body.blob_slip_at(blob, time) + 0.5 * slip - drift;
                     if let Some(patch) = body.shape.surface.get(blob).filter(|_| surfaces_slip) {
                         let layer = outer(slip, turn * patch.normal) * (-physics.viscosity * patch.area);
                         self.slip_dipoles[site] = layer + layer.transpose();

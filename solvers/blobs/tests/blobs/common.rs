@@ -36,6 +36,8 @@ pub fn physics(domain: Domain, kernel: Kernel, radii: &[f64]) -> Physics {
         time_step: 1e-8 * RADIUS * RADIUS / (KT * MOBILITY),
         objects_hold_fluid: false,
         tolerance: Some(1e-12),
+        solutes: Vec::new(),
+        solute_order: Vec::new(),
         seed: 11,
         flaw: None,
     }

@@ -1,0 +1,59 @@
+//! Which measures a case gets.
+
+use super::*;
+
+fn made(measure: impl Measure + 'static, is_wanted: bool) -> Option<Box<dyn Measure>> {
+    is_wanted.then(|| Box::new(measure) as Box<dyn Measure>)
+}
+
+fn is_sheared(physics: &Physics) -> bool {
+    physics.domain.walls().count() == 2 && physics.driving.walls.iter().any(|wall| !wall.is_zero())
+}
+
+/// The measure for a request, unless it cannot apply to the subject, or is neither asked for nor usual for it.
+pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> Option<Box<dyn Measure>> {
+    let (physics, kind) = (subject.physics(), subject.kind());
+    let (moves, is_body) = (is_asked || !kind.is_fixed, kind.body.is_some());
+    let is_phoretic =
+        physics.has_phoretic_walls() || kind.reactions.iter().any(|reaction| !reaction.mobility.is_zero());
+    let swims =
+        !kind.own_force.is_zero() || kind.body.as_ref().is_some_and(|body| body.slips()) || (is_body && is_phoretic);
+    match *request {
+        Request::Diffusion => made(diffusion::Diffusion, moves),
+        Request::Velocity => made(velocity::Velocity, moves),
+        Request::Profile { axis, bins } => made(
+            profile::Profile::new(subject, axis, bins),
+            is_asked || (moves && physics.domain.wall_axis().is_some()),
+        ),
+        Request::PairCorrelation { range, bins } => {
+            made(pair_correlation::PairCorrelation::new(subject, range, bins), is_asked)
+        }
+        Request::StructureFactor { range, bins } if is_asked => {
+            made(structure_factor::StructureFactor::new(subject, range, bins), true)
+        }
+        Request::StructureFactor { .. } => None,
+        Request::SelfMobility { ref heights, samples, ref entries } => {
+            made(self_mobility::SelfMobility::new(subject, heights, samples, entries), true)
+        }
+        Request::Orientation => made(orientation::Orientation, kind.rotates && (is_asked || (is_body && moves))),
+        Request::Swimming => made(swimming::Swimming, is_asked || (swims && moves)),
+        Request::Track => made(track::Track, is_asked && !kind.is_fixed),
+        Request::Force => made(response::Needed, kind.is_held()),
+        Request::Stresslet => made(response::Stresslet, is_body && (is_asked || is_sheared(physics))),
+        Request::Uptake => made(solutes::Uptake, kind.reactions.iter().any(|reaction| !reaction.absorbs.is_zero())),
+        Request::Clusters { gap } => made(clusters::Clusters { gap }, is_asked && !kind.is_fixed),
+        Request::Flow | Request::Budget => None,
+    }
+}
+
+/// The same for measures of the whole box.
+pub(super) fn of_box(request: &Request, is_asked: bool, physics: &Physics) -> Option<Box<dyn Measure>> {
+    match request {
+        Request::Flow => made(
+            response::Flow,
+            is_asked || physics.objects_hold_fluid || (is_sheared(physics) && physics.has_constraints()),
+        ),
+        Request::Budget => made(solutes::SoluteBudget, !physics.solutes.is_empty()),
+        _ => None,
+    }
+}

@@ -1,0 +1,116 @@
+//! Uptake by each group, and each solute's mean concentration and budget.
+
+use jostle_blobs::Budget;
+
+use super::{Estimate, Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
+use crate::case::units::*;
+use crate::error::Result;
+
+/// The rate at which one object of a group absorbs each solute that it absorbs at all.
+pub struct Uptake;
+
+fn absorbed<'a>(subject: &'a Subject) -> impl Iterator<Item = (usize, &'a String)> {
+    subject
+        .setup
+        .case
+        .solutes
+        .names
+        .iter()
+        .enumerate()
+        .filter(|&(solute, _)| !subject.kind().reactions[solute].absorbs.is_zero())
+}
+
+impl Measure for Uptake {
+    fn name(&self) -> &'static str {
+        "uptake"
+    }
+
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let (response, ids) = (sample.response()?, &subject.kind().ids);
+        let mean = |(solute, _): (usize, _)| {
+            response.solutes[solute].uptake[ids.clone()].iter().sum::<f64>() / ids.len() as f64
+        };
+        memory.add_to_history(sample.time, &absorbed(subject).map(mean).collect::<Vec<f64>>());
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        for (column, (_, solute)) in absorbed(subject).enumerate() {
+            let name = format!("uptake_{solute}");
+            outcome.scalars.push(subject.scalar(&name, memory.series(0).mean(column), AMOUNT.over(TIME)));
+            let table = subject.table(
+                &name,
+                &format!("Uptake of {solute} by one"),
+                memory.history_times(),
+                ("uptake", AMOUNT.over(TIME)),
+            );
+            outcome.tables.push(table.with("rate", |row| memory.history_at(row, column)));
+        }
+    }
+}
+
+/// Each solute's mean over time, and its budget from the start of the run to the latest sample.
+pub struct SoluteBudget;
+
+const TERMS: [&str; 7] = ["supplied", "emitted", "entered", "absorbed", "decayed", "gained", "imbalance"];
+
+impl Measure for SoluteBudget {
+    fn name(&self) -> &'static str {
+        "budget"
+    }
+
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let (physics, mut means, mut terms) = (subject.physics(), Vec::new(), Vec::new());
+        for (at, solute) in physics.solutes.iter().enumerate() {
+            let state = &sample.solutes[at];
+            let Budget { start, supplied, emitted, entered, absorbed, decayed } = state.budget;
+            let amount = state.concentration.iter().sum::<f64>() * physics.resolution.grid.cell_volume();
+            means.push(if solute.is_steady {
+                sample.response()?.solutes[at].mean
+            } else {
+                amount / physics.domain.volume()
+            });
+            let flows = [supplied, emitted, entered, absorbed, decayed, amount - start];
+            // A floor on the size keeps the rounding of a large, quiet amount from reading as a fault.
+            let size = flows
+                .iter()
+                .fold(1e-6 * (means[at] * physics.domain.volume()).abs(), |most, flow| flow.abs().max(most))
+                .max(f64::MIN_POSITIVE);
+            terms.extend(flows.into_iter().chain([(supplied + emitted + entered
+                - absorbed
+                - decayed
+                - (amount - start))
+                / size]));
+        }
+        memory.add_to_history(sample.time, &means);
+        memory.snapshots.resize(2, Vec::new());
+        memory.snapshots[1] = terms;
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        for (at, solute) in subject.setup.case.solutes.names.iter().enumerate() {
+            outcome.scalars.push(Scalar {
+                name: format!("{solute}.mean"),
+                estimate: memory.series(0).mean(at),
+                dimension: CONCENTRATION,
+            });
+            for (term, name) in TERMS.into_iter().enumerate() {
+                let value = memory.snapshots.get(1).map_or(f64::NAN, |terms| terms[TERMS.len() * at + term]);
+                let dimension = if name == "imbalance" { NUMBER } else { AMOUNT };
+                outcome.scalars.push(Scalar {
+                    name: format!("{solute}.{name}"),
+                    estimate: Estimate { value, ..Estimate::UNKNOWN },
+                    dimension,
+                });
+            }
+            let table = Table::new(
+                format!("{solute}.history"),
+                format!("Mean concentration of {solute}"),
+                memory.history_times(),
+                ("concentration", CONCENTRATION),
+            );
+            outcome.tables.push(table.with("mean", |row| memory.history_at(row, at)));
+        }
+    }
+}
