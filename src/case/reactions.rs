@@ -113,10 +113,10 @@ fn read_surface(table: &Table, solutes: &Solutes, shape: &mut Shape, reactions: 
             .error(format!("`{}` is dealt with in two ways", solutes.names[at]))
             .help("give its rates for the surface, for the blobs, or in a file")
     };
-    if let Some((at, reaction)) = from_file {
-        if !std::mem::replace(&mut on_surface[at], reaction).is_idle() {
-            return Err(twice(at));
-        }
+    if let Some((at, reaction)) = from_file
+        && !std::mem::replace(&mut on_surface[at], reaction).is_idle()
+    {
+        return Err(twice(at));
     }
     for (at, surface) in on_surface.into_iter().enumerate().filter(|_| !shape.surface.is_empty() && !is_permeable) {
         match (reactions[at].is_idle(), surface.is_idle()) {
