@@ -10,6 +10,7 @@ use jostle_matter::objects::Kind;
 
 use super::placement::{self, Placement};
 use super::reader::{Entry, Table};
+use super::settings::Method;
 use super::solutes::Solutes;
 use super::units::*;
 use super::{bodies, reactions};
@@ -45,7 +46,7 @@ impl Group {
 }
 
 /// Particles first, then bodies, each in the order of the file.
-pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes) -> Result<Vec<Group>> {
+pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes, method: Method) -> Result<Vec<Group>> {
     let mut groups: Vec<Group> = Vec::new();
     for section in ["particles", "bodies"] {
         for entry in root.read(section, Entry::named)?.unwrap_or_default() {
@@ -67,6 +68,11 @@ pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes) -> Result<Vec<Gr
                     .error(format!("{section} need a name"))
                     .help(format!("write the table as [{section}.NAME]")));
             }
+            let key = |key: &str| Table(entry.clone()).get(key);
+            method.refuse_without_inertia(key("initial_velocity"))?;
+            if let Some(mass) = key("mass").filter(|_| method == Method::Stokes) {
+                mass.notice(format!("{}: the `stokes` method has no inertia, so this has no effect", mass.key()));
+            }
             groups.push(group(
                 &entry,
                 section == "bodies",
@@ -80,8 +86,11 @@ pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes) -> Result<Vec<Gr
 }
 
 fn group(entry: &Entry, is_body: bool, domain: &Domain, solutes: &Solutes, first_id: usize) -> Result<Group> {
-    let own_keys: &[&str] =
-        if is_body { &[bodies::KEYS, reactions::BODY_KEYS].concat() } else { &["radius", "rotates"] };
+    let own_keys: &[&str] = if is_body {
+        &[bodies::KEYS, reactions::BODY_KEYS].concat()
+    } else {
+        &["radius", "rotates", "mass", "initial_velocity"]
+    };
     let table = entry.table(&[own_keys, &KEYS, &placement::KEYS, &reactions::KEYS].concat())?;
     let load =
         |key: &str, dimension: Dimension| Ok(table.read(key, |entry| entry.varying(dimension))?.unwrap_or_default());
@@ -93,6 +102,8 @@ fn group(entry: &Entry, is_body: bool, domain: &Domain, solutes: &Solutes, first
         trap: table.read("trap", trap)?.unwrap_or_default(),
         velocity: table.read("velocity", |entry| entry.varying(VELOCITY))?,
         spin: table.read("spin", |entry| entry.varying(RATE))?,
+        mass: table.read("mass", |entry| entry.not_negative(MASS))?,
+        initial_velocity: load("initial_velocity", VELOCITY)?,
         is_fixed: table.read("fixed", Entry::flag)?.unwrap_or(false),
         ..Kind::default()
     };
@@ -110,6 +121,9 @@ fn group(entry: &Entry, is_body: bool, domain: &Domain, solutes: &Solutes, first
     if kind.is_fixed {
         table.refuse(&["velocity", "spin"], "with fixed = true")?;
         (kind.velocity, kind.spin) = (Some(Varying::ZERO), Some(Varying::ZERO));
+    }
+    if kind.velocity.is_some() {
+        table.refuse(&["mass", "initial_velocity"], "on a prescribed motion")?;
     }
     let (count, placement) = placement::read(&table, domain, &kind, volume)?;
     kind.ids = first_id..first_id + count;

@@ -1,9 +1,10 @@
 //! `[measure]`.
 
+use glam::DVec3;
 use jostle_base::domain::Domain;
 
 use super::reader::{Entry, Table};
-use super::settings::Span;
+use super::settings::{Method, Span};
 use super::space::AXES;
 use super::units::*;
 use crate::error::Result;
@@ -28,6 +29,17 @@ pub enum Request {
     Uptake,
     Budget,
     Clusters { gap: Option<f64> },
+    Lines(Vec<Line>),
+    WallForce,
+    Autocorrelation,
+    VelocitySpectrum { bins: Option<usize> },
+    Temperature { axis: Option<usize> },
+}
+
+#[derive(Clone, Debug)]
+pub struct Line {
+    pub name: String,
+    pub points: Vec<DVec3>,
 }
 
 impl Request {
@@ -61,12 +73,11 @@ pub struct MeasureSettings {
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 15] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 19] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
-        let axis = table.read("axis", |entry| entry.choice(&[0, 1, 2].map(|axis| (AXES[axis], axis))))?;
-        Ok(Request::Profile { axis: axis.or(domain.wall_axis()).unwrap_or(2), bins: bins(table)? })
+        Ok(Request::Profile { axis: axis(table)?.or(domain.wall_axis()).unwrap_or(2), bins: bins(table)? })
     }),
     ("pair_correlation", &["range", "bins"], |table, domain| {
         let half_box = (0..3)
@@ -102,25 +113,73 @@ const MEASURES: [(&str, &[&str], ReadRequest); 15] = [
     ("clusters", &["gap"], |table, _| {
         Ok(Request::Clusters { gap: table.read("gap", |entry| entry.not_negative(LENGTH))? })
     }),
+    ("wall_force", &[], |_, _| Ok(Request::WallForce)),
+    ("velocity_autocorrelation", &[], |_, _| Ok(Request::Autocorrelation)),
+    ("velocity_structure_factor", &["bins"], |table, _| Ok(Request::VelocitySpectrum { bins: bins(table)? })),
+    ("temperature", &["axis"], |table, _| Ok(Request::Temperature { axis: axis(table)? })),
 ];
 
-pub fn settings(root: &Table, domain: &Domain) -> Result<MeasureSettings> {
+pub fn settings(root: &Table, domain: &Domain, method: Method) -> Result<MeasureSettings> {
     let table = root.section(
         "measure",
-        &[&["start", "start_steps", "every", "every_steps"][..], &MEASURES.map(|measure| measure.0)].concat(),
+        &[&["start", "start_steps", "every", "every_steps", "lines"][..], &MEASURES.map(|measure| measure.0)].concat(),
     )?;
     let mut requests = Vec::new();
     for (name, options, read) in MEASURES {
         let is_asked = table.read(name, |entry| if entry.is_table() { Ok(true) } else { entry.flag() })?;
         if is_asked.unwrap_or(name != "self_mobility") {
+            table.get(name).map_or(Ok(()), |entry| refuse_if_impossible(entry, domain, method))?;
             requests.push((read(&table.options(name, options)?, domain)?, is_asked.is_some()));
         }
+    }
+    if let Some(entries) = table.read("lines", Entry::named)? {
+        requests.push((Request::Lines(entries.iter().map(|entry| line(entry, domain)).collect::<Result<_>>()?), true));
     }
     Ok(MeasureSettings {
         start: Span::read(&table, "start", "start_steps", true)?,
         every: Span::read(&table, "every", "every_steps", false)?,
         requests,
     })
+}
+
+fn refuse_if_impossible(entry: Entry, domain: &Domain, method: Method) -> Result<()> {
+    let (has_solids, is_closed) = (!domain.solids.is_empty(), !(0..3).any(|axis| domain.is_periodic(axis)));
+    let needs = match entry.name() {
+        "self_mobility" if method != Method::Stokes || !domain.is_layered() => {
+            "the `stokes` method, and no side walls or solids"
+        }
+        "pair_correlation" | "structure_factor" if has_solids || is_closed => {
+            "a periodic axis, and a box without solids"
+        }
+        "wall_force" if !domain.has_surfaces() => "a wall or a solid",
+        "velocity_structure_factor" if has_solids => "a box without solids",
+        "velocity_structure_factor" | "temperature" if entry.reader.kt.get().is_none() => "a temperature",
+        "velocity_structure_factor" | "temperature" | "velocity_autocorrelation" => {
+            return method.refuse_without_inertia(Some(entry));
+        }
+        _ => return Ok(()),
+    };
+    Err(entry.error(format!("this measure needs {needs}")))
+}
+
+fn line(entry: &Entry, domain: &Domain) -> Result<Line> {
+    let (table, top, slack) =
+        (entry.table(&["from", "to", "points"])?, domain.origin + domain.size, 1e-6 * domain.size);
+    let end = |key: &str| {
+        let entry = table.need(key, "[0, \"5 um\", \"5 um\"]")?;
+        match entry.vector(LENGTH)? {
+            point if point.clamp(domain.origin - slack, top + slack) == point => Ok(point.clamp(domain.origin, top)),
+            _ => Err(entry.error("this is outside the box")),
+        }
+    };
+    let (from, to, count) =
+        (end("from")?, end("to")?, table.read("points", |entry| entry.whole(2, MOST_BINS))?.unwrap_or(101));
+    let points = (0..count).map(|at| from.lerp(to, at as f64 / (count - 1) as f64).clamp(domain.origin, top)).collect();
+    Ok(Line { name: entry.name().into(), points })
+}
+
+fn axis(table: &Table) -> Result<Option<usize>> {
+    table.read("axis", |entry| entry.choice(&[0, 1, 2].map(|axis| (AXES[axis], axis))))
 }
 
 fn bins(table: &Table) -> Result<Option<usize>> {

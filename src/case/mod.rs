@@ -11,6 +11,7 @@ mod reactions;
 mod reader;
 mod settings;
 mod shapes;
+mod solids;
 mod solutes;
 mod space;
 mod tree;
@@ -22,13 +23,14 @@ use jostle_base::domain::Domain;
 
 pub(crate) use self::expect::Expectation;
 pub(crate) use self::groups::Group;
-pub(crate) use self::measures::{MeasureSettings, Request};
+pub(crate) use self::measures::{Line, MeasureSettings, Request};
 pub(crate) use self::pairs::Pair;
 pub(crate) use self::placement::Placement;
 use self::reader::{Findings, Reader};
-pub(crate) use self::settings::{Output, Span, Stokes, TrajectoryFormat};
+pub(crate) use self::settings::{Method, Numerics, Output, Span, TrajectoryFormat};
 pub(crate) use self::shapes::fitted_sphere;
-pub(crate) use self::space::{AXES, Fluid};
+pub(crate) use self::solids::SolidName;
+pub(crate) use self::space::{AXES, Fluid, WALLS};
 use self::tree::{Source, Value};
 use self::units::Units;
 use crate::error::{Error, Result};
@@ -44,12 +46,14 @@ pub struct Case {
     pub(crate) title: String,
     pub(crate) units: Units,
     pub(crate) domain: Domain,
+    pub(crate) solids: Vec<SolidName>,
     pub(crate) fluid: Fluid,
     pub(crate) groups: Vec<Group>,
     pub(crate) solutes: solutes::Solutes,
     pub(crate) solute_order: Vec<usize>,
     pub(crate) pairs: Vec<Pair>,
-    pub(crate) stokes: Stokes,
+    pub(crate) method: Method,
+    pub(crate) numerics: Numerics,
     pub(crate) length: Option<Span>,
     pub(crate) seed: u64,
     pub(crate) output: Output,
@@ -79,35 +83,40 @@ impl Case {
             "title",
             "box",
             "walls",
+            "solids",
             "fluid",
             "particles",
             "bodies",
             "solutes",
             "pair",
             "stokes",
+            "navier-stokes",
             "run",
             "output",
             "measure",
             "expect",
         ];
         let root = reader.root().table(&sections)?;
-        let (length, seed) = settings::run(&root)?;
-        let domain = space::domain(&root)?;
-        let fluid = space::fluid(&root, &domain)?;
+        let (method, length, seed) = settings::run(&root)?;
+        let mut domain = space::domain(&root, method)?;
+        let solids = solids::read(&root, &mut domain)?;
+        let fluid = space::fluid(&root, &domain, method)?;
         let solutes = solutes::read(&root, &domain)?;
-        let groups = groups::groups(&root, &domain, &solutes)?;
+        let groups = groups::groups(&root, &domain, &solutes, method)?;
         let file_name = || path.as_ref().file_stem().unwrap_or_default().to_string_lossy().into();
         Ok(Self {
             title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
             units: reader.units,
             pairs: pairs::pairs(&root, &domain, &groups)?,
-            stokes: settings::stokes(&root)?,
+            numerics: settings::numerics(&root, method)?,
             output: settings::output(&root)?,
-            measures: measures::settings(&root, &domain)?,
+            measures: measures::settings(&root, &domain, method)?,
             expectations: expect::expectations(&root)?,
             solute_order: reactions::order(&root, &solutes, &groups)?,
             solutes,
+            method,
             domain,
+            solids,
             fluid,
             groups,
             length,
@@ -120,6 +129,11 @@ impl Case {
     /// A message about a dotted key of this case.
     pub(crate) fn error(&self, key: &str, message: impl std::fmt::Display) -> Error {
         self.source.error(key, message)
+    }
+
+    /// The dotted name of a key in the table of this case's method.
+    pub(crate) fn method_key(&self, key: &str) -> String {
+        format!("{}.{key}", self.method.name())
     }
 
     /// The case as TOML, with the files that it names moved to these paths, in the order of `findings.inputs`.

@@ -66,7 +66,7 @@ const LAWS: [(&str, &[&str], ReadLaw); 7] = [
 #[derive(Clone, Debug)]
 pub struct Pair {
     pub group: usize,
-    /// `None` for the walls.
+    /// `None` for the walls and solids.
     pub other: Option<usize>,
     pub law: &'static str,
     pub potentials: Vec<Potential>,
@@ -84,7 +84,7 @@ fn pair(entry: &Entry, domain: &Domain, groups: &[Group]) -> Result<Pair> {
         groups.iter().enumerate().map(|(at, group)| (group.name.as_str(), Some(at))).chain([("wall", None)]).collect();
     let (group, other) = match between.array(|name| name.choice(&things))? {
         [None, None] => return Err(between.error("one of the two must be a group of particles or bodies")),
-        [None, _] | [_, None] if domain.wall_axis().is_none() => {
+        [None, _] | [_, None] if !domain.has_surfaces() => {
             return Err(between
                 .error("the box has no wall")
                 .help("add z = \"wall\" under [box], or take this entry out"));

@@ -53,7 +53,8 @@ fn random(table: &Table, entry: &Entry, domain: &Domain, volume: f64) -> Result<
     let count = if entry.name() == "count" {
         entry.whole(1, MOST_OBJECTS)?
     } else {
-        let (fraction, room) = (entry.positive(NUMBER)?, (region[1] - region[0]).element_product());
+        let (fraction, room) =
+            (entry.positive(NUMBER)?, (region[1] - region[0]).element_product() * domain.fluid_share(region));
         let count = (fraction * room / volume).round();
         if fraction >= 1.0 {
             return Err(entry.error("a volume fraction is below 1").help("write 10% as 0.1 or \"10 %\""));
@@ -156,7 +157,7 @@ fn from_file(table: &Table, entry: &Entry, domain: &Domain, kind: &Kind) -> Resu
 fn in_fluid(domain: &Domain, units: Units, kind: &Kind, position: DVec3, orientation: DQuat) -> Result<DVec3, String> {
     if kind.body.is_none() {
         let inside = inside(domain, units, position)?;
-        let is_stuck = kind.velocity.is_some() && domain.walls().any(|wall| wall.distance(inside) < 1e-3 * kind.radius);
+        let is_stuck = kind.velocity.is_some() && domain.clearance(inside) < 1e-3 * kind.radius;
         return if is_stuck {
             Err("on a wall a blob has no mobility, so no force can hold it".into())
         } else {
@@ -166,7 +167,7 @@ fn in_fluid(domain: &Domain, units: Units, kind: &Kind, position: DVec3, orienta
     for (blob, &offset) in kind.blobs().iter().enumerate() {
         let through = |why: String| format!("this body goes through a wall: at its blob {}, {why}", blob + 1);
         let at = inside(domain, units, position + orientation * offset).map_err(through)?;
-        if domain.walls().any(|wall| wall.distance(at) < 1e-3 * kind.radius) {
+        if domain.clearances(at, kind.radius).any(|wall| wall.distance < 1e-3 * kind.radius) {
             return Err(through(
                 "the centre is on the wall, where a blob cannot move; leave about a blob's radius".into(),
             ));

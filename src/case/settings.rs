@@ -1,4 +1,4 @@
-//! `[stokes]`, `[run]` and `[output]`.
+//! `[stokes]`, `[navier-stokes]`, `[run]` and `[output]`.
 
 use jostle_base::kernel::Kernel;
 
@@ -37,12 +37,38 @@ impl Span {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Stokes,
+    NavierStokes,
+}
+
+impl Method {
+    const NAMED: [(&'static str, Method); 2] = [("stokes", Method::Stokes), ("navier-stokes", Method::NavierStokes)];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMED[self as usize].0
+    }
+
+    /// Refuses an entry that only a fluid with inertia can honour.
+    pub(super) fn refuse_without_inertia(self, entry: Option<Entry>) -> Result<()> {
+        let refusal = |entry: Entry| {
+            entry
+                .error("the `stokes` method has no inertia, which this needs")
+                .help("use method = \"navier-stokes\" under [run]")
+        };
+        entry.filter(|_| self == Method::Stokes).map(refusal).map_or(Ok(()), Err)
+    }
+}
+
+/// The table of the method in use.
 #[derive(Clone, Debug)]
-pub struct Stokes {
+pub struct Numerics {
     pub time_step: Option<f64>,
     pub kernel: Kernel,
     pub cells: Option<[usize; 3]>,
     pub tolerance: Option<f64>,
+    pub advects: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,9 +90,17 @@ pub struct Output {
     pub length_unit: f64,
 }
 
-pub fn stokes(root: &Table) -> Result<Stokes> {
-    let table = root.section("stokes", &["time_step", "kernel", "cells", "tolerance"])?;
-    Ok(Stokes {
+/// The tables of other methods are checked too.
+pub fn numerics(root: &Table, method: Method) -> Result<Numerics> {
+    let mut all = Method::NAMED.into_iter().map(|(_, each)| numerics_of(root, each)).collect::<Result<Vec<_>>>()?;
+    Ok(all.swap_remove(method as usize))
+}
+
+fn numerics_of(root: &Table, method: Method) -> Result<Numerics> {
+    let keys = ["time_step", "kernel", "cells", "tolerance", "advection"];
+    let table = root.section(method.name(), &keys[..if method == Method::Stokes { 4 } else { 5 }])?;
+    Ok(Numerics {
+        advects: table.read("advection", Entry::flag)?.unwrap_or(method == Method::NavierStokes),
         time_step: table.read("time_step", |entry| entry.positive(TIME))?,
         tolerance: table.read("tolerance", |entry| match entry.positive(NUMBER)? {
             tolerance if tolerance > 0.1 => Err(entry.error("a tolerance is 0.1 at most")),
@@ -77,16 +111,17 @@ pub fn stokes(root: &Table) -> Result<Stokes> {
     })
 }
 
-/// The run's length and its seed.
-pub fn run(root: &Table) -> Result<(Option<Span>, u64)> {
+/// The run's method, its length and its seed.
+pub fn run(root: &Table) -> Result<(Method, Option<Span>, u64)> {
     let table = root.section("run", &["method", "steps", "duration", "seed"])?;
-    if let Some(entry) = table.get("method") {
-        if let name @ ("navier-stokes" | "lattice" | "dpd") = entry.text()? {
-            return Err(entry.error(format!("this version of Jostle has no `{name}` method")).help("use `stokes`"));
-        }
-        entry.choice(&[("stokes", ())])?;
-    }
+    let method = table.read("method", |entry| match entry.text()? {
+        name @ ("lattice" | "dpd") => Err(entry
+            .error(format!("this version of Jostle has no `{name}` method"))
+            .help("use `stokes` or `navier-stokes`")),
+        _ => entry.choice(&Method::NAMED),
+    })?;
     Ok((
+        method.unwrap_or(Method::Stokes),
         Span::read(&table, "duration", "steps", true)?,
         table.read("seed", |entry| entry.whole(0, u64::MAX))?.unwrap_or(0),
     ))

@@ -50,7 +50,7 @@ pub fn read(root: &Table, domain: &Domain) -> Result<Solutes> {
         set_end(&mut solutes, &wall, domain.sides[axis][end], axis, end)?;
     }
     for (entry, solute) in entries.iter().zip(&solutes.each).filter(|(_, solute)| solute.has_fixed_mean) {
-        if !solute.is_steady || solute.decay > 0.0 || solute.ends.iter().any(|end| end.is_fixed) {
+        if !solute.is_steady || solute.decay > 0.0 || solute.ends.as_flattened().iter().any(|end| end.is_fixed) {
             return Err(entry.error(
                 "`fixed_mean` is for a steady solute without decay, a reservoir or a wall of fixed concentration",
             ));
@@ -73,7 +73,7 @@ fn solute(entry: &Entry, domain: &Domain) -> Result<Solute> {
         ends: Default::default(),
     };
     if domain.has_open_top() {
-        solute.ends[1] = End { is_fixed: true, given: solute.initial.clone(), ..End::default() };
+        solute.ends[2][1] = End { is_fixed: true, given: solute.initial.clone(), ..End::default() };
     }
     Ok(solute)
 }
@@ -87,17 +87,18 @@ fn set_end(solutes: &mut Solutes, wall: &Table, side: Side, axis: usize, end: us
     }
     let fixed = solutes.entries(wall, "concentration")?;
     for (at, entry) in &fixed {
-        (solutes.each[*at].ends[end].is_fixed, solutes.each[*at].ends[end].given) =
+        (solutes.each[*at].ends[axis][end].is_fixed, solutes.each[*at].ends[axis][end].given) =
             (true, entry.scalar(CONCENTRATION)?);
     }
     for (at, entry) in solutes.entries(wall, "flux")? {
         if fixed.iter().any(|other| other.0 == at) {
             return Err(entry.error("a wall fixes a solute's concentration or its flux, not both"));
         }
-        (solutes.each[at].ends[end].is_fixed, solutes.each[at].ends[end].given) = (false, entry.scalar(FLUX)?);
+        (solutes.each[at].ends[axis][end].is_fixed, solutes.each[at].ends[axis][end].given) =
+            (false, entry.scalar(FLUX)?);
     }
     for (at, entry) in solutes.entries(wall, "phoretic_mobility")? {
-        solutes.each[at].ends[end].mobility = entry.scalar(PHORETIC_MOBILITY)?;
+        solutes.each[at].ends[axis][end].mobility = entry.scalar(PHORETIC_MOBILITY)?;
     }
     Ok(())
 }

@@ -6,13 +6,14 @@ use jostle_base::varying::Varying;
 use jostle_blobs::Driving;
 
 use super::reader::{Entry, Table};
+use super::settings::Method;
 use super::units::*;
 use crate::error::Result;
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];
 const SIDES: [(&str, Side); 4] =
     [("periodic", Side::Periodic), ("wall", Side::NoSlip), ("free-slip", Side::FreeSlip), ("open", Side::Open)];
-const WALLS: [&str; 6] = ["x_low", "x_high", "y_low", "y_high", "z_low", "z_high"];
+pub const WALLS: [&str; 6] = ["x_low", "x_high", "y_low", "y_high", "z_low", "z_high"];
 
 #[derive(Clone, Debug)]
 pub struct Fluid {
@@ -20,10 +21,11 @@ pub struct Fluid {
     pub density: Option<f64>,
     pub kt: f64,
     pub driving: Driving,
+    pub initial_velocity: Varying,
     pub balances_net_force: bool,
 }
 
-pub fn domain(root: &Table) -> Result<Domain> {
+pub fn domain(root: &Table, method: Method) -> Result<Domain> {
     let table = root.section("box", &["size", "origin", "x", "y", "z"])?;
     let size = table.need("size", "[\"40 um\", \"40 um\", \"12 um\"]")?.array(|side| side.positive(LENGTH))?;
     let mut domain = Domain::periodic(size.into());
@@ -45,19 +47,23 @@ pub fn domain(root: &Table) -> Result<Domain> {
                 .error("only the high side of z can be open")
                 .help("a floor under open fluid is z = [\"wall\", \"open\"]"));
         }
-        if sides[0] != Side::Periodic && domain.wall_axis().is_some() {
+        if sides[1] == Side::Open && (domain.wall_axis().is_some() || method != Method::Stokes) {
             return Err(entry
-                .error("this version of Jostle has walls across one axis only")
-                .help("leave the other two periodic"));
+                .error("an open top needs the `stokes` method, with x and y periodic")
+                .help("close it with z = [\"wall\", \"free-slip\"], well above the objects"));
         }
         domain.sides[axis] = sides;
     }
     Ok(domain)
 }
 
-pub fn fluid(root: &Table, domain: &Domain) -> Result<Fluid> {
-    let table =
-        root.section("fluid", &["viscosity", "density", "temperature", "kT", "body_force", "balance_net_force"])?;
+pub fn fluid(root: &Table, domain: &Domain, method: Method) -> Result<Fluid> {
+    let keys = ["viscosity", "density", "temperature", "kT", "body_force", "initial_velocity", "balance_net_force"];
+    let table = root.section("fluid", &keys)?;
+    method.refuse_without_inertia(table.get("initial_velocity"))?;
+    if method == Method::NavierStokes {
+        table.need_quantity("density", DENSITY)?;
+    }
     let viscosity = table.positive("viscosity", VISCOSITY)?;
     let kt = table.one_of(&["temperature", "kT"])?.map_or(Ok(0.0), |entry| thermal_energy(&entry))?;
     root.0.reader.kt.set((kt > 0.0).then_some(kt));
@@ -72,6 +78,7 @@ pub fn fluid(root: &Table, domain: &Domain) -> Result<Fluid> {
         kt,
         density: table.read("density", |entry| entry.positive(DENSITY))?,
         driving: Driving { body_force: body_force.unwrap_or_default(), walls: wall_velocities(root, domain)? },
+        initial_velocity: table.read("initial_velocity", |entry| entry.varying(VELOCITY))?.unwrap_or_default(),
         balances_net_force: table.read("balance_net_force", Entry::flag)?.unwrap_or(true),
     })
 }
@@ -92,8 +99,8 @@ pub fn each_wall<'a>(root: &Table<'a>) -> Result<Vec<(usize, usize, Table<'a>)>>
     (0..6).filter_map(|face| walls.get(WALLS[face]).map(|wall| Ok((face / 2, face % 2, wall.table(&keys)?)))).collect()
 }
 
-fn wall_velocities(root: &Table, domain: &Domain) -> Result<[Varying; 2]> {
-    let mut velocities = [Varying::ZERO, Varying::ZERO];
+fn wall_velocities(root: &Table, domain: &Domain) -> Result<[[Varying; 2]; 3]> {
+    let mut velocities: [[Varying; 2]; 3] = Default::default();
     for (axis, end, wall) in each_wall(root)? {
         let Some(entry) = wall.get("velocity") else { continue };
         if domain.sides[axis][end] != Side::NoSlip {
@@ -101,7 +108,7 @@ fn wall_velocities(root: &Table, domain: &Domain) -> Result<[Varying; 2]> {
                 .error("only a no-slip wall can move the fluid")
                 .help(format!("set {} = \"wall\" under [box]", AXES[axis])));
         }
-        velocities[end] = entry.varying(VELOCITY)?;
+        velocities[axis][end] = entry.varying(VELOCITY)?;
         let across = &entry.list()?[axis];
         if across.quantity(VELOCITY).ok() != Some(0.0) {
             return Err(across
@@ -124,6 +131,10 @@ pub fn inside(domain: &Domain, units: Units, mut point: DVec3) -> Result<DVec3, 
             return Err(format!("{axis} = {at} is outside the wall at {axis} = {limit}"));
         }
         point[wall.axis] = wall.coordinate;
+    }
+    let deepest = domain.is_solid_at(point).then(|| domain.clearance(point));
+    if let Some(distance) = deepest.filter(|&distance| distance < -ON_THE_WALL * domain.size.min_element()) {
+        return Err(format!("this is {} inside a solid", units.show(-distance, LENGTH)));
     }
     match ((point - domain.origin) / domain.size).abs().cmplt(DVec3::splat(1e5)).all() {
         true => Ok(point),

@@ -33,7 +33,7 @@ pub const FLUX: Dimension = CONCENTRATION.times(VELOCITY);
 pub const PHORETIC_MOBILITY: Dimension = DIFFUSIVITY.over(CONCENTRATION);
 
 /// A dimension, what to call it, its SI unit, and an example as users would write it.
-const NAMED: [(Dimension, &str, &str, &str); 26] = [
+const NAMED: [(Dimension, &str, &str, &str); 28] = [
     (NUMBER, "a pure number", "", "1"),
     (LENGTH, "a length", "m", "0.5 um"),
     (MASS, "a mass", "kg", "1 pg"),
@@ -45,6 +45,8 @@ const NAMED: [(Dimension, &str, &str, &str); 26] = [
     (WAVENUMBER, "an inverse length", "1/m", "10 /um"),
     (NUMBER_DENSITY, "a number per volume", "1/m^3", "1 /um^3"),
     (VELOCITY, "a velocity", "m/s", "10 um/s"),
+    (VELOCITY.times(VELOCITY), "a squared velocity", "m^2/s^2", "1 mm^2/s^2"),
+    (MASS.times(VELOCITY), "a momentum", "kg m/s", "1 pg um/s"),
     (DIFFUSIVITY, "a diffusivity", "m^2/s", "0.4 um^2/s"),
     (DENSITY, "a density", "kg/m^3", "1000 kg/m^3"),
     (FORCE, "a force", "N", "5 fN"),

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use super::terminal::{aligned, print};
-use crate::case::Case;
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::formats::{make_folder, write_text};
 
@@ -21,12 +20,19 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "bent-rod",
     "uptake",
     "janus-swimmer",
-    "surfers"
+    "surfers",
+    "square-duct",
+    "drawn-channel",
+    "inertial-colloids"
 ];
 
+/// The files that examples name.
+const FILES: &[(&str, &str)] = &[("drawn-channel.svg", include_str!("../../cases/examples/drawn-channel.svg"))];
+
 pub fn list() -> Result<()> {
-    let lines = EXAMPLES.iter().map(|&(name, text)| Ok((name.to_string(), Case::parse(text, name, &[])?.title)));
-    print(&format!("Examples, each written by `jostle new NAME`:\n{}", aligned(&lines.collect::<Result<Vec<_>>>()?)))
+    let title = |text: &str| text.lines().find_map(|line| line.strip_prefix("title = ")).unwrap_or("").replace('"', "");
+    let lines: Vec<(String, String)> = EXAMPLES.iter().map(|&(name, text)| (name.into(), title(text))).collect();
+    print(&format!("Examples, each written by `jostle new NAME`:\n{}", aligned(&lines)))
 }
 
 pub fn write(name: &str, folder: Option<PathBuf>) -> Result<()> {
@@ -36,11 +42,13 @@ pub fn write(name: &str, folder: Option<PathBuf>) -> Result<()> {
     };
     let folder = folder.unwrap_or(name.into());
     let path = folder.join("case.toml");
-    if path.exists() {
+    let named = FILES.iter().filter(|file| text.contains(file.0)).map(|&(name, text)| (folder.join(name), text));
+    let files: Vec<(PathBuf, &str)> = [(path.clone(), *text)].into_iter().chain(named).collect();
+    if let Some((path, _)) = files.iter().find(|file| file.0.exists()) {
         return Err(Error::bad_input(format!("{} is there already", path.display()))
             .help(format!("name another folder: jostle new {name} FOLDER")));
     }
     make_folder(&folder)?;
-    write_text(&path, text)?;
+    files.iter().try_for_each(|(path, text)| write_text(path, text))?;
     print(&format!("Wrote {0}. Next: jostle run {0}", path.display()))
 }

@@ -127,7 +127,7 @@ impl Command {
             Command::New { example: Some(name), dir } => examples::write(&name, dir),
             Command::Import { file } => commands::import(&file),
             Command::Compare { .. } => {
-                Err(Error::bad_input("this version of Jostle has one method, and so no `compare`"))
+                Err(Error::bad_input("this version of Jostle has no `compare`").help("run the case with each --method"))
             }
             Command::Validate { names, full, out } => commands::validate(&names, full, &out),
         }

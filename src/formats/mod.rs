@@ -6,6 +6,7 @@ pub mod csv;
 pub mod gsd;
 pub mod laplace;
 pub mod mesh;
+pub mod picture;
 pub mod poses;
 pub mod text;
 pub mod vertex;

@@ -7,7 +7,7 @@ fn made(measure: impl Measure + 'static, is_wanted: bool) -> Option<Box<dyn Meas
 }
 
 fn is_sheared(physics: &Physics) -> bool {
-    physics.domain.walls().count() == 2 && physics.driving.walls.iter().any(|wall| !wall.is_zero())
+    physics.domain.is_layered() && physics.domain.walls().count() == 2 && physics.slides()
 }
 
 /// The measure for a request, unless it cannot apply to the subject, or is neither asked for nor usual for it.
@@ -21,10 +21,9 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
     match *request {
         Request::Diffusion => made(diffusion::Diffusion, moves),
         Request::Velocity => made(velocity::Velocity, moves),
-        Request::Profile { axis, bins } => made(
-            profile::Profile::new(subject, axis, bins),
-            is_asked || (moves && physics.domain.wall_axis().is_some()),
-        ),
+        Request::Profile { axis, bins } => {
+            made(profile::Profile::new(subject, axis, bins), is_asked || (moves && physics.domain.has_surfaces()))
+        }
         Request::PairCorrelation { range, bins } => {
             made(pair_correlation::PairCorrelation::new(subject, range, bins), is_asked)
         }
@@ -42,17 +41,26 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
         Request::Stresslet => made(response::Stresslet, is_body && (is_asked || is_sheared(physics))),
         Request::Uptake => made(solutes::Uptake, kind.reactions.iter().any(|reaction| !reaction.absorbs.is_zero())),
         Request::Clusters { gap } => made(clusters::Clusters { gap }, is_asked && !kind.is_fixed),
-        Request::Flow | Request::Budget => None,
+        Request::Autocorrelation => made(autocorrelation::Autocorrelation, is_asked && !kind.is_fixed),
+        _ => None,
     }
 }
 
 /// The same for measures of the whole box.
 pub(super) fn of_box(request: &Request, is_asked: bool, physics: &Physics) -> Option<Box<dyn Measure>> {
-    match request {
+    // In a bare slit of Stokes fluid these are known beforehand.
+    let is_usual = physics.is_driven() && (physics.inertia.is_some() || !physics.domain.is_layered());
+    match *request {
         Request::Flow => made(
-            response::Flow,
-            is_asked || physics.objects_hold_fluid || (is_sheared(physics) && physics.has_constraints()),
+            flow::Flow,
+            is_asked || is_usual || physics.is_unbalanced || (is_sheared(physics) && physics.has_constraints()),
         ),
+        Request::WallForce => made(flow::WallForce, is_asked || (is_usual && physics.domain.has_surfaces())),
+        Request::Lines(ref lines) => made(flow::Lines(lines.clone()), true),
+        Request::VelocitySpectrum { bins } if is_asked => {
+            made(fluctuations::VelocitySpectrum::new(physics, bins), true)
+        }
+        Request::Temperature { axis } if is_asked => made(fluctuations::Temperature::new(physics, axis), true),
         Request::Budget => made(solutes::SoluteBudget, !physics.solutes.is_empty()),
         _ => None,
     }

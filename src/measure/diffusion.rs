@@ -31,7 +31,11 @@ fn is_unsteady(subject: &Subject) -> bool {
             .chain(&kind.spin)
             .chain(of_body)
     });
-    of_kinds.chain(&physics.driving.walls).chain([&physics.driving.body_force]).any(|drive| drive.uses_time())
+    of_kinds
+        .chain(physics.driving.walls.as_flattened())
+        .chain(physics.domain.solids.iter().flat_map(|solid| [&solid.surface_velocity, &solid.surface_spin]))
+        .chain([&physics.driving.body_force])
+        .any(|drive| drive.uses_time())
 }
 
 impl Measure for Diffusion {
@@ -64,7 +68,8 @@ impl Measure for Diffusion {
         let mut add = |name: &str, components: &[usize], dimension: Dimension| {
             outcome.scalars.push(subject.scalar(name, spread(0, components).scaled(0.5 / subject.interval), dimension));
         };
-        add("diffusion", &subject.free_axes(), DIFFUSIVITY);
+        let axes = Some(subject.free_axes()).filter(|axes| !axes.is_empty()).unwrap_or(vec![0, 1, 2]);
+        add("diffusion", &axes, DIFFUSIVITY);
         (0..3).for_each(|axis| add(&format!("diffusion_{}", AXES[axis]), &[axis], DIFFUSIVITY));
         if kind.rotates {
             add("rotational_diffusion", &[3, 4, 5], RATE);

@@ -1,10 +1,13 @@
 //! What is measured during a run. A measure keeps all that it has seen in a [`Memory`], which checkpoints store whole.
 
+mod autocorrelation;
 mod blocks;
 mod choice;
 mod clusters;
 mod diffusion;
 pub mod expect;
+mod flow;
+mod fluctuations;
 mod memory;
 mod orientation;
 mod pair_correlation;
@@ -17,10 +20,10 @@ mod swimming;
 mod track;
 mod velocity;
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{OnceCell, Ref, RefCell};
 use std::collections::BTreeMap;
 
-use jostle_blobs::{Physics, Response, SoluteState, Suspension};
+use jostle_blobs::{FaceField, Physics, Response, SoluteState, StepError, Suspension};
 use jostle_matter::objects::{Object, Screw};
 
 use self::blocks::Blocks;
@@ -70,17 +73,35 @@ pub struct Outcome {
 }
 
 /// One group's objects at one time.
-pub struct Sample<'a> {
+pub struct Sample<'a, 's> {
+    setup: &'a Setup,
     objects: &'a [Object],
+    step: u64,
     time: f64,
     solutes: &'a [SoluteState],
-    respond: &'a dyn Fn() -> Result<&'a Response>,
+    /// Of a fluid with inertia.
+    velocity: Option<&'a FaceField>,
+    suspension: &'a RefCell<&'s mut Suspension>,
+    response: &'a OnceCell<Result<Response, StepError>>,
 }
 
-impl Sample<'_> {
+impl<'s> Sample<'_, 's> {
+    fn explained<T>(&self, result: Result<T, StepError>) -> Result<T> {
+        result.map_err(|error| self.setup.explain(error, self.step))
+    }
+
+    /// The suspension, with the flow of this instant in it.
+    fn flow(&self) -> Result<Ref<'_, &'s mut Suspension>> {
+        if self.velocity.is_none() || self.setup.physics.has_phoretic_walls() {
+            self.response()?;
+        }
+        Ok(self.suspension.borrow())
+    }
+
     /// How everything moves now. It costs a solve, which all measures share.
     fn response(&self) -> Result<&Response> {
-        (self.respond)()
+        let found = self.response.get_or_init(|| self.suspension.borrow_mut().response());
+        self.explained(found.as_ref().map_err(|&error| error))
     }
 }
 
@@ -202,17 +223,18 @@ impl<'a> Measures<'a> {
     }
 
     pub fn sample(&mut self, setup: &Setup, suspension: &mut Suspension) -> Result<()> {
-        suspension.start_solutes();
+        suspension.start().map_err(|error| setup.explain(error, suspension.state.step))?;
         let (state, time) = (suspension.state.clone(), suspension.time());
-        let (suspension, response) = (RefCell::new(suspension), OnceCell::new());
-        let respond = || {
-            let found = response.get_or_init(|| suspension.borrow_mut().response());
-            found.as_ref().map_err(|&error| setup.explain(error, state.step))
-        };
+        let (suspension, response) = (&RefCell::new(suspension), &OnceCell::new());
+        let (step, velocity) = (state.step, state.momentum.as_ref().map(|momentum| &momentum.velocity));
         for (subject, measure, memory) in &mut self.0 {
             let objects =
                 setup.physics.kinds.get(subject.group).map_or(&[][..], |kind| &state.objects[kind.ids.clone()]);
-            measure.sample(subject, &Sample { objects, time, solutes: &state.solutes, respond: &respond }, memory)?;
+            measure.sample(
+                subject,
+                &Sample { setup, objects, step, time, solutes: &state.solutes, velocity, suspension, response },
+                memory,
+            )?;
             memory.samples += 1;
         }
         Ok(())

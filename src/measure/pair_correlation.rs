@@ -1,4 +1,4 @@
-//! g(r) within a group: in space in a periodic box, and projected on the walls' plane otherwise.
+//! g(r) within a group: in space in a periodic box, and projected on the periodic axes otherwise.
 
 use std::f64::consts::PI;
 
@@ -55,9 +55,9 @@ impl Measure for PairCorrelation {
         let room: f64 = axes.iter().map(|&axis| subject.physics().domain.size[axis]).product();
         let within = |bin: usize| {
             let r = self.range * bin as f64 / self.bins as f64;
-            if axes.len() == 3 { 4.0 / 3.0 * PI * r.powi(3) } else { PI * r * r }
+            [0.0, 2.0 * r, PI * r * r, 4.0 / 3.0 * PI * r.powi(3)][axes.len()]
         };
-        let title = if axes.len() == 3 { "Pair correlation" } else { "In-plane pair correlation" };
+        let title = ["", "Axial pair correlation", "In-plane pair correlation", "Pair correlation"][axes.len()];
         let table = subject.table(
             "pair_correlation",
             title,

@@ -39,6 +39,7 @@ impl Profile {
         const POINTS_A_BIN: usize = 200;
         let (physics, kind) = (subject.physics(), subject.kind());
         let is_simple = physics.kt > 0.0
+            && physics.domain.solids.is_empty()
             && kind.body.is_none()
             && kind.velocity.is_none()
             && !physics.domain.is_periodic(self.axis)
@@ -54,6 +55,7 @@ impl Profile {
                 let walls: f64 = physics
                     .domain
                     .walls()
+                    .filter(|wall| wall.axis == self.axis)
                     .map(|wall| wall.normal()[self.axis] * total_force(repulsions, wall.distance(point)))
                     .sum();
                 // Bounded so that a hard core does not use up the digits of the sum.
@@ -81,8 +83,7 @@ impl Measure for Profile {
         for object in objects {
             shares[self.bin(object.position[self.axis]).unwrap_or(self.bins)] += share;
             moments[0] += share * (object.position[self.axis] - self.low);
-            moments[1] +=
-                share * domain.walls().map(|wall| wall.distance(object.position)).reduce(f64::min).unwrap_or(0.0);
+            moments[1] += if domain.has_surfaces() { share * domain.clearance(object.position) } else { 0.0 };
         }
         memory.add(DENSITY_SERIES, &shares);
         memory.add(MOMENT_SERIES, &moments);
@@ -115,7 +116,7 @@ impl Measure for Profile {
         if !domain.is_periodic(self.axis) {
             outcome.scalars.push(subject.scalar("mean_height", moments.mean(0), LENGTH));
         }
-        if domain.walls().count() == 2 {
+        if domain.has_surfaces() && !domain.has_open_top() {
             outcome.scalars.push(subject.scalar("mean_wall_distance", moments.mean(1), LENGTH));
         }
         let above = shares.mean(self.bins).value;
@@ -133,10 +134,8 @@ impl Measure for Profile {
             .map(|shares| ("Boltzmann without pair forces", shares.iter().map(|share| share * per_volume).collect()));
         let density = subject.table("profile", "Number density", x.clone(), ("number density", NUMBER_DENSITY));
         outcome.tables.push(Table { theory, ..density.with("density", |bin| shares.mean(bin).scaled(per_volume)) });
-        let (crossed, driving) = (memory.series(CROSSING_SERIES).mean(0).value.sqrt(), &subject.physics().driving);
-        if crossed > SMEARING * self.length
-            && driving.walls.iter().chain([&driving.body_force]).any(|drive| !drive.is_zero())
-        {
+        let crossed = memory.series(CROSSING_SERIES).mean(0).value.sqrt();
+        if crossed > SMEARING * self.length && subject.physics().is_driven() {
             let (name, crossed) = (subject.name("velocity_profile"), subject.setup.case.units.show(crossed, LENGTH));
             outcome.warnings.push(format!(
                 "{name} is smeared, since objects move {crossed} across it between samples: shorten measure.every"

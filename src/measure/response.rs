@@ -1,9 +1,9 @@
-//! Measures of the flow that the forces drive at each sample, without noise: needed forces, stresslets, mean flow.
+//! Measures of the flow that the forces drive at each sample, without noise: needed forces and stresslets.
 
-use glam::{DMat3, DVec3};
+use glam::DMat3;
 use jostle_matter::objects::Screw;
 
-use super::{Measure, Memory, Outcome, Sample, Scalar, Subject};
+use super::{Measure, Memory, Outcome, Sample, Subject};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
@@ -52,43 +52,5 @@ impl Measure for Stresslet {
             subject.scalar(&format!("stresslet_{}{}", AXES[i], AXES[j]), memory.series(0).mean(at), ENERGY)
         };
         outcome.scalars.extend(ENTRIES.into_iter().enumerate().map(entry));
-    }
-}
-
-/// The mean velocity of all that is in the box, and its viscosity between sliding walls.
-pub struct Flow;
-
-impl Measure for Flow {
-    fn name(&self) -> &'static str {
-        "flow"
-    }
-
-    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let flow = sample.response()?.mean_flow;
-        let [stress, bare] = flow.shear_stress.unwrap_or([DVec3::ZERO; 2]);
-        memory.add(0, &[flow.velocity.x, flow.velocity.y, flow.velocity.z, stress.dot(bare), bare.dot(bare)]);
-        Ok(())
-    }
-
-    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
-        let (physics, blocks) = (subject.physics(), memory.series(0));
-        let relative = blocks.estimate(|means| means.of(3) / means.of(4));
-        let filled: f64 = subject.setup.case.groups.iter().map(|group| group.count() as f64 * group.volume).sum();
-        let intrinsic = blocks.estimate(|means| (means.of(3) / means.of(4) - 1.0) * physics.domain.volume() / filled);
-        let velocities = (0..3).map(|axis| (format!("fluid.velocity_{}", AXES[axis]), blocks.mean(axis), VELOCITY));
-        let viscosities = [
-            ("viscosity", relative.scaled(physics.viscosity), VISCOSITY),
-            ("relative_viscosity", relative, NUMBER),
-            ("intrinsic_viscosity", intrinsic, NUMBER),
-        ];
-        let all = velocities
-            .chain(viscosities.map(|(name, estimate, dimension)| (format!("suspension.{name}"), estimate, dimension)));
-        outcome.scalars.extend(all.map(|(name, estimate, dimension)| Scalar { name, estimate, dimension }));
-        if physics.kt > 0.0 && relative.value.is_finite() {
-            outcome.warnings.push(
-                "suspension.viscosity holds the stress of the flow and of the potentials, but not the Brownian stress"
-                    .into(),
-            );
-        }
     }
 }

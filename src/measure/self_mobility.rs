@@ -55,7 +55,7 @@ impl Measure for SelfMobility {
         };
         let lonely = Physics {
             kinds: vec![alone],
-            objects_hold_fluid: false,
+            is_unbalanced: false,
             driving: Default::default(),
             solutes: Vec::new(),
             solute_order: Vec::new(),

@@ -68,7 +68,7 @@ impl Measure for SoluteBudget {
             means.push(if solute.is_steady {
                 sample.response()?.solutes[at].mean
             } else {
-                amount / physics.domain.volume()
+                amount / physics.wet_volume()
             });
             let flows = [supplied, emitted, entered, absorbed, decayed, amount - start];
             // A floor on the size keeps the rounding of a large, quiet amount from reading as a fault.

@@ -16,7 +16,7 @@ use crate::error::Result;
 const VECTORS_A_SHELL: usize = 24;
 
 pub struct StructureFactor {
-    /// 2 pi/L on periodic axes, zero on the other.
+    /// 2 pi/L on periodic axes, zero on the others.
     unit: DVec3,
     /// Wave vectors in multiples of `unit`, one of each opposite pair. No shell is empty.
     shells: Vec<Vec<[i32; 3]>>,
@@ -101,7 +101,8 @@ impl Measure for StructureFactor {
         let mean_wavenumber = |shell: &Vec<[i32; 3]>| {
             shell.iter().map(|&vector| wavenumber(self.unit, vector)).sum::<f64>() / shell.len() as f64
         };
-        let title = if subject.free_axes().len() == 3 { "Structure factor" } else { "In-plane structure factor" };
+        let title =
+            ["", "Axial structure factor", "In-plane structure factor", "Structure factor"][subject.free_axes().len()];
         let (k, factors) = (("k", WAVENUMBER, self.shells.iter().map(mean_wavenumber).collect()), memory.series(0));
         let table =
             subject.table("structure_factor", title, k, ("S(k)", NUMBER)).with("S", |shell| factors.mean(shell));

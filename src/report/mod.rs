@@ -7,6 +7,7 @@ pub mod validation;
 
 use jostle_matter::objects::Object;
 
+pub use self::slice::{Map, maps};
 use crate::case::units::*;
 use crate::formats::escape;
 use crate::measure::Estimate;
@@ -65,7 +66,7 @@ fn cards(cards: impl Iterator<Item = (String, String)>) -> String {
 }
 
 /// The whole report as one page that needs no other file.
-pub fn page(setup: &Setup, summary: &Summary, objects: &[Object], solutes: &[Vec<f64>]) -> String {
+pub fn page(setup: &Setup, summary: &Summary, objects: &[Object], maps: &[Map]) -> String {
     let (case, units) = (&setup.case, summary.units);
     let time = units.show(summary.steps as f64 * setup.physics.time_step, TIME);
     let results = summary
@@ -80,10 +81,6 @@ pub fn page(setup: &Setup, summary: &Summary, objects: &[Object], solutes: &[Vec
         .tables
         .iter()
         .filter_map(|table| Some((table.title.clone(), plot::draw(table, units, &summary.verdicts)?)));
-    let maps = case.solutes.names.iter().zip(solutes).map(|(name, values)| {
-        let (plane, map) = slice::draw(setup, objects, values);
-        (format!("{name} at {plane}"), map)
-    });
     let described = describe::sections(setup).into_iter();
     let seconds = summary.seconds;
     let times = [
@@ -100,7 +97,7 @@ pub fn page(setup: &Setup, summary: &Summary, objects: &[Object], solutes: &[Vec
     let sections = [
         ("", true, cards(overview.into_iter())),
         ("Warnings", !summary.warnings.is_empty(), list("warnings", &summary.warnings)),
-        ("Solutes at the end", !solutes.is_empty(), cards(maps)),
+        ("Fields at the end", !maps.is_empty(), cards(maps.iter().map(|map| slice::draw(setup, objects, map)))),
         ("Measures", !summary.tables.is_empty(), cards(plots)),
         ("Expectations", !summary.verdicts.is_empty(), table(expectations)),
         (
@@ -124,8 +121,9 @@ pub fn page(setup: &Setup, summary: &Summary, objects: &[Object], solutes: &[Vec
         (escape(&case.title), sections.into_iter().filter(|section| section.1).map(section).collect());
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
-         <title>{title}</title><style>{STYLE}</style></head>\n<body><h1>{title}</h1>\n<p>Jostle {}, method stokes, {} steps, seed {}.</p>\n{body}</body></html>\n",
+         <title>{title}</title><style>{STYLE}</style></head>\n<body><h1>{title}</h1>\n<p>Jostle {}, method {}, {} steps, seed {}.</p>\n{body}</body></html>\n",
         env!("CARGO_PKG_VERSION"),
+        case.method.name(),
         summary.steps,
         case.seed,
     )

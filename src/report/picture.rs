@@ -13,6 +13,8 @@ const WIDTH: f64 = 640.0;
 const MARGIN: f64 = 34.0;
 /// Beyond this many, only the blobs nearest to the eye are drawn.
 const MOST_SPHERES: usize = 20_000;
+/// Solids are drawn as a haze of so many dots on their surfaces.
+const MOST_DOTS: usize = 12_000;
 
 /// A parallel projection onto the page, with the depth towards the eye as third coordinate.
 struct View {
@@ -78,6 +80,15 @@ pub fn draw(setup: &Setup, objects: &[Object]) -> String {
         svg += &format!(
             "<polyline points=\"{}\" stroke=\"#999\" fill=\"none\"/>\n",
             view.path(&[corner(bits), corner(bits | 1 << axis)])
+        );
+    }
+    if let Some(carving) = &setup.physics.carving {
+        let (step, width) = (carving.cuts.len().div_ceil(MOST_DOTS), view.scale * carving.grid.spacing.max_element());
+        let seen = carving.cuts.iter().step_by(step).map(|cut| view.project(domain.wrap(cut.point).0));
+        let dots: String = seen.map(|seen| format!("<path d=\"M{:.0} {:.0}h0\"/>", seen.x, seen.y)).collect();
+        svg += &format!(
+            "<g stroke=\"#56626e\" stroke-opacity=\".07\" stroke-linecap=\"round\" stroke-width=\"{:.1}\">{dots}</g>\n",
+            width * (step as f64).sqrt()
         );
     }
 

@@ -1,5 +1,7 @@
-//! A solute's concentration on a plane through the objects, as a map.
+//! A concentration or the flow's speed on a plane, as a map.
 
+use glam::DVec3;
+use jostle_blobs::{StepError, Suspension};
 use jostle_matter::objects::Object;
 
 use crate::case::AXES;
@@ -14,7 +16,39 @@ const MOST_PIXELS: usize = 112;
 const SCALE: [[f64; 3]; 5] =
     [[68.0, 1.0, 84.0], [59.0, 82.0, 139.0], [33.0, 145.0, 140.0], [94.0, 201.0, 98.0], [253.0, 231.0, 37.0]];
 
+/// A field with the box's x fastest, which is not a number in solids.
+pub struct Map {
+    name: String,
+    values: Vec<f64>,
+    dimension: Dimension,
+}
+
+/// Each solute, and the flow unless that is only the objects' in a layered Stokes fluid.
+pub fn maps(setup: &Setup, suspension: &mut Suspension) -> Result<Vec<Map>, StepError> {
+    let of_solutes = |solutes: Vec<Vec<f64>>| {
+        setup.case.solutes.names.iter().cloned().zip(solutes).map(|(name, values)| Map {
+            name,
+            values,
+            dimension: CONCENTRATION,
+        })
+    };
+    if setup.physics.inertia.is_none() && setup.case.domain.is_layered() {
+        return Ok(of_solutes(suspension.concentrations()?).collect());
+    }
+    let fields = suspension.cell_fields()?;
+    let speeds = fields.velocity.into_iter().map(|velocity| DVec3::from(velocity).length()).collect();
+    let mut maps = vec![Map { name: "Speed of the flow".into(), values: speeds, dimension: VELOCITY }];
+    maps.extend(of_solutes(fields.solutes));
+    for map in &mut maps {
+        map.values.iter_mut().zip(&fields.is_solid).filter(|cell| *cell.1).for_each(|cell| *cell.0 = f64::NAN);
+    }
+    Ok(maps)
+}
+
 fn colour(share: f64) -> String {
+    if share.is_nan() {
+        return "#c4c9ce".into();
+    }
     let along = share.clamp(0.0, 0.9999) * (SCALE.len() - 1) as f64;
     let [r, g, b] = [0, 1, 2].map(|part| {
         SCALE[along as usize][part] + along.fract() * (SCALE[along as usize + 1][part] - SCALE[along as usize][part])
@@ -22,19 +56,22 @@ fn colour(share: f64) -> String {
     format!("#{:02x}{:02x}{:02x}", r as u8, g as u8, b as u8)
 }
 
-/// Where the plane is, and its map. `values` has the box's x fastest.
+/// A heading that says where the plane is, and the map.
 ///
-/// Many objects between walls are cut along the walls, at their mean height. Otherwise the cut goes through the first
-/// object, across any walls.
-pub fn draw(setup: &Setup, objects: &[Object], values: &[f64]) -> (String, String) {
+/// A duct or a device is cut through the middle of its thinnest side. Many objects between walls are cut along the walls,
+/// at their mean height. Otherwise the cut goes through the first object, across any walls.
+pub fn draw(setup: &Setup, objects: &[Object], Map { name, values, dimension }: &Map) -> (String, String) {
     let (domain, units, cells) = (&setup.case.domain, setup.case.units, setup.physics.resolution.cells());
     let (across, at) = match (domain.wall_axis(), objects) {
+        _ if !domain.is_layered() || objects.is_empty() => {
+            (domain.size.min_position(), domain.centre()[domain.size.min_position()])
+        }
         (Some(axis), [_, _, _, ..]) => {
             (axis, objects.iter().map(|object| object.position[axis]).sum::<f64>() / objects.len() as f64)
         }
         (wall, _) => {
             let axis = if wall == Some(1) { 2 } else { 1 };
-            (axis, objects.first().map_or(domain.centre(), |object| object.position)[axis])
+            (axis, objects[0].position[axis])
         }
     };
     let [right, up] = [[1, 2], [0, 2], [0, 1]][across];
@@ -85,9 +122,9 @@ pub fn draw(setup: &Setup, objects: &[Object], values: &[f64]) -> (String, Strin
         height / rows as f64,
         (0..columns * rows).map(pixel).collect::<String>(),
         (0..32).map(bar).collect::<String>(),
-        text(width + 32.0, 12.0, units.show(high, CONCENTRATION)),
-        text(width + 32.0, height, units.show(low, CONCENTRATION)),
+        text(width + 32.0, 12.0, units.show(high, *dimension)),
+        text(width + 32.0, height, units.show(low, *dimension)),
         text(0.0, height + 18.0, sides),
     );
-    (format!("{} = {}", AXES[across], units.show(at, LENGTH)), svg)
+    (format!("{name} at {} = {}", AXES[across], units.show(at, LENGTH)), svg)
 }

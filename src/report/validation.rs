@@ -35,6 +35,7 @@ fn describe(flaw: Flaw) -> &'static str {
     match flaw {
         Flaw::PlainEuler => "a plain Euler step, which has no thermal drift",
         Flaw::LoudNoise => "noise 5% too strong",
+        Flaw::QuietWalls => "no extra noise beside no-slip surfaces",
     }
 }
 

@@ -9,7 +9,7 @@ use jostle_blobs::drag_radius;
 use jostle_matter::objects::Kind;
 use jostle_matter::potential::collision;
 
-use super::Setup;
+use super::{Setup, carving};
 use crate::case::Span;
 use crate::case::units::*;
 
@@ -26,7 +26,7 @@ fn largest(setup: &Setup, vector: &Varying) -> f64 {
     let domain = &setup.physics.domain;
     let duration = match setup.case.length {
         Some(Span::Time(duration)) => Some(duration),
-        Some(Span::Steps(steps)) => setup.case.stokes.time_step.map(|step| step * steps as f64),
+        Some(Span::Steps(steps)) => setup.case.numerics.time_step.map(|step| step * steps as f64),
         None => None,
     };
     // Steps of the golden ratio cover any length evenly; without a length, they cover twelve decades.
@@ -50,26 +50,38 @@ fn load(setup: &Setup, kind: &Kind) -> f64 {
     largest(setup, &kind.force) + largest(setup, &kind.own_force) + on_blobs
 }
 
+/// About how fast the fluid is driven, or starts.
+pub fn flow_speed(setup: &Setup) -> f64 {
+    let physics = &setup.physics;
+    let walls = physics.driving.walls.as_flattened().iter().map(|wall| largest(setup, wall));
+    let cuts = physics.carving.iter().flat_map(|carving| carving.cuts.iter().step_by(1 + carving.cuts.len() / 1000));
+    let solids = cuts.map(|cut| physics.domain.solids[cut.solid].velocity_at(&physics.domain, cut.point, 0.0).length());
+    let pumped = largest(setup, &physics.driving.body_force) * setup.gap.powi(2) / (8.0 * physics.viscosity);
+    walls.chain(solids).fold(largest(setup, &setup.case.fluid.initial_velocity), f64::max) + pumped
+}
+
+/// The time in which momentum diffuses across a cell, if the fluid has inertia.
+pub fn viscous_time(setup: &Setup) -> Option<f64> {
+    let physics = &setup.physics;
+    Some(physics.inertia.as_ref()?.density * physics.resolution.spacing().min_element().powi(2) / physics.viscosity)
+}
+
 /// About how fast forces, torques and the driven flow move the surface of an object.
 pub fn speed(setup: &Setup, kind: &Kind) -> f64 {
-    let physics = &setup.physics;
     let torque = largest(setup, &kind.torque) + largest(setup, &kind.own_torque);
-    let gap =
-        physics.domain.wall_axis().map_or(physics.domain.size.max_element() / 2.0, |axis| physics.domain.size[axis]);
-    let walls = physics.driving.walls.iter().map(|wall| largest(setup, wall)).fold(0.0, f64::max);
-    let pumped = largest(setup, &physics.driving.body_force) * gap * gap / (8.0 * physics.viscosity);
     let given = |motion: &Option<Varying>| motion.as_ref().map_or(0.0, |motion| largest(setup, motion));
     let slips = kind.body.iter().flat_map(|body| {
         (0..body.shape.blobs.len())
             .map(|blob| (body.surface_slip_at(blob, 0.0) + body.blob_slip_at(blob, 0.0)).length())
     });
-    let own = given(&kind.velocity)
+    let own = largest(setup, &kind.initial_velocity)
+        + given(&kind.velocity)
         + given(&kind.spin) * kind.drag_radius()
         + slips.filter(|slip| slip.is_finite()).fold(0.0, f64::max);
     if kind.is_fixed {
         return 0.0;
     }
-    mobility(setup, kind) * (load(setup, kind) + 0.75 * torque / kind.drag_radius()) + own + walls + pumped
+    mobility(setup, kind) * (load(setup, kind) + 0.75 * torque / kind.drag_radius()) + own + flow_speed(setup)
 }
 
 /// About how many of an object's blobs touch something at once.
@@ -115,8 +127,10 @@ pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
     });
     // Thermal flow on a cell must stay well inside the CFL limit of advection.
     let spacing = setup.physics.resolution.spacing().min_element();
-    let each = each
-        .chain(setup.physics.advects().then(|| 0.04 * setup.physics.viscosity * spacing.powi(3) / setup.physics.kt));
+    let limits =
+        [0.04 * setup.physics.viscosity * spacing.powi(3) / setup.physics.kt, 0.25 * spacing / flow_speed(setup)];
+    let each = each.chain(limits.into_iter().filter(|_| setup.physics.advects() || setup.case.numerics.advects));
+    let each = each.chain(viscous_time(setup));
     let step = each
         .chain(fastest_relaxation(setup).map(|(time, _)| 0.2 * time))
         .filter(|step| step.is_finite())
@@ -131,7 +145,7 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
     let mut warnings = case.findings.warnings.clone();
     for (at, group) in case.groups.iter().enumerate() {
         let is_repelled = |other: Option<usize>| !physics.interactions.between(at, other).is_empty();
-        if case.domain.wall_axis().is_some() && group.kind.velocity.is_none() && !is_repelled(None) {
+        if case.domain.has_surfaces() && group.kind.velocity.is_none() && !is_repelled(None) {
             warnings.push(format!(
                 "nothing keeps `{0}` off the walls: add a [[pair]] between \"{0}\" and \"wall\"",
                 group.name
@@ -158,7 +172,9 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
             let (name, times) = (&group.name, digits(kernel / group.kind.radius, 2));
             warnings.push(format!("the kernel is {times} times the size of the blobs of `{name}`, which blurs that shape: {effect}. Give all blobs about one radius"));
         }
-        if let Some(reynolds) = reynolds(setup, &group.kind).filter(|&reynolds| reynolds > 0.1) {
+        if let Some(reynolds) =
+            reynolds(setup, &group.kind).filter(|&reynolds| reynolds > 0.1 && physics.inertia.is_none())
+        {
             warnings.push(format!(
                 "`{}` has a Reynolds number of {}, but the `stokes` method has no inertia",
                 group.name,
@@ -203,7 +219,8 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
             ));
         }
     }
-    if resolution.is_blunt() {
+    warnings.extend(physics.carving.iter().flat_map(|laid| carving::warnings(case, laid)));
+    if resolution.is_blunt() && !case.groups.is_empty() {
         warnings.push(
             "on so fine a grid the mobility of `es4` varies by a few percent with position: use fewer cells, or `es5`"
                 .into(),
@@ -226,12 +243,23 @@ pub fn notices(setup: &Setup) -> Vec<String> {
             group.name
         ));
     }
-    if physics.objects_hold_fluid {
+    if let Some(time) = viscous_time(setup).filter(|&time| physics.time_step > 10.0 * time) {
+        notices.push(format!(
+            "a step is {} viscous times of a cell: displacements are right, but velocities on that scale swing from step to step",
+            digits(physics.time_step / time, 2)
+        ));
+    }
+    if physics.objects_hold_fluid() {
         notices.push("held objects take up the net force, and the mean flow follows from that".into());
     } else if case.domain.sides[2] == [Side::FreeSlip, Side::Open] {
         notices.push("a uniform stress on the free-slip floor takes up any net sideways force".into());
     }
-    if [&physics.driving.body_force].into_iter().chain(&physics.driving.walls).any(|drive| drive.constant().is_none()) {
+    let drives = [&physics.driving.body_force, &case.fluid.initial_velocity]
+        .into_iter()
+        .chain(physics.driving.walls.as_flattened());
+    let is_curved =
+        { drives }.any(|drive| drive.constant().is_none()) || (physics.is_driven() && !case.domain.is_layered());
+    if is_curved && !case.groups.is_empty() {
         notices.push("driven motion is first order in time, so objects slowly leave curved streamlines: check with half the time step".into());
     }
     let spans =

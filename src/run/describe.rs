@@ -1,13 +1,13 @@
 //! What was understood of a case, in words: for `check` and for the report.
 
 use glam::DVec3;
-use jostle_base::domain::Side;
+use jostle_base::domain::{Domain, Side};
 use jostle_base::varying::Varying;
 use jostle_blobs::Solute;
 
 use super::{Setup, advice, machine};
 use crate::case::units::*;
-use crate::case::{AXES, Group};
+use crate::case::{AXES, Group, SolidName, WALLS};
 
 /// A heading, and its lines as (label, text).
 pub type Section = (String, Vec<(String, String)>);
@@ -66,7 +66,10 @@ pub fn sections(setup: &Setup) -> Vec<Section> {
     }));
     let solutes = setup.case.solutes.names.iter().zip(&setup.physics.solutes);
     sections.extend(solutes.map(|(name, each)| section(&format!("Solute: {name}"), &|lines| solute(lines, each))));
-    sections.extend([section("Potentials", &potentials), section("Method: stokes", &method)]);
+    sections.extend([
+        section("Potentials", &potentials),
+        section(&format!("Method: {}", setup.case.method.name()), &method),
+    ]);
     sections.retain(|section| !section.1.is_empty());
     sections
 }
@@ -81,12 +84,23 @@ fn space(lines: &mut Lines) {
     };
     lines.sides("size", domain.size);
     lines.vector("origin", &Varying::Constant(domain.origin), LENGTH);
-    match domain.wall_axis() {
-        Some(axis) => lines.text(&format!("across {}", AXES[axis]), domain.sides[axis].map(name).join(" to ")),
-        None => lines.text("faces", "all periodic"),
+    if domain.wall_axis().is_none() {
+        lines.text("faces", "all periodic");
     }
-    lines.vector("low wall's velocity", &fluid.driving.walls[0], VELOCITY);
-    lines.vector("high wall's velocity", &fluid.driving.walls[1], VELOCITY);
+    for axis in (0..3).filter(|&axis| !domain.is_periodic(axis)) {
+        lines.text(&format!("across {}", AXES[axis]), domain.sides[axis].map(name).join(" to "));
+    }
+    for (name, velocity) in WALLS.iter().zip(fluid.driving.walls.as_flattened()) {
+        lines.vector(&format!("{name}'s velocity"), velocity, VELOCITY);
+    }
+    for (SolidName { name, description }, solid) in lines.setup.case.solids.iter().zip(&*domain.solids) {
+        lines.text(&format!("solid {name}"), description);
+        lines.vector("its surface's velocity", &solid.surface_velocity, VELOCITY);
+        lines.vector("its surface's spin", &solid.surface_spin, RATE);
+    }
+    if !domain.solids.is_empty() {
+        lines.quantity("fluid's volume", fluid_volume(domain), VOLUME);
+    }
     lines.quantity("viscosity", fluid.viscosity, VISCOSITY);
     if fluid.kt > 0.0 {
         lines.quantity("kT", fluid.kt, ENERGY)
@@ -94,6 +108,20 @@ fn space(lines: &mut Lines) {
         lines.text("noise", "none: no temperature is given")
     }
     lines.vector("body force", &fluid.driving.body_force, FORCE_DENSITY);
+    lines.vector("initial velocity", &fluid.initial_velocity, VELOCITY);
+    let speed = advice::flow_speed(lines.setup);
+    if let Some(density) = fluid.density {
+        lines.quantity("density", density, DENSITY);
+        lines.scalar(
+            "Reynolds number, about",
+            &Varying::Constant(density * speed * lines.setup.gap / fluid.viscosity),
+            NUMBER,
+        );
+    }
+}
+
+fn fluid_volume(domain: &Domain) -> f64 {
+    domain.volume() * domain.fluid_share([domain.origin, domain.origin + domain.size])
 }
 
 fn group(lines: &mut Lines, group: &Group) {
@@ -119,7 +147,11 @@ fn group(lines: &mut Lines, group: &Group) {
             None => {}
         }
     }
-    lines.quantity("volume fraction", group.count() as f64 * group.volume / setup.case.domain.volume(), NUMBER);
+    lines.quantity("volume fraction", group.count() as f64 * group.volume / fluid_volume(&setup.case.domain), NUMBER);
+    if setup.physics.inertia.is_some() && kind.body.is_none() {
+        let carried = setup.physics.density() * setup.physics.resolution.carried_volume();
+        lines.quantity("effective mass", setup.physics.excess_mass(kind) + carried, MASS);
+    }
     lines.vector("force", &kind.force, FORCE);
     lines.vector("torque", &kind.torque, ENERGY);
     lines.vector("force in own frame", &kind.own_force, FORCE);
@@ -164,10 +196,12 @@ fn solute(lines: &mut Lines, solute: &Solute) {
     lines.scalar("initial", &solute.initial, CONCENTRATION);
     lines.scalar("source", &solute.source, CONCENTRATION.over(TIME));
     lines.scalar("decay", &Varying::Constant(solute.decay), RATE);
-    for (name, end) in ["low", "high"].into_iter().zip(&solute.ends).filter(|_| domain.wall_axis().is_some()) {
+    for (name, end) in
+        (0..6).filter(|face| !domain.is_periodic(face / 2)).map(|face| (WALLS[face], &solute.ends[face / 2][face % 2]))
+    {
         let (what, dimension) = if end.is_fixed { ("concentration", CONCENTRATION) } else { ("flux", FLUX) };
-        lines.text(&format!("{name} end's {what}"), lines.show_scalar(&end.given, dimension));
-        lines.scalar(&format!("{name} wall's mobility"), &end.mobility, PHORETIC_MOBILITY);
+        lines.text(&format!("{name}'s {what}"), lines.show_scalar(&end.given, dimension));
+        lines.scalar(&format!("{name}'s mobility"), &end.mobility, PHORETIC_MOBILITY);
     }
 }
 
@@ -190,6 +224,22 @@ fn method(lines: &mut Lines) {
     let grows = if case.domain.has_open_top() { "; the height follows the highest object" } else { "" };
     lines.text("grid", format!("{} cells{grows}", resolution.cells().map(|count| count.to_string()).join(" x ")));
     lines.sides("spacing", resolution.spacing());
+    let solver = match (case.domain.is_layered(), case.solids.is_empty()) {
+        (true, _) => "direct",
+        (false, true) => "transforms, and conjugate gradients on the walls",
+        (false, false) => "conjugate gradients with multigrid",
+    };
+    lines.text("solver", solver);
+    if let Some(time) = advice::viscous_time(setup) {
+        let (step, spacing) = (setup.physics.time_step, resolution.spacing().min_element());
+        lines.text("advection", if case.numerics.advects { "on" } else { "off" });
+        lines.quantity("viscous CFL number", step / time, NUMBER);
+        lines.scalar(
+            "advective CFL number, about",
+            &Varying::Constant(advice::flow_speed(setup) * step / spacing),
+            NUMBER,
+        );
+    }
     let sharpness = format!(", sharpness {}", Units::Bare.show_all(&resolution.sharpness.to_array(), NUMBER, ", "));
     lines.text(
         "kernel",
@@ -200,7 +250,7 @@ fn method(lines: &mut Lines) {
         lines.text("fastest relaxation", format!("{} ({key})", case.units.show(time, TIME)));
     }
     for (label, step) in
-        [("time step", case.stokes.time_step), ("suggested time step", advice::suggested_time_step(setup))]
+        [("time step", case.numerics.time_step), ("suggested time step", advice::suggested_time_step(setup))]
     {
         step.into_iter().for_each(|step| lines.quantity(label, step, TIME));
     }

@@ -1,6 +1,6 @@
 //! A solver's errors in the user's terms.
 
-use jostle_blobs::StepError;
+use jostle_blobs::{Drive, StepError};
 
 use super::{Setup, advice, machine};
 use crate::case::Placement;
@@ -13,6 +13,7 @@ impl Setup {
     /// `steps_done` have gone well.
     pub fn explain(&self, error: StepError, steps_done: u64) -> Error {
         let (case, step) = (&self.case, steps_done + 1);
+        let [time_step_key, tolerance_key] = ["time_step", "tolerance"].map(|key| case.method_key(key));
         let is_given = |object: usize| {
             case.groups
                 .iter()
@@ -23,10 +24,14 @@ impl Setup {
             let shorter = advice::suggested_time_step(self).filter(|&suggested| suggested < self.physics.time_step);
             let advice = match shorter {
                 _ if steps_done == 0 && is_given(object) && cause.starts_with("potentials") => {
-                    "it starts too deep in a potential: does it overlap another object or a wall? If not, shorten stokes.time_step".into()
+                    format!(
+                        "it starts too deep in a potential: does it overlap another object or a wall? If not, shorten {time_step_key}"
+                    )
                 }
-                Some(suggested) => format!("stokes.time_step is probably too long; try {}", case.units.show(suggested, TIME)),
-                None => "stokes.time_step is probably too long for these forces; try half of it".into(),
+                Some(suggested) => {
+                    format!("{time_step_key} is probably too long; try {}", case.units.show(suggested, TIME))
+                }
+                None => format!("{time_step_key} is probably too long for these forces; try half of it"),
             };
             Error::failed(format!(
                 "the run is unstable at step {step}: {cause} would move {} {far} in one step",
@@ -52,17 +57,31 @@ impl Setup {
                     "at step {step} the solve for rigid bodies did not converge: after {iterations} iterations its residual is {residual}, \
                      above the tolerance of {tolerance}, and is largest at {name}"
                 );
-                Error::failed(message).help(
+                Error::failed(message).help(format!(
                     "most likely its blobs lie on those of another object or on a wall, so that no flow can satisfy both; \
-                     keep them apart with a [[pair]] or a shorter time step. Otherwise raise stokes.tolerance",
-                )
+                     keep them apart with a [[pair]] or a shorter time step. Otherwise raise {tolerance_key}"
+                ))
             }
-            StepError::NoFiniteDriving { is_wall } => {
-                let time = case.units.show(steps_done as f64 * self.physics.time_step, TIME);
-                let error = case.error(
-                    if is_wall { "walls" } else { "fluid.body_force" },
-                    format!("at t = {time} a formula gives no finite value somewhere"),
+            StepError::FlowNotConverged { iterations, residual } if residual.is_finite() => {
+                let message = format!(
+                    "at step {step} the solve of the fluid did not converge: after {iterations} iterations its residual is {}",
+                    digits(residual, 2)
                 );
+                Error::failed(message).help(format!("most likely channels are only a cell or two wide; use a finer grid. Otherwise raise {tolerance_key}"))
+            }
+            StepError::FlowNotConverged { .. } => {
+                Error::failed(format!("the run is unstable at step {step}: the flow is no longer finite"))
+                    .help(format!("shorten {time_step_key}"))
+            }
+            StepError::NoFiniteDriving(drive) => {
+                let key = match drive {
+                    Drive::BodyForce => "fluid.body_force",
+                    Drive::Wall => "walls",
+                    Drive::Solid => "solids",
+                    Drive::InitialVelocity => "fluid.initial_velocity",
+                };
+                let time = case.units.show(steps_done as f64 * self.physics.time_step, TIME);
+                let error = case.error(key, format!("at t = {time} a formula gives no finite value somewhere"));
                 (if steps_done == 0 { error } else { Error::failed(error.to_string()) }).help(NOT_FINITE)
             }
             StepError::NoFiniteSolute { solute } => of_solute(
@@ -92,12 +111,19 @@ impl Setup {
             StepError::SoluteNotConverged { solute, iterations, residual } => {
                 let (name, residual) = (&case.solutes.names[solute], digits(residual, 2));
                 Error::failed(format!("at step {step} the solve for `{name}` did not converge: after {iterations} iterations its residual is {residual}"))
-                    .help("most likely sinks or closed bodies overlap; keep them apart with a [[pair]]. Otherwise raise stokes.tolerance")
+                    .help(format!("most likely sinks or closed bodies overlap; keep them apart with a [[pair]]. Otherwise raise {tolerance_key}"))
             }
-            StepError::Courant { number } => {
+            StepError::Courant { number, .. } if !number.is_finite() => {
+                self.explain(StepError::FlowNotConverged { iterations: 0, residual: number }, steps_done)
+            }
+            StepError::Courant { number, is_of_solutes } => {
+                let (load, otherwise) = match is_of_solutes {
+                    true => ("solutes", "A steady solute is not advected"),
+                    false => ("its momentum", "At a low Reynolds number, advection = false lifts the limit"),
+                };
                 let shorter = case.units.show(0.5 * self.physics.time_step / number, TIME);
-                Error::failed(format!("at step {step} the flow would carry solutes {} cells in one step, above the advective CFL limit of 1", digits(number, 3)))
-                    .help(format!("shorten stokes.time_step to {shorter} or less; thermal noise counts too. A steady solute is not advected"))
+                Error::failed(format!("at step {step} the flow would carry {load} {} cells in one step, above the advective CFL limit of 1", digits(number, 3)))
+                    .help(format!("shorten {time_step_key} to {shorter} or less; thermal noise counts too. {otherwise}"))
             }
             StepError::UnheldFluid => case
                 .error(

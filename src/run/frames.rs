@@ -184,7 +184,11 @@ impl<'a> Frames<'a> {
                 values: Box::new(fields.velocity.iter().flatten().map(|speed| speed / unit)),
             },
             vtk::Array { name: "pressure", components: 1, values: Box::new(fields.pressure.iter().copied()) },
-            vtk::Array { name: "solid", components: 1, values: Box::new(fields.pressure.iter().map(|_| 0.0)) },
+            vtk::Array {
+                name: "solid",
+                components: 1,
+                values: Box::new(fields.is_solid.iter().map(|&is_solid| is_solid.into())),
+            },
         ];
         let solutes = case.solutes.names.iter().zip(&fields.solutes);
         arrays.extend(solutes.map(|(name, values)| vtk::Array {

@@ -1,6 +1,6 @@
 //! Velocities at the starting positions without noise, and the mobility matrix there.
 
-use jostle_blobs::{Response, SoluteResponse};
+use jostle_blobs::{MeanFlow, Response, SoluteResponse};
 use jostle_matter::objects::Screw;
 use serde_json::{Map, Value, json};
 
@@ -12,12 +12,19 @@ const BYTES_AN_ENTRY: f64 = 100.0;
 
 pub struct Mobility {
     pub response: Response,
+    mean_flow: MeanFlow,
     /// Three rows for an object that does not rotate, six for one that does.
     pub matrix: Option<Vec<Vec<f64>>>,
 }
 
 impl Mobility {
     pub fn new(setup: &Setup, with_matrix: bool) -> Result<Self> {
+        if setup.physics.inertia.is_some() {
+            return Err(setup
+                .case
+                .error("run.method", "a mobility belongs to a fluid without inertia")
+                .help("add --method stokes"));
+        }
         let kinds = setup.physics.kinds.iter();
         let rows = kinds.flat_map(|kind| {
             kind.ids.clone().flat_map(|id| (0..if kind.rotates { 6 } else { 3 }).map(move |part| (id, part)))
@@ -34,6 +41,7 @@ impl Mobility {
         }
         let mut suspension = setup.suspension(setup.starting_state()?)?;
         let response = suspension.response().map_err(|error| setup.explain(error, 0))?;
+        let mean_flow = suspension.mean_flow();
         let mut column = |&(id, part): &(usize, usize)| {
             let mut loads = vec![Screw::ZERO; setup.case.count()];
             loads[id] = Screw::unit(part);
@@ -45,7 +53,7 @@ impl Mobility {
         let transposed = |columns: Vec<Vec<f64>>| {
             (0..rows.len()).map(|row| columns.iter().map(|column| column[row]).collect()).collect()
         };
-        Ok(Self { response, matrix: columns.map(transposed) })
+        Ok(Self { response, mean_flow, matrix: columns.map(transposed) })
     }
 
     pub fn json(&self, setup: &Setup) -> Value {
@@ -58,11 +66,12 @@ impl Mobility {
             "uptake": of_solutes(|solute| json!(solute.uptake)),
             "mean_concentration": of_solutes(|solute| json!(solute.mean)),
             "solute_iterations": of_solutes(|solute| json!(solute.iterations)),
-            "iterations": self.response.iterations + self.response.solutes.iter().map(|solute| solute.iterations).sum::<usize>(),
+            "iterations": self.response.iterations + self.response.flow_iterations + self.response.solutes.iter().map(|solute| solute.iterations).sum::<usize>(),
+            "fluid_iterations": self.response.flow_iterations,
             "force": self.response.needed.iter().map(|load| load.linear.to_array()).collect::<Vec<_>>(),
             "torque": self.response.needed.iter().map(|load| load.angular.to_array()).collect::<Vec<_>>(),
             "stresslet": self.response.stresslets.iter().map(|stresslet| stresslet.to_cols_array_2d()).collect::<Vec<_>>(),
-            "mean_flow": self.response.mean_flow.velocity.to_array(),
+            "mean_flow": self.mean_flow.velocity.to_array(),
         });
         if let Some(matrix) = &self.matrix {
             json["matrix"] = json!(matrix);

@@ -1,6 +1,7 @@
 //! Running a case: the loop, its frames, samples and checkpoints.
 
 pub(crate) mod advice;
+mod carving;
 pub(crate) mod describe;
 mod explain;
 mod folder;
@@ -28,6 +29,7 @@ pub use self::summary::{Measured, Summary};
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
 use crate::measure::{Measures, expect};
+use crate::report;
 
 const USUAL_FRAMES: u64 = 100;
 
@@ -61,10 +63,11 @@ pub(crate) fn run_watched(
         let (began, steps) = (Instant::now(), check(setup)?);
         let is_resumed = existing == Existing::Resume && path.join(CHECKPOINT).exists();
         // Whatever can be wrong with the case is found before the folder is touched.
-        let fresh = (!is_resumed).then(|| starting_point(setup, steps)).transpose()?;
+        let mut fresh = (!is_resumed).then(|| starting_point(setup, steps)).transpose()?;
         let mut suspension = setup.suspension(Default::default())?;
-        if let Some(fresh) = &fresh {
-            try_solutes(setup, &mut suspension, &fresh.state)?;
+        if let Some(fresh) = &mut fresh {
+            try_start(setup, &mut suspension, &fresh.state)?;
+            fresh.state = std::mem::take(&mut suspension.state);
         }
         let folder = Folder::claim(path)?;
         let saved = match fresh {
@@ -80,10 +83,10 @@ pub(crate) fn run_watched(
     })
 }
 
-/// Solves the solutes once at the start, which finds a problem that has no solution.
-pub(crate) fn try_solutes(setup: &Setup, suspension: &mut Suspension, start: &State) -> Result<()> {
+/// Starts the flow and solves the solutes once, which finds a problem that has no solution.
+pub(crate) fn try_start(setup: &Setup, suspension: &mut Suspension, start: &State) -> Result<()> {
     suspension.state = start.clone();
-    suspension.concentrations().map(drop).map_err(|error| setup.explain(error, 0))
+    suspension.start().and_then(|()| suspension.concentrations()).map(drop).map_err(|error| setup.explain(error, 0))
 }
 
 /// The number of steps, if nothing in the case stands in the way of a run.
@@ -216,8 +219,9 @@ impl<'a> Run<'a> {
         }
         self.frames.settle()?;
         let summary = Summary::new(self.setup, &self.suspension.state, self.measures.outcome(), self.progress.seconds)?;
-        let solutes = self.suspension.concentrations().map_err(|error| self.setup.explain(error, summary.steps))?;
-        summary.write(self.setup, self.folder, &self.suspension.state, &solutes)?;
+        let maps =
+            report::maps(self.setup, &mut self.suspension).map_err(|error| self.setup.explain(error, summary.steps))?;
+        summary.write(self.setup, self.folder, &self.suspension.state, &maps)?;
         Ok(summary)
     }
 }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use glam::{DQuat, DVec3};
-use jostle_blobs::{Budget, SoluteState, State};
+use jostle_blobs::{Budget, FaceField, Momentum, SoluteState, State};
 use jostle_matter::objects::Object;
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +16,9 @@ use crate::formats::checkpoint::{self, Arrays};
 use crate::formats::write_whole;
 
 /// Keys that may change when a run is resumed.
-const FREE_KEYS: [&str; 6] = ["title", "run.steps", "run.duration", "run.method", "output.checkpoint_every", "expect."];
+const FREE_KEYS: [&str; 5] = ["title", "run.steps", "run.duration", "output.checkpoint_every", "expect."];
+/// With inertia: the velocity, and with advection its history.
+const FLOWS: [&str; 3] = ["flow/velocity", "flow/midpoint", "flow/advecting"];
 /// Position, image, kind, orientation, summed rotation and start.
 const NUMBERS_AN_OBJECT: usize = 17;
 
@@ -56,6 +59,8 @@ struct Header {
     iterations: u64,
     #[serde(default)]
     fastest_flow: f64,
+    #[serde(default)]
+    flow_effort: [u64; 2],
     progress: Progress,
 }
 
@@ -69,6 +74,8 @@ fn fixed_keys(setup: &Setup) -> BTreeMap<String, String> {
     let understood = setup.case.findings.understood.iter();
     understood
         .filter(|(key, _)| !FREE_KEYS.iter().any(|free| key.starts_with(free)))
+        // To name the default method changes nothing.
+        .filter(|&(key, value)| key != "run.method" || value != "stokes")
         .map(|(key, value)| (key.clone(), value.clone()))
         .collect()
 }
@@ -110,10 +117,17 @@ pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, meas
         longest_move: state.longest_move,
         iterations: state.iterations,
         fastest_flow: state.fastest_flow,
+        flow_effort: state.flow_effort,
         progress,
     };
     let objects: Vec<f64> = state.objects.iter().flat_map(to_numbers).collect();
     let recent_flow: Vec<f64> = state.recent_flow.iter().flat_map(DVec3::to_array).collect();
+    let fields = state
+        .momentum
+        .iter()
+        .flat_map(|momentum| [&momentum.velocity].into_iter().chain(momentum.history.iter().flatten()));
+    let mut flows: Vec<(&str, Vec<f64>)> = FLOWS.into_iter().zip(fields.map(FaceField::to_vec)).collect();
+    flows.push(("velocities", state.velocities.iter().flat_map(DVec3::to_array).collect()));
     let solutes: Vec<_> = state
         .solutes
         .iter()
@@ -126,8 +140,10 @@ pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, meas
     let arrays = measures
         .iter()
         .map(|(name, values)| (name.as_str(), &values[..]))
-        .chain([("objects", &objects[..]), ("recent_flow", &recent_flow[..])]);
-    write_whole(path, |file| checkpoint::write(file, &header, &arrays.chain(solutes).collect::<Vec<_>>()))
+        .chain([("objects", &objects[..]), ("recent_flow", &recent_flow[..])])
+        .chain(flows.iter().map(|(name, values)| (*name, &values[..])));
+    let arrays: Vec<_> = arrays.chain(solutes).collect();
+    write_whole(path, |file| checkpoint::write(file, &header, &arrays))
 }
 
 pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
@@ -154,7 +170,7 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
     }
     if header.cells != setup.physics.resolution.cells() {
         let error = case.error(
-            "stokes.cells",
+            &case.method_key("cells"),
             format!("Jostle {} ran this case on another grid, {:?}", excerpt(&header.written_by), header.cells),
         );
         return Err(error.help("resume it with that version"));
@@ -166,7 +182,17 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
     if !kinds.eq(objects.iter().map(|object| object.kind)) {
         return Err(damaged("its objects are not those of the case"));
     }
-    let recent_flow = arrays.remove("recent_flow").unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect();
+    let [recent_flow, velocities] = ["recent_flow", "velocities"]
+        .map(|name| arrays.remove(name).unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect());
+    let [velocity, midpoint, advecting] =
+        FLOWS.map(|name| FaceField::from_values(&setup.physics.resolution.grid, &arrays.remove(name)?));
+    let momentum =
+        velocity.map(|velocity| Arc::new(Momentum { velocity, history: midpoint.zip(advecting).map(Into::into) }));
+    if momentum.as_ref().map(|momentum| momentum.history.is_some())
+        != setup.physics.inertia.as_ref().map(|inertia| inertia.advects)
+    {
+        return Err(damaged("its flow is not that of the case"));
+    }
     let solute = |at: usize| {
         let [budget, concentration] = solute_names(at).map(|name| arrays.remove(&name));
         let [start, supplied, emitted, entered, absorbed, decayed, iterations] = budget?.try_into().ok()?;
@@ -174,9 +200,21 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
         Some(SoluteState { concentration: concentration?, budget, iterations: iterations as u64 })
     };
     let solutes = (0..).map_while(solute).collect();
-    let Header { step, wall_crossings, longest_move, iterations, fastest_flow, progress, .. } = header;
+    let Header { step, wall_crossings, longest_move, iterations, fastest_flow, flow_effort, progress, .. } = header;
     Ok(Saved {
-        state: State { step, objects, recent_flow, wall_crossings, longest_move, iterations, solutes, fastest_flow },
+        state: State {
+            step,
+            objects,
+            recent_flow,
+            wall_crossings,
+            longest_move,
+            iterations,
+            flow_effort,
+            momentum,
+            velocities,
+            solutes,
+            fastest_flow,
+        },
         progress,
         measures: arrays,
     })

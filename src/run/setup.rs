@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use glam::DVec3;
 use jostle_base::domain::Side;
-use jostle_blobs::{Physics, Resolution, ResolutionError, State, Suspension};
+use jostle_blobs::{Inertia, Physics, Resolution, ResolutionError, State, Suspension};
 use jostle_matter::forces::Interactions;
 
-use super::{advice, machine};
+use super::{advice, carving, machine};
 use crate::case::units::*;
-use crate::case::{Case, Group, Placement, fitted_sphere};
+use crate::case::{Case, Group, Method, Placement, fitted_sphere};
 use crate::error::{Error, Result};
 
 /// What measures and checkpoints keep of each object, and what a frame of fields takes for each cell.
@@ -23,6 +23,8 @@ pub struct Setup {
     pub physics: Physics,
     /// The memory that a run needs.
     pub bytes: f64,
+    /// About the width of the widest channel.
+    pub gap: f64,
     memory_limit: f64,
 }
 
@@ -34,23 +36,31 @@ impl Setup {
         let case = &case;
         let is_held =
             |group: &Group| group.kind.is_fixed || (group.kind.velocity.is_some() && !case.fluid.balances_net_force);
+        let has_inertia = case.method == Method::NavierStokes;
         let mut interactions = Interactions::new(case.groups.len());
         for pair in &case.pairs {
             pair.potentials.iter().for_each(|potential| interactions.add(pair.group, pair.other, potential.clone()));
         }
         let physics = Physics {
-            domain: case.domain,
+            domain: case.domain.clone(),
+            carving: None,
             viscosity: case.fluid.viscosity,
+            inertia: case.fluid.density.filter(|_| has_inertia).map(|density| Inertia {
+                density,
+                advects: case.numerics.advects,
+                initial_velocity: case.fluid.initial_velocity.clone(),
+            }),
             kt: case.fluid.kt,
             driving: case.fluid.driving.clone(),
             kinds: case.groups.iter().map(|group| group.kind.clone()).collect(),
             interactions,
             solutes: case.solutes.each.clone(),
             solute_order: case.solute_order.clone(),
-            objects_hold_fluid: !resolution.grid.is_held() && case.groups.iter().any(is_held),
+            is_unbalanced: !case.domain.holds_fluid()
+                && (case.groups.iter().any(is_held) || (has_inertia && !case.fluid.balances_net_force)),
             resolution,
-            tolerance: case.stokes.tolerance,
-            time_step: case.stokes.time_step.unwrap_or(0.0),
+            tolerance: case.numerics.tolerance,
+            time_step: case.numerics.time_step.unwrap_or(0.0),
             seed: case.seed,
             flaw: None,
         };
@@ -63,7 +73,14 @@ impl Setup {
         cells.z = highest.filter(|_| case.domain.has_open_top()).fold(cells.z, f64::max).ceil();
         let fields = if case.output.fields { FIELD_BYTES_A_CELL * cells.element_product() } else { 0.0 };
         let bytes = physics.bytes(cells.z as usize) + RECORD_BYTES_AN_OBJECT * case.count() as f64 + fields;
-        let setup = Self { case: case.clone(), physics, bytes, memory_limit: machine::memory() };
+        let domain = &case.domain;
+        let gap = match domain.wall_axis() {
+            _ if !domain.is_layered() => {
+                2.0 * domain.even_points(1000).map(|point| domain.clearance(point)).fold(0.0, f64::max)
+            }
+            axis => axis.map_or(0.5 * domain.size.max_element(), |axis| domain.size[axis]),
+        };
+        let mut setup = Self { case: case.clone(), physics, bytes, gap, memory_limit: machine::memory() };
         if bytes > setup.memory_limit {
             let (needs, has) = (machine::show_bytes(bytes), machine::show_bytes(setup.memory_limit));
             return Err(too_large(
@@ -73,6 +90,9 @@ impl Setup {
             ));
         }
         setup.refuse_unbalanced_force()?;
+        if !domain.solids.is_empty() {
+            setup.physics.carving = Some(Arc::new(carving::carve(case, &resolution)?));
+        }
         Ok(setup)
     }
 
@@ -84,8 +104,8 @@ impl Setup {
                 || group.kind.trap != DVec3::ZERO
         };
         if self.case.fluid.balances_net_force
-            || self.physics.resolution.grid.is_held()
-            || self.physics.objects_hold_fluid
+            || self.case.domain.holds_fluid()
+            || self.physics.is_unbalanced
             || !self.case.groups.iter().any(is_pushed)
         {
             return Ok(());
@@ -100,13 +120,13 @@ impl Setup {
     /// The number of steps of the run, if the case says enough to run.
     pub fn steps(&self) -> Result<u64> {
         let case = &self.case;
-        let Some(time_step) = case.stokes.time_step else {
+        let Some(time_step) = case.numerics.time_step else {
             let value = advice::suggested_time_step(self).map(|step| case.units.show(step, TIME));
             let value = value
                 .map_or("...".into(), |value| if case.units == Units::Si { format!("\"{value}\"") } else { value });
             return Err(case
-                .error("stokes.time_step", "this key is missing, and is never guessed")
-                .help(format!("try time_step = {value} under [stokes]")));
+                .error(&case.method_key("time_step"), "this key is missing, and is never guessed")
+                .help(format!("try time_step = {value} under [{}]", case.method.name())));
         };
         let missing =
             || case.error("run.steps", "nothing says how long to run").help("add `steps` or `duration` under [run]");
@@ -118,7 +138,7 @@ impl Setup {
     }
 
     pub fn suspension_of(&self, physics: Physics, state: State) -> Result<Suspension> {
-        if physics.advects() && self.case.stokes.time_step.is_none() {
+        if (physics.advects() || physics.inertia.is_some()) && self.case.numerics.time_step.is_none() {
             self.steps()?;
         }
         let step = state.step;
@@ -139,21 +159,21 @@ fn refit_sphere(group: &mut Group, kernel_radius: f64) {
 
 /// The kernel takes the largest radius of any blob, and smaller ones get dry mobility.
 fn resolution(case: &Case) -> Result<Resolution> {
-    let (kernel, cells) = (case.stokes.kernel, case.stokes.cells);
+    let (kernel, cells) = (case.numerics.kernel, case.numerics.cells);
     let radius = case.groups.iter().map(|group| group.kind.radius).reduce(f64::max);
     // Without particles any radius will do that is too small to constrain the grid.
     let radius = radius.or(cells.map(|_| 1e-6 * case.domain.size.min_element()));
     let missing = || {
-        case.error("stokes.cells", "without particles or bodies, nothing sets the grid")
-            .help("add [particles.NAME], or cells = [32, 32, 32] under [stokes]")
+        case.error(&case.method_key("cells"), "without particles or bodies, nothing sets the grid")
+            .help(format!("add [particles.NAME], or cells = [32, 32, 32] under [{}]", case.method.name()))
     };
     // Solutes live in the box itself, so under an open top its height must then be a whole number of cells.
-    let mut domain = case.domain;
+    let mut domain = case.domain.clone();
     if domain.has_open_top() && !case.solutes.each.is_empty() {
         domain.sides[2][1] = Side::FreeSlip;
     }
     let with_own_ends = |mut resolution: Resolution| {
-        resolution.grid.ends = case.domain.sides[resolution.grid.box_axes[2]];
+        resolution.grid.sides[2] = case.domain.sides[resolution.grid.box_axes[2]];
         resolution
     };
     Resolution::choose(&domain, radius.ok_or_else(missing)?, kernel, cells).map(with_own_ends).map_err(|error| {
@@ -165,7 +185,7 @@ fn resolution(case: &Case) -> Result<Resolution> {
             ),
             ResolutionError::TooFine { reached, suggested } => case
                 .error(
-                    "stokes.cells",
+                    &case.method_key("cells"),
                     format!(
                         "on so fine a grid, kernel `{}` has a radius of only {}",
                         kernel.name(),
@@ -178,10 +198,10 @@ fn resolution(case: &Case) -> Result<Resolution> {
 }
 
 fn too_large(case: &Case, cells: DVec3, problem: &str) -> Error {
-    let key = if case.stokes.cells.is_some() { "stokes.cells" } else { "box.size" };
+    let key = if case.numerics.cells.is_some() { case.method_key("cells") } else { "box.size".into() };
     let error = case.error(
-        key,
+        &key,
         format!("a grid of {} cells {problem}", cells.to_array().map(|count| digits(count, 6)).join(" x ")),
     );
-    error.help("check the units of the box and the radius; make the box smaller, or give fewer `cells` under [stokes] and let dry mobility make up the radius")
+    error.help(format!("check the units of the box and the radius; make the box smaller, or give fewer `cells` under [{}] and let dry mobility make up the radius", case.method.name()))
 }

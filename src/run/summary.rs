@@ -92,6 +92,15 @@ impl Summary {
                 ));
             }
         }
+        if let Some(time) = advice::viscous_time(setup).filter(|_| setup.case.numerics.advects) {
+            let [reynolds, courant] = [time, setup.physics.time_step].map(|time| state.fastest_flow * time / spacing);
+            if reynolds > 10.0 || (reynolds > 2.0 && courant > 0.3) {
+                let [reynolds, courant] = [reynolds, courant].map(|number| digits(number, 2));
+                warnings.push(format!(
+                    "on a cell the Reynolds number reached {reynolds}, and the advective CFL number {courant}: check the results on a finer grid with a shorter step"
+                ));
+            }
+        }
         let drifting: Vec<&str> =
             scalars.iter().filter(|scalar| !scalar.estimate.is_settled).map(|scalar| scalar.name.as_str()).collect();
         if !drifting.is_empty() {
@@ -120,12 +129,12 @@ impl Summary {
         self.seconds.stepping / self.steps.max(1) as f64
     }
 
-    pub(super) fn write(&self, setup: &Setup, folder: &Folder, state: &State, solutes: &[Vec<f64>]) -> Result<()> {
+    pub(super) fn write(&self, setup: &Setup, folder: &Folder, state: &State, maps: &[report::Map]) -> Result<()> {
         make_folder(&folder.file("measures"))?;
         for table in &self.tables {
             write_text(&folder.file(&table_file(table)), &self.csv(table))?;
         }
-        write_text(&folder.file(REPORT), &report::page(setup, self, &state.objects, solutes))?;
+        write_text(&folder.file(REPORT), &report::page(setup, self, &state.objects, maps))?;
         write_text(&folder.file(SUMMARY), &format!("{:#}\n", self.json(setup, state)))
     }
 
@@ -165,7 +174,7 @@ impl Summary {
             "format": FORMAT,
             "version": env!("CARGO_PKG_VERSION"),
             "title": case.title,
-            "method": "stokes",
+            "method": case.method.name(),
             "units": if self.units == Units::Si { "SI" } else { "bare" },
             "seed": case.seed,
             "steps": self.steps,
@@ -185,6 +194,7 @@ impl Summary {
             "counts": case.groups.iter().map(|group| (group.name.clone(), group.count().into())).collect::<Map<_, _>>(),
             "iterations_per_step": state.iterations as f64 / self.steps.max(1) as f64,
             "solute_iterations_per_step": state.solutes.iter().map(|solute| solute.iterations).sum::<u64>() as f64 / self.steps.max(1) as f64,
+            "fluid_iterations_per_solve": state.flow_effort[1] as f64 / state.flow_effort[0].max(1) as f64,
             "wall_crossings": state.wall_crossings,
             "results": self.scalars.iter().map(result).collect::<Map<_, _>>(),
             "tables": self.tables.iter().map(table_file).collect::<Vec<_>>(),

@@ -52,6 +52,20 @@ pub const VALIDATIONS: &[Validation] = validations![
     "osmotic-floor": None,
     "janus-sphere": None,
     "diffusiophoresis": None,
+    "thermal-fluid": Some(Flaw::LoudNoise),
+    "thermal-duct": Some(Flaw::QuietWalls),
+    "thermal-solid": Some(Flaw::QuietWalls),
+    "taylor-green": None,
+    "starting-channel": None,
+    "duct-flow": None,
+    "cavity": None,
+    "wannier": None,
+    "tube-flow": None,
+    "equipartition": Some(Flaw::LoudNoise),
+    "long-time-tail": None,
+    "inertial-diffusion": Some(Flaw::LoudNoise),
+    "boltzmann-duct": Some(Flaw::PlainEuler),
+    "boltzmann-cylinder": Some(Flaw::PlainEuler),
 ];
 
 pub struct Validated {

@@ -1,6 +1,10 @@
 //! The box and what bounds it.
 
+use std::sync::Arc;
+
 use glam::{DVec3, IVec3};
+
+use crate::solids::{Clearance, Solid};
 
 /// What one face of the box is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,12 +22,13 @@ impl Side {
     }
 }
 
-/// A rectangular box. `sides[axis]` is its low and its high face.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// A rectangular box with solids in it. `sides[axis]` is its low and its high face.
+#[derive(Clone, Debug)]
 pub struct Domain {
     pub origin: DVec3,
     pub size: DVec3,
     pub sides: [[Side; 2]; 3],
+    pub solids: Arc<[Solid]>,
 }
 
 /// A flat wall of the box.
@@ -52,7 +57,7 @@ impl Domain {
     pub fn new(size: DVec3, axis: usize, sides: [Side; 2]) -> Self {
         let mut all = [[Side::Periodic; 2]; 3];
         all[axis] = sides;
-        Self { origin: DVec3::ZERO, size, sides: all }
+        Self { origin: DVec3::ZERO, size, sides: all, solids: Arc::default() }
     }
 
     pub fn periodic(size: DVec3) -> Self {
@@ -67,9 +72,58 @@ impl Domain {
         self.sides[2][1] == Side::Open
     }
 
-    /// The first axis that is not periodic.
+    /// The last axis that is not periodic.
     pub fn wall_axis(&self) -> Option<usize> {
-        (0..3).find(|&axis| !self.is_periodic(axis))
+        (0..3).rfind(|&axis| !self.is_periodic(axis))
+    }
+
+    /// Whether it is a periodic box, a slit or a floor, without solids.
+    pub fn is_layered(&self) -> bool {
+        self.solids.is_empty() && (0..3).filter(|&axis| !self.is_periodic(axis)).count() < 2
+    }
+
+    pub fn has_surfaces(&self) -> bool {
+        self.wall_axis().is_some() || !self.solids.is_empty()
+    }
+
+    /// Whether a no-slip wall or a solid holds the fluid against a net force.
+    pub fn holds_fluid(&self) -> bool {
+        self.sides.as_flattened().contains(&Side::NoSlip) || !self.solids.is_empty()
+    }
+
+    /// How a point lies to each wall and each solid. Distances larger than `within` may be given as that.
+    pub fn clearances(&self, point: DVec3, within: f64) -> impl Iterator<Item = Clearance> + '_ {
+        let walls = self.walls().map(move |wall| Clearance { distance: wall.distance(point), normal: wall.normal() });
+        walls.chain(self.solids.iter().map(move |solid| solid.clearance(self, point, within)))
+    }
+
+    /// The distance from the nearest wall or solid, negative inside one.
+    pub fn clearance(&self, point: DVec3) -> f64 {
+        self.clearances(point, f64::INFINITY).map(|clearance| clearance.distance).fold(f64::INFINITY, f64::min)
+    }
+
+    pub fn nearest_solid(&self, point: DVec3, within: f64) -> Option<(usize, Clearance)> {
+        let each = self.solids.iter().map(|solid| solid.clearance(self, point, within)).enumerate();
+        each.min_by(|a, b| a.1.distance.total_cmp(&b.1.distance))
+    }
+
+    /// So many points that cover the box evenly.
+    pub fn even_points(&self, count: u32) -> impl Iterator<Item = DVec3> + '_ {
+        // Powers of the root of x^4 = x + 1.
+        const STEP: DVec3 = DVec3::new(0.819_172_513_396_164, 0.671_043_606_703_789, 0.549_700_477_901_970);
+        (0..count).map(|at| self.origin + self.size * (STEP * f64::from(at) + 0.5).fract())
+    }
+
+    /// The share of the room between two corners that no solid takes, to about a thousandth.
+    pub fn fluid_share(&self, [low, high]: [DVec3; 2]) -> f64 {
+        let count = if self.solids.is_empty() { 1 } else { 100_000 };
+        let points = self.even_points(count).map(|point| low + (high - low) * (point - self.origin) / self.size);
+        points.filter(|&point| !self.is_solid_at(point)).count() as f64 / f64::from(count)
+    }
+
+    pub fn is_solid_at(&self, point: DVec3) -> bool {
+        // Only the sign is needed, which is quick to find.
+        self.nearest_solid(point, 1e-9 * self.size.x).is_some_and(|(_, solid)| solid.distance < 0.0)
     }
 
     pub fn centre(&self) -> DVec3 {
@@ -116,7 +170,7 @@ impl Domain {
                 * self.size
     }
 
-    /// Mirrors a point that lies behind a wall back into the fluid, and says whether it had to.
+    /// Mirrors a point that lies behind a wall back into the box, and says whether it had to.
     #[inline]
     pub fn reflect(&self, mut point: DVec3) -> (DVec3, bool) {
         let mut crossed = false;

@@ -1,4 +1,4 @@
-//! What every method of Jostle shares: the box, noise, kernels, neighbour cells, threads and SIMD dispatch.
+//! What every method of Jostle shares: the box and its solids, noise, kernels, neighbour cells, threads and SIMD dispatch.
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
@@ -6,10 +6,12 @@ pub mod bins;
 pub mod domain;
 pub mod gmres;
 pub mod kernel;
+pub mod krylov;
 pub mod memory;
 pub mod mesh;
 pub mod neighbours;
 pub mod noise;
 pub mod simd;
+pub mod solids;
 pub mod threads;
 pub mod varying;

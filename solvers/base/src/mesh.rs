@@ -1,6 +1,6 @@
 //! A surface of triangles.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use glam::DVec3;
 
@@ -12,6 +12,10 @@ pub struct Mesh {
 /// The triangle's normal, as long as its area.
 pub fn area_vector([a, b, c]: &[DVec3; 3]) -> DVec3 {
     0.5 * (b - a).cross(c - a)
+}
+
+pub(crate) fn bounds(points: impl Iterator<Item = DVec3>) -> [DVec3; 2] {
+    points.fold([DVec3::INFINITY, DVec3::NEG_INFINITY], |[low, high], point| [low.min(point), high.max(point)])
 }
 
 impl Mesh {
@@ -59,11 +63,29 @@ impl Mesh {
 
     /// Whether every edge is walked as often in one direction as in the other, so that there is an inside.
     pub fn is_closed(&self) -> bool {
-        let mut walks: HashMap<[usize; 2], i32> = HashMap::new();
-        for [from, to] in self.indexed().1.into_iter().flat_map(|[a, b, c]| [[a, b], [b, c], [c, a]]) {
+        self.net_walks().next().is_none()
+    }
+
+    /// The edges that border on a hole, each in the direction of its triangle.
+    pub fn rims(&self) -> Vec<[DVec3; 2]> {
+        self.net_walks()
+            .filter(|(_, net)| net % 2 != 0)
+            .map(|([a, b], net)| if net > 0 { [b, a] } else { [a, b] })
+            .collect()
+    }
+
+    /// Each edge that is walked more often in one direction, and how much more often backwards.
+    fn net_walks(&self) -> impl Iterator<Item = ([DVec3; 2], i32)> {
+        let ((corners, triangles), mut walks) = (self.indexed(), BTreeMap::<[usize; 2], i32>::new());
+        for [from, to] in triangles.into_iter().flat_map(|[a, b, c]| [[a, b], [b, c], [c, a]]) {
             *walks.entry([from.min(to), from.max(to)]).or_default() += from.cmp(&to) as i32;
         }
-        walks.values().all(|&net| net == 0)
+        walks.into_iter().filter(|walk| walk.1 != 0).map(move |(edge, net)| (edge.map(|end| corners[end]), net))
+    }
+
+    /// The lowest and the highest coordinates.
+    pub fn bounds(&self) -> [DVec3; 2] {
+        bounds(self.triangles.as_flattened().iter().copied())
     }
 
     pub fn area(&self) -> f64 {

@@ -22,6 +22,7 @@ pub enum Stream {
     Sampling = 6,
     RandomDifference = 7,
     DryBlobs = 8,
+    StartingFlow = 9,
 }
 
 /// The random numbers of one stream at one step. A site is any two words, such as a particle's id and zero.
@@ -166,6 +167,19 @@ impl Noise {
         let [a, b, c, d] = threefry(self.key, [site[0], site[1], step[0], step[1]]);
         let ([n0, n1], [n2, n3]) = (normal_pairs(a, b), normal_pairs(c, d));
         [n0, n1, n2, n3]
+    }
+
+    /// Sets `values` to the start of a numbered sequence of unit normals.
+    pub fn fill(&self, sequence: u32, values: &mut [f32]) {
+        crate::with_simd!(simd => for (batch, values) in values.chunks_mut(64).enumerate() {
+            let site = [u32x16::from_fn(simd, |lane| lane as u32) + 16 * batch as u32, u32x16::splat(simd, sequence)];
+            let [a, b, c, d] = self.normals_wide(simd, site);
+            let normals = [a.to_array(), b.to_array(), c.to_array(), d.to_array()];
+            match values.len() {
+                64 => values.copy_from_slice(normals.as_flattened()),
+                length => values.copy_from_slice(&normals.as_flattened()[..length]),
+            }
+        });
     }
 }
 

@@ -12,7 +12,7 @@ pub use fearless_simd::{Level, dispatch, f32x16, f64x4, f64x8, i32x16, u32x8, u3
 pub const LANES: usize = 8;
 
 /// Eight doubles in memory: one cache line.
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub struct Lanes(pub [f64; LANES]);
 

@@ -15,6 +15,8 @@ use jostle_base::simd::LANES;
 pub(crate) struct BulkMobility {
     pub translation: DVec3,
     pub rotation: DVec3,
+    /// The volume of fluid that a kernel averages over: the inverse of J S.
+    pub volume: f64,
 }
 
 impl BulkMobility {
@@ -29,7 +31,8 @@ impl BulkMobility {
             translation += STEP * t * t * across;
             rotation += 0.25 * STEP * t * across;
         }
-        Self { translation, rotation }
+        let volume = (0..3).map(|axis| spacing[axis] / overlaps[axis][0]).product();
+        Self { translation, rotation, volume }
     }
 
     /// The radius of the sphere with the same mobility along each axis.

@@ -9,6 +9,7 @@
 //! Only the thermal part of the midpoint matters to the drift. Its driven part would carry a blob out of the flow
 //! that its own torque makes at q, and a rolling blob would sink. So the mean of J(q) v over the last few steps, which
 //! this step's noise knows nothing of, is taken off. Without noise there is no midpoint.
+//! With inertia the last steps' flow is no longer foreign to this one's, so it is taken off only when steps are long.
 
 use glam::DVec3;
 use jostle_base::threads::CHUNK;
@@ -23,6 +24,8 @@ use crate::suspension::Suspension;
 
 /// The weight of the latest step in the recent flow.
 const FORGETTING: f64 = 0.25;
+/// A flow with inertia has forgotten its past after this many viscous times.
+const MEMORY: f64 = 100.0;
 
 /// What the flow does to one particle.
 #[derive(Clone, Copy, Debug)]
@@ -51,11 +54,12 @@ impl Suspension {
     fn advance_by_midpoint(&mut self, thermal: Option<Thermal>) -> Result<(), StepError> {
         self.particles.place(&self.stencil, self.state.objects.iter().map(|object| object.position));
         self.load_particles();
+        self.fluid.tolerance = self.physics.flow_tolerance(thermal.is_some());
         // A midpoint above the field calls for the same flow again, on more layers.
         let mut uncovered = Some(self.particles.height());
         while let Some(height) = uncovered {
             self.fluid.cover(height)?;
-            self.fluid.solve(&[&self.particles.spread(&self.stencil, self.physics.drift_kt())], true, thermal);
+            self.fluid.solve(&[&self.particles.spread(&self.stencil, self.physics.drift_kt())], true, thermal)?;
             uncovered = self.read_flow_at_midpoints();
         }
         let carried = |id: usize| &self.carried[self.particles.places()[id] as usize];
@@ -76,6 +80,7 @@ impl Suspension {
         let (flow, physics, state, markers) =
             (self.fluid.flow(&self.stencil), &self.physics, &self.state, &self.particles);
         let (half_step, any_rotates) = (physics.half_step(), physics.kinds.iter().any(|kind| kind.rotates));
+        let overdamping = 1.0 / (1.0 + MEMORY * physics.viscous_steps());
         let recent = |&id: &u32| state.recent_flow.get(id as usize).copied().unwrap_or_default();
         self.carried.clear();
         self.carried.extend(markers.order().iter().map(|id| Carried { recent: recent(id), motion: Screw::ZERO }));
@@ -89,7 +94,7 @@ impl Suspension {
             with_simd!(simd => for (at, (Carried { recent, motion }, &point)) in carried.iter_mut().zip(points).enumerate() {
                 flow.prefetch_ahead(points, at);
                 motion.linear = flow.velocity(simd, point);
-                let half_move = half_step * (motion.linear - *recent);
+                let half_move = half_step * (motion.linear - overdamping * *recent);
                 *recent = recent.lerp(motion.linear, FORGETTING);
                 if !is_within(half_move, &physics.domain) {
                     continue;

@@ -3,7 +3,7 @@
 use glam::DVec3;
 use jostle_base::memory::prefetch;
 use jostle_base::simd::*;
-use jostle_staggered::{Field, Location};
+use jostle_staggered::{Field, Location, WallValues};
 
 use crate::stencil::{Profile, Row, Stencil, layers_for, stencil_of, wrapped};
 
@@ -12,8 +12,8 @@ use crate::stencil::{Profile, Row, Stencil, layers_for, stencil_of, wrapped};
 pub(crate) struct Flow<'a, const C: usize = 3> {
     pub stencil: &'a Stencil,
     pub field: &'a Field<C>,
-    /// The low and the high wall's values as two layers, unless they are zero.
-    pub walls: Option<&'a Field<C>>,
+    /// `None` stands for zeros.
+    pub walls: Option<&'a WallValues<C>>,
 }
 
 impl Flow<'_> {
@@ -107,8 +107,17 @@ impl<const C: usize> Flow<'_, C> {
         component: usize,
     ) -> f64 {
         let (grid, staggered) = (&self.stencil.grid, Field::<C>::staggered_along(component));
-        let [(i, along_row), (j, across_rows), (k, across_layers)] =
-            stencil_of::<S, V>(simd, profiles, point, staggered);
+        let mut axes = stencil_of::<S, V>(simd, profiles, point, staggered);
+        let mut of_walls = 0.0;
+        for axis in (0..3).filter(|&axis| grid.is_walled(axis)) {
+            let is_past = [axes[axis].0 < 0, axes[axis].0 + profiles[axis].width as i32 > grid.cells[axis] as i32];
+            if let Some(walls) = self.walls.filter(|_| is_past != [false; 2]) {
+                let unfolded = [0, 1, 2].map(|axis| (axes[axis].0, &axes[axis].1.as_slice()[..profiles[axis].width]));
+                of_walls += self.walls_part(walls, axis, unfolded, component);
+            }
+        }
+        self.stencil.fold_sides(simd, &mut axes, profiles, staggered);
+        let [(i, along_row), (j, across_rows), (k, across_layers)] = axes;
         let (rows, column, mut row) =
             (V::used(profiles[1].width), wrapped(i, grid.cells[0]), wrapped(j, grid.cells[1]));
         let (levels, mut sum) = (V::used(profiles[2].width), V::splat(simd, 0.0));
@@ -124,7 +133,7 @@ impl<const C: usize> Flow<'_, C> {
                 }
                 sum = over_layers.mul_add(across_rows[j], sum);
             }
-            return (sum * along_row).reduce_sum();
+            return (sum * along_row).reduce_sum() + of_walls;
         }
         let mut starts = [0; LANES];
         for start in &mut starts[..rows] {
@@ -132,18 +141,38 @@ impl<const C: usize> Flow<'_, C> {
             row = if row + 1 == grid.cells[1] { 0 } else { row + 1 };
         }
         for level in 0..levels {
-            let mirror = grid.mirror(Location::of(staggered, 2), k + level as i32);
+            let mirror = grid.mirror(2, Location::of(staggered, 2), k + level as i32);
             let plane = self.field.plane(component, mirror.layer);
             sum =
                 rows_summed(simd, plane, &starts[..rows], across_rows).mul_add(across_layers[level] * mirror.sign, sum);
-            if let Some(walls) = self.walls.filter(|_| mirror.walls != [0.0; 2]) {
-                for end in 0..2 {
-                    let wall = rows_summed(simd, walls.plane(component, end), &starts[..rows], across_rows);
-                    sum = wall.mul_add(across_layers[level] * mirror.walls[end], sum);
+        }
+        (sum * along_row).reduce_sum() + of_walls
+    }
+
+    /// What the values on the walls across an axis add through the ghost rule. In a corner the rule is applied axis by
+    /// axis, so only an earlier axis's walls turn the sign of these values.
+    fn walls_part(&self, walls: &WallValues<C>, axis: usize, axes: [(i32, &[f64]); 3], component: usize) -> f64 {
+        let (grid, staggered) = (&self.stencil.grid, Field::<C>::staggered_along(component));
+        let mirrors = |along: usize| {
+            let levels = (axes[along].0..).map(move |level| grid.mirror(along, Location::of(staggered, along), level));
+            levels.zip(axes[along].1)
+        };
+        let signed = |along: usize| {
+            let turns = along < axis || along == staggered;
+            mirrors(along)
+                .map(move |(mirror, weight)| (mirror.layer, if turns { mirror.sign * weight } else { *weight }))
+        };
+        let (fast, slow, mut cell, mut sum) = ((axis + 1) % 3, (axis + 2) % 3, [0; 3], 0.0);
+        for end in (0..2).filter(|&end| !walls.face(axis, end).is_empty()) {
+            let reach: f64 = mirrors(axis).map(|(mirror, weight)| weight * mirror.walls[end]).sum();
+            for (row, across_rows) in signed(slow).filter(|_| reach != 0.0) {
+                for (column, along_row) in signed(fast) {
+                    (cell[fast], cell[slow]) = (column, row);
+                    sum += reach * across_rows * along_row * walls.get(axis, end, component, cell);
                 }
             }
         }
-        (sum * along_row).reduce_sum()
+        sum
     }
 }
 

@@ -28,6 +28,8 @@ pub(crate) struct Markers {
     /// Per cell volume and on the grid's axes, sorted. Either may be empty.
     forces: Vec<DVec3>,
     dipoles: Vec<DMat3>,
+    /// The sum of the forces that a pressure gradient may take up, on the box's axes.
+    net_force: DVec3,
     sources: Vec<f64>,
     readings: Vec<Screw>,
     /// A scalar's value and gradient.
@@ -55,6 +57,7 @@ impl Markers {
             self.places[index as usize] = place as u32;
         }
         self.forces.clear();
+        self.net_force = DVec3::ZERO;
         self.dipoles.clear();
         self.sources.clear();
     }
@@ -74,6 +77,14 @@ impl Markers {
         self.forces.clear();
         self.forces
             .extend(self.bins.order().iter().map(|&index| grid.vector_to_grid(force(index as usize)) * per_volume));
+        if stencil.balance != DVec3::ZERO {
+            self.net_force = grid.vector_to_box(self.forces.iter().sum()) * grid.cell_volume();
+        }
+    }
+
+    /// Lets a pressure gradient take up this much, in place of the sum of the forces.
+    pub fn set_net_force(&mut self, force: DVec3) {
+        self.net_force = force;
     }
 
     /// A dipole P spreads the force density f_c = sum over a of D_a (P_ca delta).
@@ -133,18 +144,23 @@ impl Markers {
 
     /// The part of the sources that odd folding at the ends of the grid keeps out of it.
     pub fn spilled(&self, stencil: &Stencil) -> f64 {
-        let (grid, profile) = (&stencil.grid, &stencil.value[2]);
-        let lost = |(point, source): (&DVec3, &f64)| {
-            let weights = with_simd!(simd => profile.at::<_, f64x8<_>>(simd, point.z, Location::Centre).to_array());
-            let levels = profile.first(point.z, Location::Centre)..;
-            source
-                * weights
-                    .iter()
-                    .zip(levels)
-                    .map(|(weight, level)| weight * (1.0 - grid.mirror(Location::Centre, level).sign))
-                    .sum::<f64>()
+        let lost = |(&point, source): (&DVec3, &f64)| {
+            source * stencil.lost_shares(point, CellField::staggered_along(0)).as_flattened().iter().sum::<f64>()
         };
-        self.points.iter().zip(&self.sources).map(lost).sum::<f64>() * grid.cell_volume()
+        self.points.iter().zip(&self.sources).map(lost).sum::<f64>() * stencil.grid.cell_volume()
+    }
+
+    /// The part of the forces that folding hands straight to each wall, by its axis and end.
+    pub fn folded_into_walls(&self, stencil: &Stencil) -> [[DVec3; 2]; 3] {
+        let mut sums = [[DVec3::ZERO; 2]; 3];
+        for ((&point, force), c) in
+            self.points.iter().zip(&self.forces).flat_map(|marker| [0, 1, 2].map(|c| (marker, c)))
+        {
+            for (sum, share) in sums.as_flattened_mut().iter_mut().zip(stencil.lost_shares(point, c).as_flattened()) {
+                sum[c] += share * force[c] * stencil.grid.cell_volume();
+            }
+        }
+        sums
     }
 
     /// Reads a scalar at every point, and its gradient if that is wanted.
@@ -188,6 +204,12 @@ pub(crate) struct Spreading<'a> {
 
 impl ForceDensity for Spreading<'_> {
     fn add_to(&self, component: usize, layer: usize, plane: &mut Plane) {
+        let grid = &self.stencil.grid;
+        let balancing =
+            self.stencil.balance[component] * self.markers.net_force[grid.box_axes[component]] / grid.cell_volume();
+        if balancing != 0.0 {
+            plane.add_each(&grid.cells, |_, _| -balancing);
+        }
         for (level, sign) in self.levels_of(layer, Location::of(component, 2)) {
             if !self.markers.forces.is_empty() {
                 with_simd!(simd => match (self.stencil.is_narrow(), component) {
@@ -229,7 +251,7 @@ impl Spreading<'_> {
         let (reach, top) = (LANES as i32 / 2 + 1, grid.cells[2] as i32);
         let above = if grid.is_open() { 0..0 } else { top..top + reach };
         let mirrors =
-            (-reach..0).chain([layer as i32]).chain(above).map(move |level| (level, grid.mirror(location, level)));
+            (-reach..0).chain([layer as i32]).chain(above).map(move |level| (level, grid.mirror(2, location, level)));
         mirrors
             .filter(move |(_, mirror)| mirror.layer == layer && mirror.sign != 0.0)
             .map(|(level, mirror)| (level, mirror.sign))
@@ -241,7 +263,8 @@ impl Spreading<'_> {
         for place in
             markers.within(profiles[2].reaching(level, Location::Centre)).filter(|&place| markers.sources[place] != 0.0)
         {
-            let axes = stencil_of::<S, V>(simd, profiles, markers.points[place], CellField::staggered_along(0));
+            let mut axes = stencil_of::<S, V>(simd, profiles, markers.points[place], CellField::staggered_along(0));
+            self.stencil.fold_sides(simd, &mut axes, profiles, CellField::staggered_along(0));
             self.add_patch(simd, &axes, profiles[1].width, level, sign * markers.sources[place], plane);
         }
     }
@@ -258,6 +281,7 @@ impl Spreading<'_> {
                 let slope: V = stencil.slope[C].at(simd, point[C], Location::Node);
                 axes[C].1 = slope.mul_add(self.drift, axes[C].1);
             }
+            stencil.fold_sides(simd, &mut axes, stencil.value.each_ref(), C);
             self.add_patch(simd, &axes, stencil.value[1].width, level, sign, plane);
         }
     }
@@ -269,7 +293,8 @@ impl Spreading<'_> {
         for place in self.markers.within(profiles[2].reaching(level, Location::of(component, 2))) {
             let strength = self.markers.dipoles[place].col(along)[component];
             if strength != 0.0 {
-                let axes = stencil_of::<S, f64x8<S>>(simd, profiles, self.markers.points[place], component);
+                let mut axes = stencil_of::<S, f64x8<S>>(simd, profiles, self.markers.points[place], component);
+                self.stencil.fold_sides(simd, &mut axes, profiles, component);
                 self.add_patch(simd, &axes, profiles[1].width, level, sign * strength, plane);
             }
         }

@@ -1,21 +1,29 @@
 //! What a suspension is, how it stands, and how a step can fail.
 
+use std::f64::consts::PI;
+use std::sync::Arc;
+
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
 use jostle_matter::forces::Interactions;
 use jostle_matter::objects::{Kind, Object};
-use jostle_staggered::{CellField, FaceField, OutOfMemory, StokesSolver, Thermal};
+use jostle_staggered::{Carving, CellField, FaceField, FlowSolver, Momentum, OutOfMemory, Thermal};
 
 use crate::background::Driving;
 use crate::chemistry::{Solute, SoluteState};
+use crate::inertia::Inertia;
 use crate::resolution::Resolution;
 
 /// Everything about a suspension that does not change as it runs.
 #[derive(Clone, Debug)]
 pub struct Physics {
     pub domain: Domain,
+    /// The solids on the grid, if there are any.
+    pub carving: Option<Arc<Carving>>,
     pub viscosity: f64,
+    /// `None` for Stokes flow.
+    pub inertia: Option<Inertia>,
     pub kt: f64,
     pub driving: Driving,
     /// Particles first, then bodies.
@@ -24,12 +32,12 @@ pub struct Physics {
     pub solutes: Vec<Solute>,
     /// Their indices, each after all those that turn into it.
     pub solute_order: Vec<usize>,
-    /// Whether, in a box without a no-slip wall, held objects take up the net force and the mean flow follows from
-    /// that. Otherwise a pressure gradient takes it up, and the mean flow is zero.
-    pub objects_hold_fluid: bool,
+    /// Whether, where no wall or solid holds the fluid, no pressure gradient takes up the objects' net force. In Stokes
+    /// flow held objects then do, and the mean flow follows from that.
+    pub is_unbalanced: bool,
     pub resolution: Resolution,
     pub time_step: f64,
-    /// Of the solves for bodies, held particles and sinks. By default 1e-4 in a step with noise, else 1e-6.
+    /// Of every iterative solve. By default 1e-4 in a step with noise, else 1e-6.
     pub tolerance: Option<f64>,
     pub seed: u64,
     pub flaw: Option<Flaw>,
@@ -42,6 +50,8 @@ pub enum Flaw {
     PlainEuler,
     /// Noise 5% too strong.
     LoudNoise,
+    /// The stochastic stress of free-slip walls on all walls.
+    QuietWalls,
 }
 
 /// Everything about a suspension that does change.
@@ -58,9 +68,15 @@ pub struct State {
     pub longest_move: f64,
     /// Iterations of all steps' solves for bodies and held particles.
     pub iterations: u64,
+    /// All steps' solves of the fluid, and their iterations.
+    pub flow_effort: [u64; 2],
+    /// With inertia, from when it is first needed. Shared, so that a state is cheap to copy.
+    pub momentum: Option<Arc<Momentum>>,
+    /// With inertia, an entry a particle: the velocity of its excess mass.
+    pub velocities: Vec<DVec3>,
     /// Empty until the solutes are first needed.
     pub solutes: Vec<SoluteState>,
-    /// The largest speed that has carried a solute.
+    /// The largest speed that has carried a solute or momentum.
     pub fastest_flow: f64,
 }
 
@@ -87,10 +103,12 @@ pub enum StepError {
         tolerance: f64,
         object: usize,
     },
-    /// A formula gave no finite wall velocity, or body force.
-    NoFiniteDriving {
-        is_wall: bool,
+    /// The solve of the fluid stopped at this relative residual.
+    FlowNotConverged {
+        iterations: usize,
+        residual: f64,
     },
+    NoFiniteDriving(Drive),
     /// A solute's initial value, source or wall value is not finite.
     NoFiniteSolute {
         solute: usize,
@@ -114,15 +132,25 @@ pub enum StepError {
         iterations: usize,
         residual: f64,
     },
-    /// The flow would carry solutes this many cells in one step.
+    /// The flow would carry solutes, or else its own momentum, this many cells in one step.
     Courant {
         number: f64,
+        is_of_solutes: bool,
     },
     /// The body force has a net part that nothing holds.
     UnheldFluid,
     OutOfMemory {
         bytes: f64,
     },
+}
+
+/// What sets the fluid in motion.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Drive {
+    BodyForce,
+    Wall,
+    Solid,
+    InitialVelocity,
 }
 
 impl From<OutOfMemory> for StepError {
@@ -135,22 +163,86 @@ impl Physics {
     /// The memory that a suspension takes, if under an open top its grid has so many layers.
     pub fn bytes(&self, open_layers: usize) -> f64 {
         let grid = &self.resolution.grid;
-        let fields = 1.0 + f64::from(self.driving.body_force.constant().is_none());
-        let scalars = self.solutes.iter().map(|solute| if solute.is_steady { 2.5 } else { 5.5 }).sum::<f64>();
+        let (has_solids, with_inertia) = (!self.domain.solids.is_empty(), f64::from(self.inertia.is_some()));
+        let fields = 1.0 + f64::from(self.driving.body_force.constant().is_none()) + 6.0 * with_inertia;
+        let solving = if self.domain.is_layered() { 0.0 } else { 20.0 };
+        let scalars = self.solutes.iter().map(|solute| solving + if solute.is_steady { 2.5 } else { 5.5 }).sum::<f64>();
         let of_kind = |kind: &Kind| {
             let blobs = kind.blobs().len() as f64;
             (600.0 + 1200.0 * f64::from(scalars > 0.0)) * blobs * kind.ids.len() as f64
                 + 3.0 * 8.0 * (3.0 * blobs).powi(2)
         };
         fields * FaceField::bytes(grid, if grid.is_open() { open_layers } else { grid.cells[2] })
-            + StokesSolver::bytes(grid)
+            + (1.0 + with_inertia) * FlowSolver::bytes(grid, has_solids)
             + scalars * CellField::bytes(grid, grid.cells[2])
             + self.kinds.iter().map(of_kind).sum::<f64>()
     }
 
-    /// Whether motion needs the iterative solve: for bodies, or for particles whose motion is prescribed.
+    /// Whether motion needs the iterative solve: for bodies, or for particles with a prescribed motion or excess mass.
     pub fn has_constraints(&self) -> bool {
-        self.kinds.iter().any(|kind| kind.body.is_some() || kind.is_held())
+        self.kinds.iter().any(|kind| kind.body.is_some() || kind.is_held() || self.excess_mass(kind) != 0.0)
+    }
+
+    /// Whether in Stokes flow held objects take up the net force.
+    pub fn objects_hold_fluid(&self) -> bool {
+        self.is_unbalanced && self.inertia.is_none()
+    }
+
+    /// Zero for Stokes flow.
+    pub fn density(&self) -> f64 {
+        self.inertia.as_ref().map_or(0.0, |inertia| inertia.density)
+    }
+
+    /// 2 rho/dt
+    pub(crate) fn step_inertia(&self) -> f64 {
+        self.inertia.as_ref().map_or(0.0, |inertia| 2.0 * inertia.density / self.time_step)
+    }
+
+    /// What a free particle weighs beyond the fluid that it displaces. Zero for Stokes flow.
+    pub fn excess_mass(&self, kind: &Kind) -> f64 {
+        let displaced = self.density() * 4.0 / 3.0 * PI * kind.radius.powi(3);
+        let excess =
+            kind.mass.filter(|_| self.inertia.is_some() && kind.velocity.is_none()).map(|mass| mass - displaced);
+        excess.filter(|excess| excess.abs() > 1e-9 * displaced).unwrap_or(0.0)
+    }
+
+    /// The time in which momentum diffuses across a kernel, in steps.
+    pub fn viscous_steps(&self) -> f64 {
+        0.5 * self.step_inertia() * self.resolution.radius().max_element().powi(2) / self.viscosity
+    }
+
+    /// The volume of the cells that hold fluid.
+    pub fn wet_volume(&self) -> f64 {
+        let of_cells = |carving: &Arc<Carving>| carving.wet_cells() as f64 * carving.grid.cell_volume();
+        self.carving.as_ref().map_or(self.domain.volume(), of_cells)
+    }
+
+    /// Whether a face is in neither a wall nor a solid.
+    pub fn is_open(&self, component: usize, cell: [usize; 3]) -> bool {
+        let grid = &self.resolution.grid;
+        !grid.is_beside_wall(cell, component, 0)
+            && self.carving.as_ref().is_none_or(|carving| carving.is_open(component, grid.index(cell)))
+    }
+
+    /// The component of a vector of the box on a face, or zero if that is closed.
+    pub(crate) fn on_open_face(&self, component: usize, cell: [usize; 3], vector: impl Fn(DVec3) -> DVec3) -> f64 {
+        let grid = &self.resolution.grid;
+        if self.is_open(component, cell) {
+            vector(grid.face_position(component, cell))[grid.box_axes[component]]
+        } else {
+            0.0
+        }
+    }
+
+    /// Whether the fluid is driven other than by the objects.
+    pub fn is_driven(&self) -> bool {
+        self.slides() || !self.driving.body_force.is_zero()
+    }
+
+    /// Whether a wall or a solid slides.
+    pub fn slides(&self) -> bool {
+        self.driving.walls.as_flattened().iter().any(|wall| !wall.is_zero())
+            || self.domain.solids.iter().any(|solid| solid.slides())
     }
 
     /// Whether the flow carries any solute.
@@ -159,11 +251,20 @@ impl Physics {
     }
 
     pub fn has_phoretic_walls(&self) -> bool {
-        self.solutes.iter().flat_map(|solute| &solute.ends).any(|end| !end.mobility.is_zero())
+        self.solutes.iter().flat_map(|solute| solute.ends.as_flattened()).any(|end| !end.mobility.is_zero())
     }
 
     pub(crate) fn tolerance(&self, is_noisy: bool) -> f64 {
         self.tolerance.unwrap_or(if is_noisy { 1e-4 } else { 1e-6 })
+    }
+
+    /// Of the fluid's own solve. It is tighter inside another solve, and where a sliding surface makes the first
+    /// residual far larger than the flow. Without solids, iterations are so cheap that a quiet flow always gets 1e-8.
+    pub(crate) fn flow_tolerance(&self, is_noisy: bool) -> f64 {
+        let inner = if self.has_constraints() { 0.1 } else { 1.0 };
+        let tolerance =
+            self.tolerance(is_noisy) * if self.slides() || self.has_phoretic_walls() { 0.01 } else { inner };
+        (if is_noisy || self.carving.is_some() { tolerance } else { tolerance.min(1e-8) }).max(1e-13)
     }
 
     /// The kT of the thermal drift.

@@ -85,6 +85,11 @@ impl Resolution {
         3.0 / self.radius().recip().element_sum()
     }
 
+    /// The volume of fluid whose mass a blob has: its kernel's, and half of that as added mass.
+    pub fn carried_volume(&self) -> f64 {
+        1.5 * self.mobility.volume
+    }
+
     /// Whether the kernel is so blunt that the mobility varies by some percent within a cell.
     pub fn is_blunt(&self) -> bool {
         self.kernel == Kernel::Es4 && self.sharpness.min_element() < 1.5
@@ -130,8 +135,10 @@ impl RadiusCurve {
     fn grid(&self, domain: &Domain, radius: f64) -> Grid {
         let across = domain.wall_axis().unwrap_or(2);
         // A cube gets cubic cells, although its third axis has no transform to please.
-        let transformed = |axis: usize| axis != across || domain.is_periodic(axis);
-        let best = if domain.wall_axis().is_some() { BEST_WITH_WALLS } else { BEST };
+        let transformed = |axis: usize| {
+            domain.solids.is_empty() && (axis != across || domain.is_periodic(axis) || !domain.is_layered())
+        };
+        let best = if domain.has_surfaces() { BEST_WITH_WALLS } else { BEST };
         let mut cells = [0, 1, 2].map(|axis| self.cells(domain.size[axis] / radius, transformed(axis), &best));
         let mut spacing = domain.size / DVec3::from(cells.map(|count| count as f64));
         if domain.has_open_top() {

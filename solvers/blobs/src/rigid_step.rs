@@ -8,6 +8,8 @@
 //! U  = saddle point at q', with v as a background flow
 //! q  = q moved by dt U
 //! ```
+//!
+//! With inertia, v also holds the flow of the past and of the background.
 
 use glam::DVec3;
 use jostle_base::noise::{Noise, Stream};
@@ -64,6 +66,7 @@ impl Suspension {
     /// Finds v and q', marks q', and leaves v there in the particles' `motions` and in the constraints. Returns A(q) v.
     fn find_midpoints(&mut self, chance: &Chance) -> Result<Vec<Screw>, StepError> {
         let mut height = 0.0;
+        self.fluid.tolerance = self.physics.flow_tolerance(true);
         loop {
             let fitted = self.fit_thermal_flow(chance, height)?;
             self.midpoints.clone_from(&self.state.objects);
@@ -82,6 +85,7 @@ impl Suspension {
                 self.motions.clear();
                 self.motions.resize(self.state.objects.len(), Screw::ZERO);
                 self.add_flow_at_particles(DVec3::ZERO);
+                self.fluid.keep();
                 return Ok(fitted);
             }
         }
@@ -108,7 +112,7 @@ impl Suspension {
         }
         self.fluid.cover(self.height().max(self.constraints.probes.height()).max(height))?;
         let drift = [self.particles.spread(stencil, physics.drift_kt()), self.constraints.probes.spread(stencil, 0.0)];
-        self.fluid.solve(&[&drift[0], &drift[1]], false, chance.thermal);
+        self.fluid.solve(&[&drift[0], &drift[1]], physics.inertia.is_some(), chance.thermal)?;
 
         let mut fitted = vec![Screw::ZERO; objects.len()];
         self.particles.read(self.fluid.flow(stencil), |_| false);

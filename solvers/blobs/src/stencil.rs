@@ -4,6 +4,7 @@ use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::kernel::Weights;
 use jostle_base::simd::*;
+use jostle_base::with_simd;
 use jostle_staggered::{Grid, Location};
 
 use crate::resolution::Resolution;
@@ -114,15 +115,35 @@ pub(crate) struct Stencil {
     pub slope: [Profile; 3],
     /// The finite difference of `value` along the grid, which lies between its points and is one wider.
     difference: [Profile; 3],
+    /// The share of a net force that a uniform pressure gradient takes from each cell, where the solver does not.
+    pub balance: DVec3,
     cells_per_length: DVec3,
     /// The box, measured in cells.
     in_cells: Domain,
 }
 
 impl Stencil {
-    pub fn new(resolution: &Resolution) -> Self {
-        let (grid, width) = (resolution.grid, resolution.kernel.width());
+    pub fn new(resolution: &Resolution, is_balanced: bool) -> Self {
+        let grid = resolution.grid;
         let weights = grid.to_grid_axes(resolution.sharpness.to_array()).map(|b| Weights::new(resolution.kernel, b));
+        let balance = DVec3::from([0, 1, 2].map(|axis| f64::from(is_balanced && !grid.is_walled(axis))));
+        Self {
+            balance: balance / grid.cell_count() as f64,
+            ..Self::of_weights(grid, resolution.kernel.width(), weights)
+        }
+    }
+
+    /// Straight lines between the grid's points.
+    pub fn linear(grid: &Grid) -> Self {
+        let pair = |first: f64| Lanes(std::array::from_fn(|lane| [first, 0.5].get(lane).copied().unwrap_or(0.0)));
+        Self::of_weights(
+            *grid,
+            2,
+            [(); 3].map(|()| Weights { values: vec![pair(-0.5), pair(0.5)], slopes: Vec::new() }),
+        )
+    }
+
+    fn of_weights(grid: Grid, width: usize, weights: [Weights; 3]) -> Self {
         let step = |c: &Lanes| Lanes(std::array::from_fn(|j| c.0[j] - if j > 0 { c.0[j - 1] } else { 0.0 }));
         let per_length = |axis: usize, width: usize, coefficients: Vec<Lanes>| Profile {
             width,
@@ -135,7 +156,8 @@ impl Stencil {
             difference: [0, 1, 2]
                 .map(|axis| per_length(axis, width + 1, weights[axis].values.iter().map(step).collect())),
             cells_per_length: grid.spacing.recip(),
-            in_cells: Domain::new(grid.cells.map(|count| count as f64).into(), 2, grid.ends),
+            balance: DVec3::ZERO,
+            in_cells: Domain { sides: grid.sides, ..Domain::periodic(grid.cells.map(|count| count as f64).into()) },
         }
     }
 
@@ -154,6 +176,51 @@ impl Stencil {
     #[inline(always)]
     pub fn moved(&self, point: DVec3, by: DVec3) -> DVec3 {
         self.in_cells.wrap(self.in_cells.reflect(point + self.grid.vector_to_grid(by) * self.cells_per_length).0).0
+    }
+
+    /// Folds back the weights that reach through a wall across the first two axes.
+    #[inline(always)]
+    pub fn fold_sides<S: Simd, V: Row<S>>(
+        &self,
+        simd: S,
+        axes: &mut [(i32, V); 3],
+        profiles: [&Profile; 3],
+        staggered: usize,
+    ) {
+        for axis in 0..2 {
+            let (first, width) = (axes[axis].0, profiles[axis].width);
+            if self.grid.is_walled(axis) && (first < 1 || first as usize + width > self.grid.cells[axis]) {
+                let (start, weights) =
+                    self.folded(axis, Location::of(staggered, axis), first, &axes[axis].1.as_slice()[..width]);
+                axes[axis] = (start, V::read(simd, &weights));
+            }
+        }
+    }
+
+    fn folded(&self, axis: usize, location: Location, first: i32, weights: &[f64]) -> (i32, [f64; LANES]) {
+        let (start, mut folded) =
+            ((first.max(0) as usize).min(self.grid.cells[axis].saturating_sub(weights.len())), [0.0; LANES]);
+        for (weight, mirror) in weights.iter().zip((first..).map(|level| self.grid.mirror(axis, location, level))) {
+            if mirror.sign != 0.0 {
+                folded[mirror.layer - start] += mirror.sign * weight;
+            }
+        }
+        (start as i32, folded)
+    }
+
+    /// The share of a kernel at a point that odd folding hands to each wall, by its axis and end.
+    pub fn lost_shares(&self, point: DVec3, staggered: usize) -> [[f64; 2]; 3] {
+        let (mut lost, mut left) = ([[0.0; 2]; 3], 1.0);
+        for axis in (0..3).filter(|&axis| self.grid.is_walled(axis)) {
+            let (profile, location) = (&self.value[axis], Location::of(staggered, axis));
+            let weights = with_simd!(simd => profile.at::<_, f64x8<_>>(simd, point[axis], location).to_array());
+            for (weight, level) in weights.into_iter().zip(profile.first(point[axis], location)..) {
+                lost[axis][usize::from(level > 0)] +=
+                    left * weight * (1.0 - self.grid.mirror(axis, location, level).sign);
+            }
+            left -= lost[axis][0] + lost[axis][1];
+        }
+        lost
     }
 
     /// `value` on every axis but `along`, which gets `difference`.

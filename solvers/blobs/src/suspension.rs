@@ -1,4 +1,4 @@
-//! Objects in a fluctuating Stokes fluid: stepping them, and asking how they would move.
+//! Objects in a fluctuating fluid: stepping them, and asking how they would move.
 
 use glam::{DMat3, DVec3};
 use jostle_matter::forces::Forces;
@@ -6,8 +6,9 @@ use jostle_matter::objects::{Object, Screw};
 use jostle_staggered::Thermal;
 
 use crate::chemistry::{Chemistry, SoluteResponse};
-use crate::fluid::{CellFields, Fluid, MeanFlow};
+use crate::fluid::Fluid;
 use crate::free_step::Carried;
+use crate::inertia::Projector;
 use crate::markers::Markers;
 use crate::moves::{Dry, refuse_kicks};
 use crate::physics::{Physics, State, StepError};
@@ -22,10 +23,11 @@ pub struct Response {
     pub needed: Vec<Screw>,
     /// Zero for a particle.
     pub stresslets: Vec<DMat3>,
-    pub mean_flow: MeanFlow,
     /// An entry a solute. A transient one's is that of the coming step.
     pub solutes: Vec<SoluteResponse>,
+    /// Of the solve for bodies and held particles, and the mean of the fluid's own solves.
     pub iterations: usize,
+    pub flow_iterations: usize,
 }
 
 #[derive(Debug)]
@@ -40,6 +42,7 @@ pub struct Suspension {
     pub(crate) particles: Markers,
     pub(crate) constraints: Constraints,
     pub(crate) chemistry: Chemistry,
+    pub(crate) projector: Option<Projector>,
     /// Workspace of the steps.
     pub(crate) carried: Vec<Carried>,
     pub(crate) midpoints: Vec<Object>,
@@ -49,7 +52,8 @@ pub struct Suspension {
 impl Suspension {
     /// `memory_limit` bounds the growth of the grid under an open top.
     pub fn new(physics: Physics, state: State, memory_limit: f64) -> Result<Self, StepError> {
-        let stencil = Stencil::new(&physics.resolution);
+        let is_balanced = physics.inertia.is_some() && !physics.is_unbalanced && !physics.domain.holds_fluid();
+        let stencil = Stencil::new(&physics.resolution, is_balanced);
         let mut suspension = Self {
             chemistry: Chemistry::new(&physics, &stencil)?,
             dry: Dry::new(&physics),
@@ -60,6 +64,7 @@ impl Suspension {
             state,
             forces: Forces::default(),
             particles: Markers::default(),
+            projector: None,
             carried: Vec::new(),
             midpoints: Vec::new(),
             motions: Vec::new(),
@@ -77,32 +82,39 @@ impl Suspension {
         refuse_kicks(&self.physics, &self.forces)?;
         let thermal = self.physics.thermal(self.state.step);
         self.react(thermal.is_some())?;
+        self.fluid.effort = self.state.flow_effort;
         if self.physics.has_constraints() {
             self.rigid_step(thermal)?
         } else {
             self.free_step(thermal)?
         }
         // The free step leaves its whole flow behind; the rigid one has only had its parts.
-        if self.physics.has_constraints() && self.physics.advects() {
-            self.solve_whole_flow(true, thermal);
+        if self.physics.inertia.is_some() {
+            self.fluid.add_kept();
+        } else if self.physics.has_constraints() && self.physics.advects() {
+            self.solve_whole_flow(true, thermal)?;
         }
-        self.chemistry.commit(&self.physics, &mut self.state, &self.fluid.advection(self.constraints.uniform_flow))
+        self.state.flow_effort = self.fluid.effort;
+        self.chemistry.commit(&self.physics, &mut self.state, &self.fluid.advection(self.constraints.uniform_flow))?;
+        self.advance_momentum()
     }
 
-    /// Gives the state its solutes' initial values, unless it has solutes already.
-    pub fn start_solutes(&mut self) {
+    /// Gives the state its initial solutes and flow, unless it has them already.
+    pub fn start(&mut self) -> Result<(), StepError> {
         self.chemistry.start(&mut self.state);
+        self.drive(false)?;
+        self.start_flow()
     }
 
     /// Solves the solutes at the present positions, and sets the walls' slip.
     fn react(&mut self, is_noisy: bool) -> Result<(), StepError> {
         self.chemistry.solve(&self.physics, &mut self.state, self.physics.tolerance(is_noisy))?;
-        let time = self.time();
+        let (time, chemistry) = (self.driving_time(), &self.chemistry);
         match self.physics.has_phoretic_walls() {
             true => self
                 .fluid
                 .background
-                .set_walls(time, &|component, cell| self.chemistry.wall_slip(component, cell, time)),
+                .set_walls(&self.physics, time, &|wall, c, cell| chemistry.wall_slip(wall, c, cell, time)),
             false => Ok(()),
         }
     }
@@ -113,30 +125,34 @@ impl Suspension {
         Ok(self.solved_concentrations())
     }
 
-    fn solved_concentrations(&self) -> Vec<Vec<f64>> {
+    pub(crate) fn solved_concentrations(&self) -> Vec<Vec<f64>> {
         let cells = || self.physics.resolution.grid.each_cell_in_box_order();
         (0..self.physics.solutes.len())
             .map(|solute| cells().map(|cell| self.chemistry.concentration(&self.state, solute, cell)).collect())
             .collect()
     }
 
-    /// How everything moves now, without noise.
+    /// How everything moves now, without noise. Leaves that flow over the whole box.
     pub fn response(&mut self) -> Result<Response, StepError> {
         self.evaluate_forces()?;
         self.react(false)?;
+        self.fluid.effort = [0; 2];
         let iterations = self.respond(true)?;
-        self.solve_whole_flow(true, None);
+        self.fluid.cover(self.height().max(self.physics.resolution.grid.cells[2] as f64))?;
+        // Under an open top, covering has spoilt the field.
+        if self.physics.domain.has_open_top() || !self.needs_whole_flow() {
+            self.solve_whole_flow(true, None)?;
+        }
         let count = self.state.objects.len();
         let (mut needed, mut stresslets) = (vec![Screw::ZERO; count], vec![DMat3::ZERO; count]);
         self.constraints.report(&self.physics, &self.forces.loads, &mut needed, &mut stresslets);
-        let mean_flow = self.fluid.mean_flow(self.constraints.uniform_flow);
         Ok(Response {
             motions: self.motions_with_dry(),
             needed,
             stresslets,
-            mean_flow,
             solutes: self.chemistry.responses.clone(),
             iterations,
+            flow_iterations: (self.fluid.effort[1] / self.fluid.effort[0].max(1)) as usize,
         })
     }
 
@@ -147,17 +163,6 @@ impl Suspension {
         Ok(self.motions_with_dry())
     }
 
-    /// The flow now, without noise.
-    pub fn cell_fields(&mut self) -> Result<CellFields, StepError> {
-        self.evaluate_forces()?;
-        self.react(false)?;
-        self.respond(true)?;
-        self.fluid.cover(self.height().max(self.physics.resolution.grid.cells[2] as f64))?;
-        let forces = [self.particles.spread(&self.stencil, 0.0), self.constraints.sites.spread(&self.stencil, 0.0)];
-        let flow = self.fluid.cell_fields(&[&forces[0], &forces[1]], self.constraints.uniform_flow);
-        Ok(CellFields { solutes: self.solved_concentrations(), ..flow })
-    }
-
     fn motions_with_dry(&self) -> Vec<Screw> {
         let each = self.motions.iter().zip(&self.state.objects).zip(&self.forces.loads);
         each.map(|((&wet, object), &load)| wet + self.dry.motion(object.kind, load)).collect()
@@ -165,6 +170,7 @@ impl Suspension {
 
     /// Sets `motions` to the wet motions at the present positions. Returns the iterations.
     pub(crate) fn respond(&mut self, is_driven: bool) -> Result<usize, StepError> {
+        self.fluid.tolerance = self.physics.flow_tolerance(false);
         self.midpoints.clone_from(&self.state.objects);
         self.mark_midpoints();
         self.fluid.cover(self.height())?;
@@ -217,13 +223,14 @@ impl Suspension {
                 loads: &self.forces.loads,
                 particles: &particles,
                 chemistry: &self.chemistry,
+                velocities: &self.state.velocities,
                 time,
                 tolerance,
             };
             iterations = self.constraints.solve(&request, &mut self.fluid)?;
         }
-        if self.physics.kinds.iter().any(|kind| kind.body.is_none() && !kind.is_fixed) {
-            self.solve_whole_flow(is_driven, None);
+        if self.needs_whole_flow() {
+            self.solve_whole_flow(is_driven, None)?;
             self.add_flow_at_particles(self.constraints.uniform_flow);
         }
         for id in (0..self.particle_count()).filter(|_| is_driven) {
@@ -234,10 +241,14 @@ impl Suspension {
         Ok(iterations)
     }
 
+    fn needs_whole_flow(&self) -> bool {
+        self.physics.inertia.is_some() || self.physics.kinds.iter().any(|kind| kind.body.is_none() && !kind.is_fixed)
+    }
+
     /// The flow of the particles' loads and the constraints' forces together.
-    fn solve_whole_flow(&mut self, is_driven: bool, thermal: Option<Thermal>) {
+    fn solve_whole_flow(&mut self, is_driven: bool, thermal: Option<Thermal>) -> Result<(), StepError> {
         let forces = [self.particles.spread(&self.stencil, 0.0), self.constraints.sites.spread(&self.stencil, 0.0)];
-        self.fluid.solve(&[&forces[0], &forces[1]], is_driven, thermal);
+        self.fluid.solve(&[&forces[0], &forces[1]], is_driven, thermal)
     }
 
     /// Adds the fluid's present flow and a `uniform` one to the particles' `motions`.
@@ -249,15 +260,24 @@ impl Suspension {
         }
     }
 
+    /// With inertia the flow is solved for the middle of the step.
+    fn driving_time(&self) -> f64 {
+        self.time() + if self.physics.inertia.is_some() { 0.5 * self.physics.time_step } else { 0.0 }
+    }
+
     fn drive(&mut self, is_first: bool) -> Result<(), StepError> {
-        let time = self.time();
-        self.fluid.background.set_time(time)?;
-        let must_look = !self.physics.objects_hold_fluid && (is_first || self.physics.driving.body_force.uses_time());
-        if must_look && self.fluid.background.pushes_unheld_fluid() { Err(StepError::UnheldFluid) } else { Ok(()) }
+        let (physics, time) = (&self.physics, self.driving_time());
+        self.fluid.background.set_time(physics, time)?;
+        let is_unheld = physics.inertia.is_none() && !physics.is_unbalanced && !physics.domain.holds_fluid();
+        if is_unheld && (is_first || physics.driving.body_force.uses_time()) && self.fluid.background.has_net_force() {
+            Err(StepError::UnheldFluid)
+        } else {
+            Ok(())
+        }
     }
 
     fn evaluate_forces(&mut self) -> Result<(), StepError> {
-        self.drive(false)?;
+        self.start()?;
         let (physics, time) = (&self.physics, self.time());
         self.forces.evaluate(&physics.domain, &physics.kinds, &physics.interactions, &self.state.objects, time);
         match self.forces.loads.iter().position(|load| !(load.linear + load.angular).is_finite()) {

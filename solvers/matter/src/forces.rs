@@ -22,7 +22,7 @@ impl Interactions {
         Self { kinds, pairs: vec![Vec::new(); kinds * kinds], walls: vec![Vec::new(); kinds] }
     }
 
-    /// Adds a potential between two kinds, or with `None` between a kind and the walls.
+    /// Adds a potential between two kinds, or with `None` between a kind and the walls and solids.
     pub fn add(&mut self, kind: usize, other: Option<usize>, potential: Potential) {
         match other {
             None => self.walls[kind].push(potential),
@@ -137,9 +137,10 @@ fn load_on(
     pairs: &[DVec3],
     time: f64,
 ) -> (Screw, DVec3) {
+    let reach = repulsions.iter().fold(0.0, |reach, potential| f64::max(reach, 1.001 * potential.cutoff));
     let from_walls = |point: DVec3| match repulsions {
         [] => DVec3::ZERO,
-        _ => domain.walls().map(|wall| wall.normal() * total_force(repulsions, wall.distance(point))).sum(),
+        _ => domain.clearances(point, reach).map(|wall| wall.normal * total_force(repulsions, wall.distance)).sum(),
     };
     let at = object.position;
     let mut stiff = Screw { linear: kind.trap * (object.start - object.unwrapped(domain)), angular: DVec3::ZERO };

@@ -10,6 +10,9 @@ use jostle_base::varying::Varying;
 use crate::reactions::Reaction;
 use crate::shape::Shape;
 
+/// An object that is still in a solid after so many mirrorings stays where it was.
+const MOST_BOUNCES: usize = 5;
+
 /// A linear and an angular vector: force and torque, or velocity and spin.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Screw {
@@ -107,6 +110,10 @@ pub struct Kind {
     pub spin: Option<Varying>,
     /// An obstacle: both motions are prescribed as zero, and it holds the fluid back in a box without walls.
     pub is_fixed: bool,
+    /// A particle's whole mass, if it is not that of the fluid that it displaces.
+    pub mass: Option<f64>,
+    /// A particle's, beyond that of the fluid.
+    pub initial_velocity: Varying,
     /// An entry a solute.
     pub reactions: Vec<Reaction>,
     /// A factor on all rates of absorbing and emitting, by the object's place in the box.
@@ -158,9 +165,30 @@ impl Kind {
     }
 
     /// Translates an object of this kind, and rotates it by a rotation vector in the lab frame. If that takes a blob
-    /// through a wall, the object is moved back by twice the depth, and the answer is true.
+    /// through a wall or into a solid, the object is moved back by twice the depth, and the answer is true.
     #[inline]
     pub fn displace(&self, object: &mut Object, domain: &Domain, by: Screw) -> bool {
+        if domain.solids.is_empty() || by == Screw::ZERO {
+            return self.displace_in_box(object, domain, by);
+        }
+        let before = *object;
+        let crossed = self.displace_in_box(object, domain, by);
+        for bounce in 0..MOST_BOUNCES {
+            let blobs = self.blobs().iter().map(|&blob| object.position + object.orientation * blob);
+            let inside = blobs.filter(|&blob| domain.is_solid_at(blob));
+            let depths = inside.filter_map(|blob| domain.nearest_solid(blob, f64::INFINITY)).map(|(_, solid)| solid);
+            let Some(deepest) = depths.min_by(|a, b| a.distance.total_cmp(&b.distance)) else {
+                return crossed || bounce > 0;
+            };
+            let back = -2.0 * deepest.distance * deepest.normal.normalize_or_zero();
+            self.displace_in_box(object, domain, Screw { linear: back, angular: DVec3::ZERO });
+        }
+        *object = before;
+        true
+    }
+
+    #[inline]
+    fn displace_in_box(&self, object: &mut Object, domain: &Domain, by: Screw) -> bool {
         if by.angular != DVec3::ZERO {
             object.orientation = (DQuat::from_scaled_axis(by.angular) * object.orientation).normalize();
             object.turned += by.angular;

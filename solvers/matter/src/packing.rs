@@ -13,6 +13,8 @@ use rayon::prelude::*;
 use crate::objects::{Kind, Object, Screw};
 
 const DROPS: u64 = 40;
+/// Tries to find a place clear of the solids, in each drop.
+const TRIES: u32 = 20_000;
 /// Pushing aims this much beyond contact, so that true overlaps end after a finite number of pushes.
 const SWELLING: f64 = 1.02;
 /// The pushing is stuck when this many pushes have taken less than a tenth off the overlaps.
@@ -74,7 +76,7 @@ pub fn place(domain: &Domain, rooms: &[Room], objects: &mut [Object], seed: u64)
         objects,
         neighbours: Neighbours::default(),
     };
-    if !packing.drop_at_random(seed) {
+    if !packing.drop_at_random(seed)? {
         packing.push_apart()?;
     }
     for object in objects.iter_mut().filter(|object| rooms[object.kind as usize].region.is_some()) {
@@ -109,7 +111,7 @@ impl Packing<'_> {
     }
 
     /// Says whether every object found a free place.
-    fn drop_at_random(&mut self, seed: u64) -> bool {
+    fn drop_at_random(&mut self, seed: u64) -> Result<bool, Jammed> {
         let mut loose: Vec<bool> = (0..self.objects.len()).map(|id| self.room(id).region.is_some()).collect();
         for drop in 0..DROPS {
             if !loose.contains(&true) {
@@ -117,13 +119,7 @@ impl Packing<'_> {
             }
             let noise = Noise::new(seed, Stream::Placement, drop);
             for id in (0..loose.len()).filter(|&id| loose[id]) {
-                if let Some([low, high]) = self.room(id).region {
-                    self.objects[id].position =
-                        self.domain.wrap(low + (high - low) * noise.uniform_vector([id as u32, 0])).0;
-                    if !self.room(id).is_round() {
-                        self.objects[id].orientation = noise.orientation([id as u32, 1]);
-                    }
-                }
+                self.drop_one(id, noise)?;
             }
             self.sort();
             // Of two loose objects that overlap, the one with the lower id may stay.
@@ -132,7 +128,29 @@ impl Packing<'_> {
             });
             blocked.into_iter().for_each(|(id, blocked)| loose[id] = blocked);
         }
-        !loose.contains(&true)
+        Ok(!loose.contains(&true))
+    }
+
+    /// A random pose in an object's region that is clear of the solids.
+    fn drop_one(&mut self, id: usize, noise: Noise) -> Result<(), Jammed> {
+        let (object, domain) = (&mut self.objects[id], self.domain);
+        let room = &self.rooms[object.kind as usize];
+        let Some([low, high]) = room.region else { return Ok(()) };
+        for attempt in 0..TRIES {
+            object.position = domain.wrap(low + (high - low) * noise.uniform_vector([id as u32, 2 * attempt])).0;
+            if !room.is_round() {
+                object.orientation = noise.orientation([id as u32, 2 * attempt + 1]);
+            }
+            let is_clear = |ball: &Ball| {
+                let (centre, needed) =
+                    (object.position + object.orientation * ball.centre, ball.radius + room.wall_margin);
+                domain.nearest_solid(centre, needed).is_none_or(|(_, solid)| solid.distance >= needed)
+            };
+            if room.balls.iter().all(is_clear) {
+                return Ok(());
+            }
+        }
+        Err(Jammed { kind: object.kind as usize })
     }
 
     /// Gradient descent with momentum on the squared overlaps.
@@ -167,10 +185,12 @@ impl Packing<'_> {
         let balls = |id: usize| {
             self.room(id).balls.iter().map(move |ball| (self.objects[id].orientation * ball.centre, ball.radius))
         };
-        // A round object's region already keeps it off the walls.
-        for wall in self.domain.walls().filter(|_| !room.is_round()) {
-            for (offset, radius) in balls(id) {
-                contacts.add(offset, wall.normal(), wall.distance(object.position + offset), radius + room.wall_margin);
+        // A round object's region already keeps it off the box's walls.
+        let skipped = if room.is_round() { self.domain.walls().count() } else { 0 };
+        for (offset, radius) in balls(id) {
+            let needed = radius + room.wall_margin;
+            for wall in self.domain.clearances(object.position + offset, 2.0 * needed).skip(skipped) {
+                contacts.add(offset, wall.normal, wall.distance, needed);
             }
         }
         self.neighbours.around(place, |other, apart| {

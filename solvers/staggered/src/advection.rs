@@ -30,7 +30,7 @@ impl Advection<'_> {
     }
 
     /// Advances `c` by the Taylor series of so many `terms`; three are stable up to a Courant number of sqrt 3.
-    /// `top` is the value on the open top's face if that is fixed. Returns the amount that came in there.
+    /// `top` is the value on the open top's face if that is fixed, and empty for zero. Returns the amount that came in there.
     pub fn advance(
         &self,
         c: &mut Vec<f64>,
@@ -60,7 +60,7 @@ impl Advection<'_> {
         // Twice the value on the upper face of a cell. A top wall's face is stored as the floor's, where nothing flows.
         let doubled_above = |i: usize, j: usize, k: usize| match top {
             _ if k + 1 < nz || grid.is_periodic() => row(j, k)[i] + row(j, if k + 1 < nz { k + 1 } else { 0 })[i],
-            Some(top) => 2.0 * top[j * stride + i],
+            Some(top) => top.get(j * nx + i).map_or(0.0, |value| 2.0 * value),
             None => 2.0 * row(j, k)[i],
         };
         let face_above = |k: usize| if grid.is_open() { k + 1 } else { (k + 1) % nz };

@@ -139,11 +139,10 @@ impl<N: WhiteNoise> ColumnSolve<'_, N> {
         let mut carry = Carry { across: zero, stream: zero, stream_before: zero };
         if self.periodic {
             let end = self.sweep::<S, DOWN, false>(simd, work, carry);
-            // With s = psi - lambda psi_before, a turn without forcing takes s to lambda^n s, psi to lambda^n (psi + n s).
-            let (decay, turns) = (self.modes.decay.load(simd), self.modes.turns.load(simd));
-            let lambda = self.rows[0].stream.load(simd);
+            // With s = psi - lambda psi_before, a turn without forcing takes s to mu^n s, psi to lambda^n psi + cross s.
+            let (lambda, turns) = (self.modes.lambda.load(simd), self.modes.turns[1].load(simd));
             let s = end.stream_before.mul_add(-lambda, end.stream).scaled(turns);
-            let stream = s.mul_add(decay * work.len() as f64, end.stream).scaled(turns);
+            let stream = s.mul_add(self.modes.cross.load(simd), end.stream).scaled(self.modes.turns[0].load(simd));
             let stream_before = (stream - s).scaled(lambda.max(f64::MIN_POSITIVE).recip());
             carry = Carry { across: end.across.scaled(turns), stream, stream_before };
         }

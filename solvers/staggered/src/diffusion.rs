@@ -10,7 +10,7 @@ use jostle_base::with_simd;
 use rayon::prelude::*;
 
 use crate::columns::Column;
-use crate::factors::{horizontal_symbols, wall_sign};
+use crate::factors::{decay_rate, horizontal_symbols, wall_sign};
 use crate::fft::Complex;
 use crate::field::{CellField, Layout};
 use crate::grid::Grid;
@@ -35,7 +35,7 @@ impl DiffusionSolver {
     pub fn new(grid: &Grid, diffusivity: f64, decay: f64) -> Self {
         let (layout, layers, h2) = (Layout::new(grid), grid.cells[2], grid.spacing.z.powi(2));
         let (transform, is_singular) =
-            (PlaneTransform::new(layout), decay == 0.0 && !grid.ends.contains(&Side::NoSlip));
+            (PlaneTransform::new(layout), decay == 0.0 && !grid.sides[2].contains(&Side::NoSlip));
         let rows = if grid.is_periodic() { 2 } else { layers };
         let mut factors = vec![Lanes::default(); layout.slots() * rows];
         for (at, wavenumber) in transform.wavenumbers().into_iter().enumerate().skip(is_singular.into()) {
@@ -43,16 +43,16 @@ impl DiffusionSolver {
                 + horizontal_symbols(grid, wavenumber).iter().map(|part| part * part).sum::<f64>();
             let (rows, lane) = (&mut factors[at / LANES * rows..][..rows], at % LANES);
             if grid.is_periodic() {
-                let minus_ln_lambda = 2.0 * (0.5 * q2.sqrt()).asinh();
+                let minus_ln_lambda = decay_rate(q2);
                 (rows[0].0[lane], rows[1].0[lane]) =
                     ((-0.5 * minus_ln_lambda).exp(), -1.0 / (-minus_ln_lambda * layers as f64).exp_m1());
                 continue;
             }
             // The pivot's excess over 1 is carried by itself, so that a weak decay between no-flux walls is not rounded away.
-            let mut excess_above = 1.0 + wall_sign(grid.ends[1]);
+            let mut excess_above = 1.0 + wall_sign(grid.sides[2][1]);
             for (k, row) in rows.iter_mut().enumerate().rev() {
                 let excess = q2 + excess_above;
-                row.0[lane] = (excess + if k == 0 { 1.0 + wall_sign(grid.ends[0]) } else { 1.0 }).sqrt().recip();
+                row.0[lane] = (excess + if k == 0 { 1.0 + wall_sign(grid.sides[2][0]) } else { 1.0 }).sqrt().recip();
                 excess_above = excess / (1.0 + excess);
             }
         }
@@ -80,7 +80,7 @@ impl DiffusionSolver {
                 self.substitute::<_, false>(simd, factors, &mut column);
             });
             if !means.is_empty() {
-                mean_flow::solve(self.grid.ends, &mut means, |_| [0.0; 2]);
+                mean_flow::solve(self.grid.sides[2], 0.0, &mut means, |_| [0.0; 2]);
             }
             for k in (0..layers).filter(|_| slot == 0) {
                 column.at(0, k)[0].0[0] += uniform + means.get(k).map_or(0.0, |mean| mean.value[0]);

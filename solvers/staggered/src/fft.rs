@@ -23,6 +23,11 @@ impl<S: Simd> Complex<S> {
     }
 
     #[inline(always)]
+    pub fn splat(simd: S, [re, im]: [f64; 2]) -> Self {
+        Self { re: f64x8::splat(simd, re), im: f64x8::splat(simd, im) }
+    }
+
+    #[inline(always)]
     pub fn load(simd: S, pair: &[Lanes]) -> Self {
         Self { im: pair[1].load(simd), re: pair[0].load(simd) }
     }
@@ -209,7 +214,7 @@ impl Pass {
 #[inline(always)]
 fn twiddle<S: Simd>(simd: S, x: &mut [Complex<S>], twiddles: &[[f64; 2]]) {
     for k in 1..x.len() {
-        x[k] = x[k].times(Complex { re: f64x8::splat(simd, twiddles[k][0]), im: f64x8::splat(simd, twiddles[k][1]) });
+        x[k] = x[k].times(Complex::splat(simd, twiddles[k]));
     }
 }
 

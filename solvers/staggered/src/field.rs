@@ -1,10 +1,13 @@
 //! Storage of fields.
 
+use jostle_base::krylov::combine;
 use jostle_base::memory::prefer_huge_pages;
 use jostle_base::simd::{LANES, Lanes};
 use rayon::prelude::*;
 
 use crate::grid::Grid;
+use crate::planes::VALUES_A_TASK;
+use crate::stokes::ForceDensity;
 
 /// Each row goes on past its end by this many columns, so that a kernel never wraps along a row. In a velocity they
 /// repeat the row's start; in a force density they are added to it.
@@ -17,7 +20,7 @@ pub struct OutOfMemory {
 }
 
 /// The sizes of one plane, which holds either real values or their transform.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Layout {
     pub nx: usize,
     pub ny: usize,
@@ -35,6 +38,11 @@ impl Layout {
         let mut layout = Self { nx, ny, row, plane: 0 };
         layout.plane = (row * ny).max(2 * layout.slots()) | 1;
         layout
+    }
+
+    #[inline(always)]
+    pub fn row_stride(&self) -> usize {
+        self.row * LANES
     }
 
     /// Pairs of lines (real, imaginary) in the transform: eight wavenumbers each.
@@ -55,7 +63,7 @@ pub type FaceField = Field<3>;
 pub type CellField = Field<1>;
 
 /// A field of `C` components, layer by layer.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Field<const C: usize> {
     pub(crate) layout: Layout,
     pub(crate) lines: Vec<Lanes>,
@@ -98,7 +106,7 @@ impl<const C: usize> Field<C> {
 
     #[inline(always)]
     pub fn row_stride(&self) -> usize {
-        self.layout.row * LANES
+        self.layout.row_stride()
     }
 
     #[inline(always)]
@@ -137,19 +145,84 @@ impl<const C: usize> Field<C> {
 
     /// Sets every value from its component and cell, with ghost columns as in a velocity.
     pub fn fill(&mut self, value: impl Fn(usize, [usize; 3]) -> f64 + Sync) {
+        let cells = [self.layout.nx, self.layout.ny, 1];
+        self.set_to(&|component, k, plane: &mut Plane| plane.add_each(&cells, |i, j| value(component, [i, j, k])));
+    }
+
+    /// Sets it to a density, with ghost columns as in a velocity.
+    pub fn set_to(&mut self, source: &dyn ForceDensity) {
         let layout = self.layout;
-        self.lines.par_chunks_exact_mut(layout.plane).enumerate().for_each(|(at, lines)| {
-            lines.fill(Lanes::default());
-            let mut plane = Plane::new(&layout, lines);
-            plane.add_each(&[layout.nx, layout.ny, 1], |i, j| value(at % C, [i, j, at / C]));
-            plane.repeat_into_ghosts(&layout);
+        self.planes_mut().enumerate().for_each(|(at, lines)| {
+            Plane::filled(&layout, lines, source, at % C, at / C).repeat_into_ghosts(&layout);
         });
+    }
+
+    /// Adds another field on the same grid.
+    pub fn add(&mut self, other: &Self) {
+        combine(
+            bytemuck::cast_slice_mut(&mut self.lines),
+            bytemuck::cast_slice(&other.lines),
+            |sum: &mut f64, value: f64| *sum += value,
+        );
+    }
+
+    /// The inverse of [`Self::to_vec`], if there are as many values as the grid takes and memory for them.
+    pub fn from_values(grid: &Grid, values: &[f64]) -> Option<Self> {
+        let mut field = Self::new(grid, grid.cells[2]).ok().filter(|_| values.len() == C * grid.cell_count())?;
+        field.fill(|component, cell| values[component * grid.cell_count() + grid.index(cell)]);
+        Some(field)
+    }
+
+    pub fn to_vec(&self) -> Vec<f64> {
+        let mut values = vec![0.0; C * self.layout.nx * self.layout.ny * self.layers()];
+        self.copy_to(&mut values);
+        values
+    }
+
+    /// Writes component after component, each in the order of [`Self::values`].
+    pub(crate) fn copy_to(&self, values: &mut [f64]) {
+        let (Layout { nx, ny, .. }, layers) = (self.layout, self.layers());
+        values.par_chunks_mut(nx * ny).enumerate().with_min_len(VALUES_A_TASK.div_ceil(nx * ny)).for_each(
+            |(at, values)| {
+                let rows = self.plane(at / layers, at % layers).chunks(self.row_stride());
+                values.chunks_mut(nx).zip(rows).for_each(|(copy, row)| copy.copy_from_slice(&row[..nx]));
+            },
+        );
+    }
+
+    /// Component after component of each layer.
+    pub(crate) fn planes_mut(&mut self) -> impl IndexedParallelIterator<Item = &mut [Lanes]> {
+        self.lines
+            .par_chunks_exact_mut(self.layout.plane)
+            .with_min_len(VALUES_A_TASK.div_ceil(self.layout.plane * LANES))
+    }
+}
+
+impl<const C: usize> ForceDensity for Field<C> {
+    fn add_to(&self, component: usize, layer: usize, plane: &mut Plane) {
+        let (values, stride) = (self.plane(component, layer), plane.row_stride);
+        plane.add_each(&[self.layout.nx, self.layout.ny, 1], |i, j| values[j * stride + i]);
     }
 }
 
 impl<'a> Plane<'a> {
     pub(crate) fn new(layout: &Layout, lines: &'a mut [Lanes]) -> Self {
-        Self { values: bytemuck::cast_slice_mut(lines), row_stride: layout.row * LANES }
+        Self { values: bytemuck::cast_slice_mut(lines), row_stride: layout.row_stride() }
+    }
+
+    /// Sets the lines to one plane of a density, with zeros beyond each row's end.
+    pub(crate) fn filled(
+        layout: &Layout,
+        lines: &'a mut [Lanes],
+        source: &dyn ForceDensity,
+        component: usize,
+        layer: usize,
+    ) -> Self {
+        lines.fill(Lanes::default());
+        let mut plane = Self::new(layout, lines);
+        source.add_to(component, layer, &mut plane);
+        plane.collect_from_ghosts(layout);
+        plane
     }
 
     /// Adds `value(column, row)` everywhere on a grid of `cells`.
@@ -163,13 +236,17 @@ impl<'a> Plane<'a> {
     }
 
     /// Adds `scale` times a plane of another field on the same grid.
+    #[inline(always)]
     pub fn add_scaled(&mut self, grid: &Grid, scale: f64, other: &[f64]) {
-        let stride = self.row_stride;
-        self.add_each(&grid.cells, |i, j| scale * other[j * stride + i]);
+        for (sums, row) in
+            self.values.chunks_exact_mut(self.row_stride).zip(other.chunks(self.row_stride)).take(grid.cells[1])
+        {
+            sums.iter_mut().zip(&row[..grid.cells[0]]).for_each(|(sum, value)| *sum += scale * value);
+        }
     }
 
     #[inline(always)]
-    pub(crate) fn collect_from_ghosts(&mut self, layout: &Layout) {
+    fn collect_from_ghosts(&mut self, layout: &Layout) {
         for row in self.values.chunks_exact_mut(self.row_stride).take(layout.ny) {
             for i in (0..GHOST_COLUMNS).rev() {
                 row[i] += std::mem::take(&mut row[layout.nx + i]);

@@ -3,18 +3,19 @@
 use glam::DVec3;
 use jostle_base::domain::{Domain, Side};
 
-/// A grid over a box that has walls across one axis at most.
+/// A grid over a box.
 ///
-/// Everything here is in *grid axes*: the box's axes turned cyclically, which keeps their handedness, so that any
-/// walls lie across the third. Component `c` of cell `(i, j, k)` sits on that cell's low face across axis `c`.
+/// Everything here is in *grid axes*: the box's axes turned cyclically, which keeps their handedness, so that the
+/// periodic ones come first. Component `c` of cell `(i, j, k)` sits on that cell's low face across axis `c`. Between
+/// two walls face 0 holds zero, and stands for both.
 #[derive(Clone, Copy, Debug)]
 pub struct Grid {
     /// Cells on each axis. Under an open top, the layers that cover the box: a field may hold more or fewer.
     pub cells: [usize; 3],
     pub spacing: DVec3,
     pub origin: DVec3,
-    /// The low and high end of the third axis.
-    pub ends: [Side; 2],
+    /// The low and high end of each axis.
+    pub sides: [[Side; 2]; 3],
     /// The box's axis that each grid axis is.
     pub box_axes: [usize; 3],
 }
@@ -53,13 +54,14 @@ impl Grid {
 
     /// As [`Self::new`], for an open top, where the layers need not end with the box.
     pub fn with_spacing(domain: &Domain, cells: [usize; 3], spacing: DVec3) -> Self {
-        let across = domain.wall_axis().unwrap_or(2);
+        let is_last = |&axis: &usize| !domain.is_periodic(axis) && domain.is_periodic((axis + 1) % 3);
+        let across = (0..3).find(is_last).unwrap_or(2);
         let box_axes = [(across + 1) % 3, (across + 2) % 3, across];
         Self {
             cells: box_axes.map(|axis| cells[axis]),
             spacing: box_axes.map(|axis| spacing[axis]).into(),
             origin: box_axes.map(|axis| domain.origin[axis]).into(),
-            ends: domain.sides[across],
+            sides: box_axes.map(|axis| domain.sides[axis]),
             box_axes,
         }
     }
@@ -69,16 +71,38 @@ impl Grid {
     }
 
     pub fn is_open(&self) -> bool {
-        self.ends[1] == Side::Open
+        self.sides[2][1] == Side::Open
     }
 
     pub fn is_periodic(&self) -> bool {
-        self.ends[0] == Side::Periodic
+        !self.is_walled(2)
     }
 
-    /// Whether a no-slip wall holds the fluid against a net force along it.
-    pub fn is_held(&self) -> bool {
-        self.ends.contains(&Side::NoSlip)
+    #[inline(always)]
+    pub fn is_walled(&self, axis: usize) -> bool {
+        self.sides[axis][0] != Side::Periodic
+    }
+
+    /// Whether it is a duct or a closed box.
+    #[inline(always)]
+    pub fn has_side_walls(&self) -> bool {
+        self.is_walled(1)
+    }
+
+    /// Whether a wall across an axis is no-slip.
+    pub fn sticks(&self, axis: usize) -> bool {
+        self.sides[axis].contains(&Side::NoSlip)
+    }
+
+    /// The axis and end of each wall.
+    pub fn walls(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let sides = self.sides;
+        (0..6).map(|face| (face / 2, face % 2)).filter(move |&(axis, end)| sides[axis][end].is_wall())
+    }
+
+    /// The squared number of an axis's cells in one spacing along z.
+    pub(crate) fn squared_step(&self, axis: usize) -> f64 {
+        (self.spacing.z / self.spacing[axis]).powi(2)
     }
 
     #[inline(always)]
@@ -120,9 +144,9 @@ impl Grid {
         self.vector_to_box(self.origin + DVec3::from(cell.map(|index| index as f64 + 0.5)) * self.spacing)
     }
 
-    /// A point of the box, moved along the third axis onto the grid's low (0) or high (1) end.
-    pub fn onto_end(&self, mut point: DVec3, end: usize) -> DVec3 {
-        point[self.box_axes[2]] = self.origin.z + (end * self.cells[2]) as f64 * self.spacing.z;
+    /// A point of the box, moved along an axis onto the grid's low (0) or high (1) end.
+    pub fn onto_end(&self, mut point: DVec3, axis: usize, end: usize) -> DVec3 {
+        point[self.box_axes[axis]] = self.origin[axis] + (end * self.cells[axis]) as f64 * self.spacing[axis];
         point
     }
 
@@ -132,8 +156,45 @@ impl Grid {
 
     /// Every cell, the first grid axis fastest.
     pub fn each_cell(&self) -> impl Iterator<Item = [usize; 3]> + use<> {
-        let [nx, ny, nz] = self.cells;
-        (0..nx * ny * nz).map(move |at| [at % nx, at / nx % ny, at / nx / ny])
+        let grid = *self;
+        (0..self.cell_count()).map(move |index| grid.cell_at(index))
+    }
+
+    /// A cell's place in [`Self::each_cell`].
+    #[inline]
+    pub fn index(&self, [i, j, k]: [usize; 3]) -> usize {
+        i + self.cells[0] * (j + self.cells[1] * k)
+    }
+
+    #[inline]
+    pub fn cell_at(&self, index: usize) -> [usize; 3] {
+        let [nx, ny, _] = self.cells;
+        [index % nx, index / nx % ny, index / nx / ny]
+    }
+
+    /// The next cell towards an end of an axis, as if that were periodic.
+    #[inline]
+    pub fn next_to(&self, mut cell: [usize; 3], axis: usize, end: usize) -> [usize; 3] {
+        let last = self.cells[axis] - 1;
+        cell[axis] = if cell[axis] == end * last { (1 - end) * last } else { cell[axis] + 2 * end - 1 };
+        cell
+    }
+
+    #[inline]
+    pub fn is_beside_wall(&self, cell: [usize; 3], axis: usize, end: usize) -> bool {
+        self.is_walled(axis) && cell[axis] == end * (self.cells[axis] - 1)
+    }
+
+    /// The cells at one end of an axis, the next axis fastest.
+    pub fn each_beside(&self, axis: usize, end: usize) -> impl Iterator<Item = [usize; 3]> + use<> {
+        let grid = *self;
+        (0..self.cell_count() / self.cells[axis]).map(move |at| grid.beside(axis, end, at))
+    }
+
+    pub(crate) fn beside(&self, axis: usize, end: usize, at: usize) -> [usize; 3] {
+        let (mut cell, fast) = ([end * (self.cells[axis] - 1); 3], (axis + 1) % 3);
+        (cell[fast], cell[(axis + 2) % 3]) = (at % self.cells[fast], at / self.cells[fast]);
+        cell
     }
 
     /// Every cell, as it is named on the grid's axes, but with the box's x fastest.
@@ -142,25 +203,25 @@ impl Grid {
         Self { cells: self.to_box_axes(self.cells), ..grid }.each_cell().map(move |cell| grid.to_grid_axes(cell))
     }
 
-    /// The stored layer that stands for `level` of the third axis. A tangential velocity is odd about a no-slip
+    /// The stored layer that stands for `level` of an axis. A tangential velocity is odd about a no-slip
     /// wall's own and even about a free-slip wall; the normal velocity is odd about both.
     #[inline(always)]
-    pub fn mirror(&self, location: Location, level: i32) -> Mirror {
-        if level > 0 && (level < self.cells[2] as i32 || self.is_open()) {
+    pub fn mirror(&self, axis: usize, location: Location, level: i32) -> Mirror {
+        if level > 0 && (level < self.cells[axis] as i32 || self.sides[axis][1] == Side::Open) {
             Mirror { layer: level as usize, sign: 1.0, walls: [0.0; 2] }
         } else {
-            self.mirror_at_ends(location, level)
+            self.mirror_at_ends(axis, location, level)
         }
     }
 
-    fn mirror_at_ends(&self, location: Location, mut level: i32) -> Mirror {
-        let layers = self.cells[2] as i32;
+    fn mirror_at_ends(&self, axis: usize, location: Location, mut level: i32) -> Mirror {
+        let (layers, ends) = (self.cells[axis] as i32, self.sides[axis]);
         let (mut sign, mut walls) = (1.0, [0.0; 2]);
-        if self.is_periodic() {
+        if !self.is_walled(axis) {
             return Mirror { layer: level.rem_euclid(layers) as usize, sign, walls };
         }
         loop {
-            let end = usize::from(level >= layers && !self.is_open());
+            let end = usize::from(level >= layers && ends[1] != Side::Open);
             let wall = end as i32 * layers;
             if location == Location::Node && level == wall {
                 return Mirror { layer: 0, sign: 0.0, walls };
@@ -171,7 +232,7 @@ impl Grid {
             level = 2 * wall - level - location as i32;
             if location == Location::Node {
                 sign = -sign;
-            } else if self.ends[end] == Side::NoSlip {
+            } else if ends[end] == Side::NoSlip {
                 walls[end] += 2.0 * sign;
                 sign = -sign;
             } else {

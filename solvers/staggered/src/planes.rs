@@ -64,30 +64,17 @@ impl PlaneTransform {
         field: &mut Field<C>,
         scratch: &PerThread<Vec<Lanes>>,
     ) {
-        self.planes(field).enumerate().for_each(|(at, lines)| {
-            lines.fill(Lanes::default());
-            let mut plane = Plane::new(&self.layout, lines);
-            source.add_to(at % C, at / C, &mut plane);
-            plane.collect_from_ghosts(&self.layout);
+        field.planes_mut().enumerate().for_each(|(at, lines)| {
+            Plane::filled(&self.layout, lines, source, at % C, at / C);
             self.forward(lines, &mut scratch.mine());
         });
     }
 
     pub fn inverse_all<const C: usize>(&self, field: &mut Field<C>, scratch: &PerThread<Vec<Lanes>>) {
-        self.planes(field).for_each(|lines| {
+        field.planes_mut().for_each(|lines| {
             self.inverse(lines, &mut scratch.mine());
             Plane::new(&self.layout, lines).repeat_into_ghosts(&self.layout);
         });
-    }
-
-    fn planes<'a, const C: usize>(
-        &self,
-        field: &'a mut Field<C>,
-    ) -> impl IndexedParallelIterator<Item = &'a mut [Lanes]> + use<'a, C> {
-        field
-            .lines
-            .par_chunks_exact_mut(self.layout.plane)
-            .with_min_len(VALUES_A_TASK.div_ceil(self.layout.plane * LANES))
     }
 
     /// Replaces real values, with zeros beyond each row's end, by twice their transform.

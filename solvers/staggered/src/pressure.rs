@@ -2,35 +2,33 @@
 
 use crate::field::{FaceField, Plane};
 use crate::grid::{Grid, Location};
+use crate::solver::Medium;
 use crate::stokes::ForceDensity;
 
 /// The pressure at cell centres, first axis fastest, for `velocity` = L^-1 `force` without noise.
 ///
-/// grad p = f + eta lap v holds exactly on the grid, so p is that sum along any path. A uniform gradient that balances
+/// grad p = f + (eta lap - inertia) v holds exactly on the grid, so p is that sum along any path. A uniform gradient that balances
 /// a net force is left out. The mean is zero: over the box, or over the highest layer under an open top.
-pub fn pressure(grid: &Grid, viscosity: f64, force: &dyn ForceDensity, velocity: &FaceField) -> Vec<f64> {
+pub(crate) fn pressure(grid: &Grid, medium: Medium, force: &dyn ForceDensity, velocity: &FaceField) -> Vec<f64> {
     let [nx, ny, _] = grid.cells;
     // The top face's Laplacian needs the layer above it.
     let layers = velocity.layers() - usize::from(grid.is_open());
     let layout = velocity.layout;
     let mut lines = vec![Default::default(); layout.plane];
     let mut rise = |component: usize, k: usize| -> Vec<f64> {
-        lines.fill(Default::default());
-        let mut plane = Plane::new(&layout, &mut lines);
-        force.add_to(component, k, &mut plane);
-        plane.collect_from_ghosts(&layout);
+        let mut plane = Plane::filled(&layout, &mut lines, force, component, k);
         // A moving wall's share of the Laplacian is already in the force.
-        let at = |i: usize, j: usize, step: i32| {
-            let mirror = grid.mirror(Location::of(component, 2), k as i32 + step);
-            mirror.sign * velocity.get(component, [i % nx, j % ny, mirror.layer])
+        let beside = |mut cell: [usize; 3], axis: usize, step: i32| {
+            let mirror = grid.mirror(axis, Location::of(component, axis), cell[axis] as i32 + step);
+            cell[axis] = mirror.layer;
+            mirror.sign * velocity.get(component, cell)
         };
         plane.add_each(&grid.cells, |i, j| {
-            let sums = [
-                at(i + 1, j, 0) + at(i + nx - 1, j, 0),
-                at(i, j + 1, 0) + at(i, j + ny - 1, 0),
-                at(i, j, 1) + at(i, j, -1),
-            ];
-            viscosity * (0..3).map(|axis| (sums[axis] - 2.0 * at(i, j, 0)) / grid.spacing[axis].powi(2)).sum::<f64>()
+            let (cell, here) = ([i, j, k], velocity.get(component, [i, j, k]));
+            let curvature = |axis: usize| {
+                (beside(cell, axis, 1) + beside(cell, axis, -1) - 2.0 * here) / grid.spacing[axis].powi(2)
+            };
+            medium.viscosity * (0..3).map(curvature).sum::<f64>() - medium.inertia * here
         });
         (0..nx * ny).map(|at| grid.spacing[component] * plane.values[at / nx * plane.row_stride + at % nx]).collect()
     };
@@ -38,7 +36,8 @@ pub fn pressure(grid: &Grid, viscosity: f64, force: &dyn ForceDensity, velocity:
 
     let mut p = vec![0.0; nx * ny * layers];
     let (along_x, along_y) = (rise(0, 0), rise(1, 0));
-    let (uniform_x, uniform_y) = (mean(&along_x), mean(&along_y));
+    let (uniform_x, uniform_y) =
+        (f64::from(!grid.is_walled(0)) * mean(&along_x), f64::from(!grid.is_walled(1)) * mean(&along_y));
     for at in 1..nx * ny {
         p[at] = if at < nx { p[at - 1] + along_x[at] - uniform_x } else { p[at - nx] + along_y[at] - uniform_y };
     }

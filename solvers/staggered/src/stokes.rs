@@ -1,4 +1,4 @@
-//! The direct solve of -eta lap v + grad p = f, div v = 0, with thermal noise.
+//! The direct solve of (inertia - eta lap) v + grad p = f, div v = 0, for walls across one axis at most.
 
 use jostle_base::noise::Noise;
 use jostle_base::simd::*;
@@ -12,6 +12,7 @@ use crate::field::{FaceField, Layout, Plane};
 use crate::grid::Grid;
 use crate::mean_flow::{self, MeanLayer};
 use crate::planes::{PlaneTransform, VALUES_A_TASK};
+use crate::solver::Medium;
 
 /// A force or a scalar's source per volume, produced plane by plane so that each is transformed while it is still in the cache.
 pub trait ForceDensity: Sync {
@@ -24,7 +25,7 @@ impl<F: Fn(usize, usize, &mut Plane) + Sync> ForceDensity for F {
     }
 }
 
-/// The thermal velocity of one time step, of covariance 2 kT L^-1/(dV dt).
+/// The thermal noise of one time step. Without inertia it is a velocity of covariance 2 kT L^-1/(dV dt).
 #[derive(Clone, Copy, Debug)]
 pub struct Thermal {
     pub noise: Noise,
@@ -40,9 +41,11 @@ struct Scratch {
 
 /// Transforms along the two periodic axes, and banded solves along the third.
 #[derive(Debug)]
-pub struct StokesSolver {
+pub(crate) struct StokesSolver {
     grid: Grid,
     viscosity: f64,
+    /// In units of eta/h^2.
+    inertia: f64,
     transform: PlaneTransform,
     factors: Factors,
     scratch: PerThread<Scratch>,
@@ -50,12 +53,14 @@ pub struct StokesSolver {
 }
 
 impl StokesSolver {
-    pub fn new(grid: &Grid, viscosity: f64) -> Self {
+    pub fn new(grid: &Grid, Medium { viscosity, inertia }: Medium) -> Self {
+        let inertia = inertia * grid.spacing.z.powi(2) / viscosity;
         let transform = PlaneTransform::new(Layout::new(grid));
-        let factors = Factors::new(grid, &transform.wavenumbers());
+        let factors = Factors::new(grid, inertia, &transform.wavenumbers());
         Self {
             grid: *grid,
             viscosity,
+            inertia,
             transform,
             factors,
             scratch: PerThread::default(),
@@ -70,8 +75,7 @@ impl StokesSolver {
         Layout::new(grid).slots() as f64 * a_slot as f64 + scratch
     }
 
-    /// Sets `velocity` to L^-1 `force`, plus the thermal velocity if there is one. Under an open top the field's
-    /// layers may be any number that covers the force; in other boxes they are the grid's.
+    /// Sets `velocity` to L^-1 `force`, plus the thermal velocity if there is one, which is right only without inertia.
     pub fn solve(&self, force: &dyn ForceDensity, thermal: Option<Thermal>, velocity: &mut FaceField) {
         self.solve_with(force, thermal.as_ref().map(|thermal| (&thermal.noise, thermal.kt_per_time)), velocity);
     }
@@ -95,14 +99,20 @@ impl StokesSolver {
             let (modes, rows) = (&self.factors.modes[slot], self.factors.rows(slot));
             let solve = ColumnSolve { modes, rows, periodic, force_scale: scale, noise };
             // The mean flow is lane 0 of slot 0, which the column solve leaves zero.
+            let mut rising = 0.0;
             if slot == 0 {
                 self.solve_mean_flow(&solve, &mut column, &mut scratch.mean);
+                if periodic && self.inertia > 0.0 {
+                    rising = (0..layers).map(|k| column.at(2, k)[0].0[0]).sum::<f64>() * scale
+                        / (self.inertia * layers as f64);
+                }
             }
             scratch.column.resize(layers, Unknowns::default());
             with_simd!(simd => solve.run(simd, &mut column, &mut scratch.column));
             if slot == 0 {
                 for (k, layer) in scratch.mean.iter().enumerate() {
                     (column.at(0, k)[0].0[0], column.at(1, k)[0].0[0]) = layer.value.into();
+                    column.at(2, k)[0].0[0] = rising;
                 }
             }
         });
@@ -113,7 +123,7 @@ impl StokesSolver {
         mean.extend(
             (0..column.layers()).map(|k| MeanLayer::new([0, 1].map(|c| solve.force_scale * column.at(c, k)[0].0[0]))),
         );
-        mean_flow::solve(self.grid.ends, mean, |k| {
+        mean_flow::solve(self.grid.sides[2], self.inertia, mean, |k| {
             let Some((noise, amplitude)) = solve.noise else { return [0.0; 2] };
             let lane = k % 2 * LANES;
             let normals = with_simd!(simd => {
@@ -156,7 +166,8 @@ mod tests {
             ends.into_iter().flat_map(|ends| [[4, 6, 3], [5, 3, 4], [3, 4, 2]].map(|cells| (ends, cells)))
         {
             let grid = Grid::new(&Domain::new(DVec3::new(3.1e-6, 4.3e-6, 2.3e-6), 2, ends), cells);
-            let (solver, kt_per_time) = (StokesSolver::new(&grid, 0.9e-3), 4.1e-21 / 3e-4);
+            let (solver, kt_per_time) =
+                (StokesSolver::new(&grid, Medium { viscosity: 0.9e-3, inertia: 0.0 }), 4.1e-21 / 3e-4);
             let [nx, ny, nz] = cells;
             let faces: Vec<(usize, [usize; 3])> =
                 (0..3 * nx * ny * nz).map(|at| (at % 3, [at / 3 % nx, at / 3 / nx % ny, at / 3 / nx / ny])).collect();

@@ -128,7 +128,7 @@ impl Exchange<'_> {
             [self.grid.source_total, self.displaced.1, self.grid.inflow()].into_iter().chain(emissions.iter().copied());
         let supply: f64 = supplies.clone().sum();
         let mut guess = preconditioner.guess(&vec![0.0; sinks.len() + patches.len()], -supply);
-        if self.grid.solver.is_singular() && preconditioner.per_mean.is_none() {
+        if self.grid.is_singular() && preconditioner.per_mean.is_none() {
             let all = || supplies.clone().chain(patches.iter().map(|patch| patch.emission));
             let size = all().map(f64::abs).sum::<f64>() + self.grid.source_size;
             if !self.grid.solute.has_fixed_mean && all().sum::<f64>().abs() > BALANCED * size {
@@ -159,8 +159,8 @@ impl Exchange<'_> {
             outside = self.residual(&guess, true).1;
         }
 
-        let balancing =
-            if self.grid.solver.is_singular() { -(supply + guess.strengths.iter().sum::<f64>()) } else { 0.0 };
+        self.grid.refuse_unless_converged()?;
+        let balancing = if self.grid.is_singular() { -(supply + guess.strengths.iter().sum::<f64>()) } else { 0.0 };
         let spilled = self.sites.spilled(&self.grid.stencil) + self.displaced.0.spilled(&self.grid.stencil);
         let mut exchanged = Exchanged {
             absorbed: vec![0.0; emissions.len()],
@@ -194,7 +194,10 @@ impl Exchange<'_> {
             radius: self.physics.resolution.reactive_radius(),
             diffusivity: solute.diffusivity,
             screening: ((self.grid.inverse_step + solute.decay) / solute.diffusivity).sqrt(),
-            walls: domain.walls().map(|wall| (wall, if solute.ends[wall.end].is_fixed { -1.0 } else { 1.0 })).collect(),
+            walls: domain
+                .walls()
+                .map(|wall| (wall, if solute.ends[wall.axis][wall.end].is_fixed { -1.0 } else { 1.0 }))
+                .collect(),
         };
         let (points, resistances): (Vec<DVec3>, Vec<f64>) =
             sinks.iter().map(|sink| (sink.position, sink.resistance)).unzip();
@@ -215,7 +218,7 @@ impl Exchange<'_> {
             .map(|_| 1.0)
             .chain(patches.iter().map(|patch| self.weight(patch) * patch.conductance))
             .collect();
-        if self.grid.solver.is_singular() && !solute.has_fixed_mean && of_mean.iter().any(|&part| part > 0.0) {
+        if self.grid.is_singular() && !solute.has_fixed_mean && of_mean.iter().any(|&part| part > 0.0) {
             preconditioner.per_mean = Some(preconditioner.strengths(&of_mean));
         }
         Ok(preconditioner)

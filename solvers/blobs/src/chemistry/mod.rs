@@ -40,7 +40,7 @@ struct Block {
 pub struct SoluteResponse {
     /// The rate at which each object absorbs it.
     pub uptake: Vec<f64>,
-    /// Over the whole box, the bodies' insides included.
+    /// Over all cells that hold fluid, the bodies' insides included.
     pub mean: f64,
     pub iterations: usize,
     /// The rates of the budget's terms.
@@ -239,7 +239,7 @@ impl Chemistry {
             absorbed: uptake.iter().sum(),
             decayed: grid.solute.decay * amount,
         };
-        SoluteResponse { uptake, mean: amount / physics.domain.volume(), iterations: exchanged.iterations, rates }
+        SoluteResponse { uptake, mean: amount / physics.wet_volume(), iterations: exchanged.iterations, rates }
     }
 
     fn add_slips(
@@ -293,8 +293,8 @@ impl Chemistry {
         self.phoresis(particle.kind as usize, &physics.kinds[particle.kind as usize], id, 0)[1]
     }
 
-    pub fn wall_slip(&self, component: usize, cell: [usize; 3], time: f64) -> f64 {
-        self.grids.iter().map(|grid| grid.wall_slip(component, cell, time)).sum()
+    pub fn wall_slip(&self, wall: (usize, usize), component: usize, cell: [usize; 3], time: f64) -> f64 {
+        self.grids.iter().map(|grid| grid.wall_slip(wall, component, cell, time)).sum()
     }
 
     /// Ends a step: takes the last solve as the new state, and carries it with the step's `flow`.
@@ -303,7 +303,7 @@ impl Chemistry {
         let fastest = if physics.advects() { flow.fastest() } else { DVec3::ZERO };
         let courant = (fastest * dt / flow.grid.spacing).max_element();
         if courant > 1.0 {
-            return Err(StepError::Courant { number: courant });
+            return Err(StepError::Courant { number: courant, is_of_solutes: true });
         }
         state.fastest_flow = state.fastest_flow.max(fastest.max_element());
         for ((grid, response), state) in self.grids.iter().zip(&self.responses).zip(&mut state.solutes) {
@@ -316,7 +316,7 @@ impl Chemistry {
             state.iterations += response.iterations as u64;
             if !grid.solute.is_steady {
                 state.concentration.clear();
-                state.concentration.extend(grid.field.values(0));
+                state.concentration.extend(grid.wet(grid.field.values(0)));
                 grid.advect(state, flow, fastest, &mut self.work);
             }
         }
@@ -324,10 +324,10 @@ impl Chemistry {
     }
 
     /// A solute's concentration now, in a cell on the grid's axes. A steady one's is that of the last solve.
-    pub fn concentration(&self, state: &State, solute: usize, [i, j, k]: [usize; 3]) -> f64 {
-        let [nx, ny, _] = self.grids[solute].stencil.grid.cells;
-        let stored = state.solutes[solute].concentration.get(i + nx * (j + ny * k));
-        stored.copied().unwrap_or_else(|| self.grids[solute].field.get(0, [i, j, k]))
+    pub fn concentration(&self, state: &State, solute: usize, cell: [usize; 3]) -> f64 {
+        let (grid, index) = (&self.grids[solute], self.grids[solute].stencil.grid.index(cell));
+        let stored = state.solutes[solute].concentration.get(index);
+        stored.copied().unwrap_or_else(|| if grid.is_wet(index) { grid.field.get(0, cell) } else { 0.0 })
     }
 }
 

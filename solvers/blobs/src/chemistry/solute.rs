@@ -6,10 +6,15 @@
 //!
 //! Diffusion is by backward Euler, or steady. Advection follows the fluid's solve as a step of its own.
 
+use std::sync::Arc;
+
 use glam::DVec3;
 use jostle_base::domain::Side;
+use jostle_base::krylov::Convergence;
 use jostle_base::varying::Varying;
-use jostle_staggered::{Advection, CellField, DiffusionSolver, ForceDensity, Plane};
+use jostle_staggered::{
+    Advection, CarvedDiffusion, Carving, CellField, DiffusionSolver, ForceDensity, Plane, SCALAR_TOLERANCE, WallValues,
+};
 
 use crate::interpolate::Flow;
 use crate::physics::{Physics, StepError};
@@ -29,8 +34,8 @@ pub struct Solute {
     pub is_steady: bool,
     /// For a steady solute that nothing else pins: a uniform source keeps its mean at that of `initial`.
     pub has_fixed_mean: bool,
-    /// At the low and the high end of the axis that is not periodic.
-    pub ends: [End; 2],
+    /// By the box's axis and end. Solids let nothing through.
+    pub ends: [[End; 2]; 3],
 }
 
 #[derive(Clone, Debug, Default)]
@@ -56,11 +61,17 @@ pub struct Budget {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct SoluteState {
-    /// On the grid's axes, the first fastest. Empty for a steady solute.
+    /// On the grid's axes, the first fastest, and zero in solids. Empty for a steady solute.
     pub concentration: Vec<f64>,
     pub budget: Budget,
     /// Of all steps' solves.
     pub iterations: u64,
+}
+
+#[derive(Debug)]
+enum Solver {
+    Direct(DiffusionSolver),
+    Carved(CarvedDiffusion),
 }
 
 #[derive(Debug)]
@@ -69,14 +80,18 @@ pub(super) struct SoluteGrid {
     pub solute: Solute,
     /// Its grid's ends are those of the solute.
     pub stencil: Stencil,
-    pub solver: DiffusionSolver,
-    /// The latest solution.
+    solver: Solver,
+    /// A solve that has not converged.
+    failure: Option<Convergence>,
+    carving: Option<Arc<Carving>>,
+    solids_slide: bool,
+    /// The latest solution. A cell in a solid has the value of the nearest wet one.
     pub field: CellField,
     /// 1/dt, or zero for a steady solute.
     pub inverse_step: f64,
     pub initial_mean: f64,
-    /// Each end's concentration, or its flux times h/chi, as two layers.
-    ends: CellField,
+    /// Each end's concentration, or its flux times h/chi.
+    ends: WallValues<1>,
     source: Option<CellField>,
     /// The source summed over the box.
     pub source_total: f64,
@@ -88,98 +103,145 @@ pub(super) struct SoluteGrid {
 impl SoluteGrid {
     pub fn new(physics: &Physics, stencil: &Stencil, index: usize) -> Result<Self, StepError> {
         let (solute, mut stencil) = (physics.solutes[index].clone(), stencil.clone());
-        if !stencil.grid.is_periodic() {
-            stencil.grid.ends =
-                solute.ends.each_ref().map(|end| if end.is_fixed { Side::NoSlip } else { Side::FreeSlip });
+        for axis in (0..3).filter(|&axis| physics.resolution.grid.is_walled(axis)) {
+            let ends = solute.ends[stencil.grid.box_axes[axis]].each_ref();
+            stencil.grid.sides[axis] = ends.map(|end| if end.is_fixed { Side::NoSlip } else { Side::FreeSlip });
         }
         let (grid, inverse_step) = (stencil.grid, if solute.is_steady { 0.0 } else { physics.time_step.recip() });
-        let mut field = CellField::new(&grid, grid.cells[2])?;
-        field.fill(|_, cell| solute.initial.at(grid.centre_position(cell), 0.0));
-        let initial_mean = field.values(0).sum::<f64>() / grid.cell_count() as f64;
-        if !initial_mean.is_finite() {
-            return Err(StepError::NoFiniteSolute { solute: index });
-        }
-        Ok(Self {
-            solver: DiffusionSolver::new(&grid, solute.diffusivity, inverse_step + solute.decay),
-            ends: CellField::new(&grid, 2)?,
+        let (chi, decay) = (solute.diffusivity, inverse_step + solute.decay);
+        let solver = match &physics.carving {
+            Some(carving) => Solver::Carved(CarvedDiffusion::new(&grid, carving, chi, decay)),
+            None if !grid.has_side_walls() => Solver::Direct(DiffusionSolver::new(&grid, chi, decay)),
+            None => {
+                Solver::Carved(CarvedDiffusion::new(&grid, &Arc::new(Carving::new(&physics.domain, &grid)), chi, decay))
+            }
+        };
+        let mut made = Self {
+            solver,
+            failure: None,
+            carving: physics.carving.clone(),
+            solids_slide: physics.domain.solids.iter().any(|solid| solid.slides()),
+            field: CellField::new(&grid, grid.cells[2])?,
+            ends: WallValues::new(&grid),
             source: solute.source.constant().is_none().then(|| CellField::new(&grid, grid.cells[2])).transpose()?,
             source_total: 0.0,
             source_size: 0.0,
             is_laid: false,
+            initial_mean: 0.0,
             index,
             solute,
             stencil,
-            field,
             inverse_step,
-            initial_mean,
-        })
+        };
+        made.initial_mean = made.initial().sum::<f64>() * grid.cell_volume() / physics.wet_volume();
+        if made.initial_mean.is_finite() { Ok(made) } else { Err(StepError::NoFiniteSolute { solute: index }) }
+    }
+
+    pub fn is_wet(&self, cell: usize) -> bool {
+        self.carving.as_ref().is_none_or(|carving| carving.is_wet(cell))
+    }
+
+    /// Values for every cell, made zero in the dry ones.
+    pub fn wet(&self, values: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
+        values.enumerate().map(|(cell, value)| if self.is_wet(cell) { value } else { 0.0 })
+    }
+
+    fn initial(&self) -> impl Iterator<Item = f64> {
+        let grid = &self.stencil.grid;
+        self.wet(grid.each_cell().map(|cell| self.solute.initial.at(grid.centre_position(cell), 0.0)))
+    }
+
+    /// Whether nothing fixes the mean of the solution.
+    pub fn is_singular(&self) -> bool {
+        match &self.solver {
+            Solver::Direct(solver) => solver.is_singular(),
+            Solver::Carved(solver) => solver.is_singular,
+        }
+    }
+
+    fn end(&self, axis: usize, end: usize) -> &End {
+        &self.solute.ends[self.stencil.grid.box_axes[axis]][end]
     }
 
     pub fn starting_state(&self) -> SoluteState {
-        let grid = &self.stencil.grid;
-        let cells = grid.each_cell().filter(|_| !self.solute.is_steady);
-        let concentration: Vec<f64> =
-            cells.map(|cell| self.solute.initial.at(grid.centre_position(cell), 0.0)).collect();
-        let start = concentration.iter().sum::<f64>() * grid.cell_volume();
+        let concentration: Vec<f64> = if self.solute.is_steady { Vec::new() } else { self.initial().collect() };
+        let start = concentration.iter().sum::<f64>() * self.stencil.grid.cell_volume();
         SoluteState { concentration, budget: Budget { start, ..Budget::default() }, iterations: 0 }
     }
 
     /// Lays the source and the ends' values at a time.
     pub fn set_time(&mut self, time: f64) -> Result<(), StepError> {
-        let (grid, solute) = (&self.stencil.grid, &self.solute);
-        if !self.is_laid || solute.ends.iter().any(|end| end.given.uses_time()) {
-            self.ends.fill(|_, [i, j, end]| {
-                let value = solute.ends[end].given.at(grid.onto_end(grid.centre_position([i, j, 0]), end), time);
-                if solute.ends[end].is_fixed { value } else { value * grid.spacing.z / solute.diffusivity }
-            });
+        let (grid, solute, is_laid) = (&self.stencil.grid, &self.solute, std::mem::replace(&mut self.is_laid, true));
+        let mut is_finite = true;
+        for (axis, end) in grid.walls() {
+            let End { is_fixed, given, .. } = &solute.ends[grid.box_axes[axis]][end];
+            let scale = if *is_fixed { 1.0 } else { grid.spacing[axis] / solute.diffusivity };
+            if !given.is_zero() && (!is_laid || given.uses_time()) {
+                is_finite &= self.ends.lay(axis, end, |_, cell| {
+                    scale * given.at(grid.onto_end(grid.centre_position(cell), axis, end), time)
+                });
+            }
         }
-        if !self.is_laid || solute.source.uses_time() {
-            self.source
-                .iter_mut()
-                .for_each(|field| field.fill(|_, cell| solute.source.at(grid.centre_position(cell), time)));
-            let uniform = || solute.source.at(DVec3::ZERO, time) * grid.cell_count() as f64;
+        if !is_laid || solute.source.uses_time() {
+            let is_wet =
+                |cell: [usize; 3]| self.carving.as_ref().is_none_or(|carving| carving.is_wet(grid.index(cell)));
+            let source =
+                |cell: [usize; 3]| if is_wet(cell) { solute.source.at(grid.centre_position(cell), time) } else { 0.0 };
+            self.source.iter_mut().for_each(|field| field.fill(|_, cell| source(cell)));
+            let wet_cells = self.carving.as_ref().map_or(grid.cell_count(), |carving| carving.wet_cells());
+            let uniform = || solute.source.at(DVec3::ZERO, time) * wet_cells as f64;
             self.source_total =
                 self.source.as_ref().map_or_else(uniform, |field| field.values(0).sum()) * grid.cell_volume();
+            let sources =
+                self.source.iter().flat_map(|field| field.values(0)).map(|source| source * grid.cell_volume());
+            self.source_size = sources.chain(self.inflows().filter(|_| self.is_singular())).map(f64::abs).sum();
         }
-        if self.solver.is_singular() && (!self.is_laid || solute.source.uses_time()) {
-            let fluxes = self.ends.values(0).map(|rise| rise * solute.diffusivity / grid.spacing.z.powi(2));
-            self.source_size =
-                self.source.iter().flat_map(|field| field.values(0)).chain(fluxes).map(f64::abs).sum::<f64>()
-                    * grid.cell_volume();
-        }
-        self.is_laid = true;
-        let is_finite = (self.source_total + self.ends.values(0).sum::<f64>()).is_finite();
-        is_finite.then_some(()).ok_or(StepError::NoFiniteSolute { solute: self.index })
+        (is_finite && self.source_total.is_finite())
+            .then_some(())
+            .ok_or(StepError::NoFiniteSolute { solute: self.index })
     }
 
     /// Sets `field` to the solution for the `objects`' sources, plus a `uniform` value. With the concentration `before`
     /// the step, which is empty if it is steady, the solute's own sources and ends count too.
     pub fn solve(&mut self, objects: &[&dyn ForceDensity], before: Option<&[f64]>, uniform: f64) {
         let (grid, solute) = (&self.stencil.grid, &self.solute);
-        let [nx, ny, nz] = grid.cells;
-        let sources = |_: usize, layer: usize, plane: &mut Plane| {
-            objects.iter().for_each(|source| source.add_to(0, layer, plane));
+        let [nx, ny, _] = grid.cells;
+        let of_objects = |_: usize, layer: usize, plane: &mut Plane| {
+            objects.iter().for_each(|source| source.add_to(0, layer, plane))
+        };
+        let of_fluid = |_: usize, layer: usize, plane: &mut Plane| {
             let Some(before) = before else { return };
             if let Some(before) = before.get(nx * ny * layer..nx * ny * (layer + 1)) {
                 plane.add_each(&grid.cells, |i, j| self.inverse_step * before[i + nx * j]);
             }
-            match (&self.source, solute.source.constant()) {
-                (Some(source), _) => plane.add_scaled(grid, 1.0, source.plane(0, layer)),
-                (_, uniform) => uniform
-                    .filter(|&source| source != 0.0)
-                    .into_iter()
-                    .for_each(|source| plane.add_each(&grid.cells, |_, _| source)),
+            self.source.iter().for_each(|source| source.add_to(0, layer, plane));
+            if let Some(source) = solute.source.constant().filter(|&source| source != 0.0) {
+                plane.add_each(&grid.cells, |_, _| source);
             }
-            for end in (0..2).filter(|&end| layer == end * (nz - 1) && !grid.is_periodic()) {
-                let ghost_weight = if solute.ends[end].is_fixed { 2.0 } else { 1.0 };
-                plane.add_scaled(
-                    grid,
-                    ghost_weight * solute.diffusivity / grid.spacing.z.powi(2),
-                    self.ends.plane(0, end),
-                );
-            }
+            let ghost_weight = |axis: usize, end: usize| if grid.sides[axis][end] == Side::NoSlip { 2.0 } else { 1.0 };
+            self.ends.add_to(0, layer, plane, |axis, end| ghost_weight(axis, end) * solute.diffusivity);
         };
-        self.solver.solve(&sources, uniform, &mut self.field);
+        match &mut self.solver {
+            Solver::Direct(solver) => {
+                let both = |_: usize, layer: usize, plane: &mut Plane| {
+                    of_objects(0, layer, plane);
+                    of_fluid(0, layer, plane);
+                };
+                solver.solve(&both, uniform, &mut self.field);
+            }
+            Solver::Carved(solver) => {
+                let found = solver.solve(&of_fluid, &of_objects, uniform, &mut self.field);
+                self.failure =
+                    self.failure.or((found.residual > SCALAR_TOLERANCE || found.residual.is_nan()).then_some(found));
+            }
+        }
+    }
+
+    pub fn refuse_unless_converged(&self) -> Result<(), StepError> {
+        let failed = |Convergence { iterations, residual }| {
+            Err(StepError::SoluteNotConverged { solute: self.index, iterations, residual })
+        };
+        self.failure.map_or(Ok(()), failed)
     }
 
     /// The latest solution, with its ends' values if it `is_whole`.
@@ -188,34 +250,40 @@ impl SoluteGrid {
     }
 
     pub fn amount(&self) -> f64 {
-        self.field.values(0).sum::<f64>() * self.stencil.grid.cell_volume()
+        self.wet(self.field.values(0)).sum::<f64>() * self.stencil.grid.cell_volume()
     }
 
-    /// The rate at which the latest solution enters through both ends. For ends of fixed flux, any solution will do.
-    pub fn inflow(&self) -> f64 {
+    /// The rate at which the latest solution enters each wet cell beside an end.
+    fn inflows(&self) -> impl Iterator<Item = f64> {
         let grid = &self.stencil.grid;
-        let rise = |end: usize| match self.solute.ends[end].is_fixed {
-            true => 2.0 * (self.ends.plane_mean(0, end) - self.field.plane_mean(0, end * (grid.cells[2] - 1))),
-            false => self.ends.plane_mean(0, end),
-        };
-        let area = (grid.cells[0] * grid.cells[1]) as f64 * grid.spacing.x * grid.spacing.y;
-        if grid.is_periodic() { 0.0 } else { (rise(0) + rise(1)) * self.solute.diffusivity * area / grid.spacing.z }
+        grid.walls().flat_map(move |(axis, end)| {
+            let conductance = self.solute.diffusivity * grid.cell_volume() / grid.spacing[axis].powi(2);
+            grid.each_beside(axis, end).filter(|&cell| self.is_wet(grid.index(cell))).map(move |cell| {
+                match self.ends.get(axis, end, 0, cell) {
+                    value if self.end(axis, end).is_fixed => 2.0 * conductance * (value - self.field.get(0, cell)),
+                    rise => conductance * rise,
+                }
+            })
+        })
     }
 
-    /// The slip of the wall at an `end`, along grid axis `component`, on a cell's face across that axis.
-    pub fn wall_slip(&self, component: usize, [i, j, end]: [usize; 3], time: f64) -> f64 {
-        let (grid, wall) = (&self.stencil.grid, &self.solute.ends[end]);
-        if wall.mobility.is_zero() {
+    /// Through all ends. If they all have a fixed flux, any solution will do.
+    pub fn inflow(&self) -> f64 {
+        self.inflows().sum()
+    }
+
+    /// The slip of the wall at an axis's end, along grid axis `component`, on the face of a cell beside it.
+    pub fn wall_slip(&self, (axis, end): (usize, usize), component: usize, cell: [usize; 3], time: f64) -> f64 {
+        let (grid, wall) = (&self.stencil.grid, self.end(axis, end));
+        if wall.mobility.is_zero() || grid.is_beside_wall(cell, component, 0) {
             return 0.0;
         }
-        let on_wall = |[i, j]: [usize; 2]| match self.ends.get(0, [i, j, end]) {
+        let on_wall = |cell: [usize; 3]| match self.ends.get(axis, end, 0, cell) {
             value if wall.is_fixed => value,
-            rise => self.field.get(0, [i, j, end * (grid.cells[2] - 1)]) + 0.5 * rise,
+            rise => self.field.get(0, cell) + 0.5 * rise,
         };
-        let mut behind = [i, j];
-        behind[component] = (behind[component] + grid.cells[component] - 1) % grid.cells[component];
-        let mobility = wall.mobility.at(grid.onto_end(grid.face_position(component, [i, j, 0]), end), time);
-        -mobility * (on_wall([i, j]) - on_wall(behind)) / grid.spacing[component]
+        let mobility = wall.mobility.at(grid.onto_end(grid.face_position(component, cell), axis, end), time);
+        -mobility * (on_wall(cell) - on_wall(grid.next_to(cell, component, 0))) / grid.spacing[component]
     }
 
     /// Carries the concentration over one step, with a flow whose largest speeds are `fastest`.
@@ -223,9 +291,19 @@ impl SoluteGrid {
         let dt = self.inverse_step.recip();
         let terms = if 0.5 * fastest.length_squared() * dt <= EULER_ERROR * self.solute.diffusivity { 1 } else { 3 };
         let parts = ((fastest * dt / flow.grid.spacing).element_sum() / 1.7).ceil();
-        let top = self.solute.ends[1].is_fixed.then(|| self.ends.plane(0, 1));
+        let top = self.end(2, 1).is_fixed.then(|| self.ends.face(2, 1).as_flattened());
         for _ in 0..parts as usize {
-            state.budget.entered += flow.advance(&mut state.concentration, dt / parts, terms, top, work);
+            let c = &mut state.concentration;
+            // The faces inside a sliding solid carry the nearest fluid's value, and what is lost that way is put back.
+            let Some(carving) = self.carving.as_ref().filter(|_| self.solids_slide) else {
+                state.budget.entered += flow.advance(c, dt / parts, terms, top, work);
+                continue;
+            };
+            let before: f64 = c.iter().sum();
+            carving.nearest_wet.iter().enumerate().for_each(|(cell, &wet)| c[cell] = c[wet as usize]);
+            flow.advance(c, dt / parts, terms, top, work);
+            let lost = (before - self.wet(c.iter().copied()).sum::<f64>()) / carving.wet_cells() as f64;
+            *c = self.wet(c.iter().map(|value| value + lost)).collect();
         }
     }
 }

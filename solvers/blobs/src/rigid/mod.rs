@@ -1,8 +1,8 @@
-//! Constraints: the blobs of rigid bodies, and the prescribed motions of particles.
+//! Constraints: the blobs of rigid bodies, and the prescribed motions and excess masses of particles.
 //!
-//! Each constraint is a *site* with three unknowns: the force with which a blob keeps to its body, the force that holds
-//! a particle to its velocity, or the torque that holds it to its spin.
+//! Each constraint is a *site* with three unknowns.
 
+mod green;
 mod model;
 mod solve;
 mod thermal;
@@ -14,6 +14,7 @@ use glam::{DMat3, DVec3};
 use jostle_base::threads::PerThread;
 use jostle_matter::objects::{Kind, Object, Screw};
 
+use self::green::Green;
 use self::model::Model;
 pub use self::model::drag_radius;
 pub(crate) use self::solve::Request;
@@ -22,6 +23,17 @@ use crate::markers::{Markers, dipole_of_torque};
 use crate::physics::Physics;
 use crate::stencil::Stencil;
 
+/// What a site's unknowns are.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Role {
+    /// The force with which a blob keeps to its body, or a particle to its velocity.
+    Force,
+    /// The torque that holds a particle to its spin.
+    Spin,
+    /// The force with which a particle's excess mass m resists the flow. It yields as a dry mobility dt/(2 m) would.
+    Inertia,
+}
+
 /// The sites of one kind, object after object.
 #[derive(Debug)]
 struct Block {
@@ -29,13 +41,16 @@ struct Block {
     ids: Range<usize>,
     sites: Range<usize>,
     sites_an_object: usize,
-    /// Its unknowns are torques, and its equations are for spins.
-    is_spin: bool,
+    role: Role,
     dry: DVec3,
     model: Model,
 }
 
 impl Block {
+    fn is_spin(&self) -> bool {
+        self.role == Role::Spin
+    }
+
     /// Each object's id and sites.
     fn objects(&self) -> impl Iterator<Item = (usize, Range<usize>)> + '_ {
         let first = |at: usize| self.sites.start + at * self.sites_an_object;
@@ -53,7 +68,7 @@ pub(crate) struct Constraints {
     pub probes: Markers,
     /// The mean flow that the last solve found, where held objects hold the fluid.
     pub uniform_flow: DVec3,
-    is_spin: Vec<bool>,
+    roles: Vec<Role>,
     /// From each site's object to the site.
     offsets: Vec<DVec3>,
     /// The thermal flow at each site, wet and dry.
@@ -70,33 +85,38 @@ pub(crate) struct Constraints {
 impl Constraints {
     pub fn new(physics: &Physics) -> Self {
         let (mut constraints, eta) = (Self::default(), physics.viscosity);
+        let kernel = physics.resolution.radius().min_element();
+        let green = Green::new(physics.step_inertia() * kernel * kernel / eta);
         for (at, kind) in physics.kinds.iter().enumerate() {
             let (a, dry) = (kind.radius, physics.resolution.dry_mobility(kind.radius, eta));
-            let mut add = |is_spin: bool, model: Model| {
-                let first = constraints.is_spin.len();
+            let mut add = |role: Role, dry: DVec3, model: Model| {
+                let first = constraints.roles.len();
                 let (ids, sites) = (kind.ids.clone(), first..first + kind.ids.len() * kind.blobs().len());
-                constraints.is_spin.resize(sites.end, is_spin);
-                let dry = if is_spin { dry.angular } else { dry.linear };
+                constraints.roles.resize(sites.end, role);
                 constraints.blocks.push(Block {
                     kind: at,
                     ids,
                     sites,
                     sites_an_object: kind.blobs().len(),
-                    is_spin,
+                    role,
                     dry,
                     model,
                 });
             };
             if kind.body.is_some() {
                 let is_free = [kind.velocity.is_none(), kind.spin.is_none()];
-                add(false, Model::of_blobs(kind.blobs(), a, physics.resolution.radius().min_element(), eta, is_free));
+                add(Role::Force, dry.linear, Model::of_blobs(&green, kind.blobs(), a, kernel, eta, is_free));
                 continue;
             }
+            let (wet, excess) = (green.own / (eta * kernel), physics.excess_mass(kind));
             if kind.velocity.is_some() {
-                add(false, Model::of_held_site(6.0 * PI * eta * a));
+                add(Role::Force, dry.linear, Model::of_held_site((wet + dry.linear.x).recip()));
+            } else if excess != 0.0 {
+                let yielding = 0.5 * physics.time_step / excess;
+                add(Role::Inertia, DVec3::splat(yielding), Model::of_held_site((wet + yielding).recip()));
             }
             if kind.spin.is_some() && kind.rotates {
-                add(true, Model::of_held_site(8.0 * PI * eta * a.powi(3)));
+                add(Role::Spin, dry.angular, Model::of_held_site(8.0 * PI * eta * a.powi(3)));
             }
         }
         constraints
@@ -120,19 +140,25 @@ impl Constraints {
     }
 
     /// Puts `forces` on the sites' markers, with the dipoles of surface slip if `slips`.
-    fn load_sites(sites: &mut Markers, stencil: &Stencil, is_spin: &[bool], forces: &[DVec3], slips: &[DMat3]) {
-        sites.set_forces(stencil, |site| if is_spin[site] { DVec3::ZERO } else { forces[site] });
+    fn load_sites(sites: &mut Markers, stencil: &Stencil, roles: &[Role], forces: &[DVec3], slips: &[DMat3]) {
+        sites.set_forces(stencil, |site| if roles[site] == Role::Spin { DVec3::ZERO } else { forces[site] });
+        sites.set_net_force(forces.iter().zip(roles).filter(|site| *site.1 == Role::Force).map(|site| site.0).sum());
         sites.clear_dipoles();
-        if !slips.is_empty() || is_spin.contains(&true) {
+        if !slips.is_empty() || roles.contains(&Role::Spin) {
             let slip = |site: usize| slips.get(site).copied().unwrap_or(DMat3::ZERO);
-            sites.set_dipoles(stencil, |site| if is_spin[site] { dipole_of_torque(forces[site]) } else { slip(site) });
+            sites.set_dipoles(stencil, |site| {
+                if roles[site] == Role::Spin { dipole_of_torque(forces[site]) } else { slip(site) }
+            });
         }
     }
 
     /// The flow's velocity at each site, or its spin at a site for spin.
-    fn read<'a>(sites: &'a mut Markers, is_spin: &'a [bool], flow: Flow) -> impl Iterator<Item = DVec3> + 'a {
-        sites.read(flow, |site| is_spin[site]);
-        sites.readings().zip(is_spin).map(|(reading, &is_spin)| if is_spin { reading.angular } else { reading.linear })
+    fn read<'a>(sites: &'a mut Markers, roles: &'a [Role], flow: Flow) -> impl Iterator<Item = DVec3> + 'a {
+        sites.read(flow, |site| roles[site] == Role::Spin);
+        sites
+            .readings()
+            .zip(roles)
+            .map(|(reading, &role)| if role == Role::Spin { reading.angular } else { reading.linear })
     }
 
     /// Sets the motions that the last solve found or was given. Without a `time`, prescribed motions are zero.
@@ -148,6 +174,14 @@ impl Constraints {
         }
     }
 
+    /// Changes the `velocities` of the particles' excess masses by the last solve's forces.
+    pub fn accelerate(&self, velocities: &mut [DVec3]) {
+        for block in self.blocks.iter().filter(|block| block.role == Role::Inertia) {
+            let each = velocities[block.ids.clone()].iter_mut().zip(&self.forces[block.sites.clone()]);
+            each.for_each(|(velocity, force)| *velocity -= 2.0 * block.dry * force);
+        }
+    }
+
     /// The loads that the last solve's prescribed motions need, and each body's stresslet.
     pub fn report(&self, physics: &Physics, loads: &[Screw], needed: &mut [Screw], stresslets: &mut [DMat3]) {
         for (block, (id, sites)) in
@@ -155,10 +189,10 @@ impl Constraints {
         {
             let kind = &physics.kinds[block.kind];
             let total: Screw = sites.clone().map(|site| Screw::of_force(self.forces[site], self.offsets[site])).sum();
-            if block.is_spin || (kind.body.is_some() && kind.spin.is_some()) {
-                needed[id].angular = (if block.is_spin { total.linear } else { total.angular }) - loads[id].angular;
+            if block.is_spin() || (kind.body.is_some() && kind.spin.is_some()) {
+                needed[id].angular = (if block.is_spin() { total.linear } else { total.angular }) - loads[id].angular;
             }
-            if !block.is_spin && kind.velocity.is_some() {
+            if !block.is_spin() && kind.velocity.is_some() {
                 needed[id].linear = total.linear - loads[id].linear;
             }
             // Minus the symmetric, traceless first moment of the force on the fluid.

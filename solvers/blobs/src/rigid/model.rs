@@ -4,8 +4,10 @@ use std::f64::consts::PI;
 
 use faer::linalg::solvers::{DenseSolveCore, Llt, Solve};
 use faer::{Mat, Side};
-use glam::DVec3;
+use glam::{DQuat, DVec3};
 use jostle_matter::objects::Screw;
+
+use super::green::Green;
 
 /// Added to the model's diagonal, as a share of a blob's mobility. Overlapping blobs have modes that the model finds far
 /// stiffer than the grid does, and a preconditioner must not overrate them.
@@ -13,23 +15,18 @@ const SOFTENING: f64 = 1e-3;
 /// A motion whose friction is below this share of the largest moves no blob, as a rod's spin about its own axis.
 const NO_FRICTION: f64 = 1e-7;
 
-/// The mobility of Gaussian blobs (Maxey and Patel 2001), which the kernels resemble, at a viscosity of one. Lengths
-/// are in kernel radii; `own` is a blob's mobility in units of the kernel's.
-fn factored_mobility(blobs: &[DVec3], kernel_radius: f64, own: f64) -> Llt<f64> {
+/// The blobs' mobility at a viscosity of one, in kernel radii. `softening` is a share of a blob's own, added to it.
+fn factored_mobility(green: &Green, blobs: &[DVec3], blob_radius: f64, kernel_radius: f64, softening: f64) -> Llt<f64> {
     let mut matrix = Mat::zeros(3 * blobs.len(), 3 * blobs.len());
     for (i, j) in (0..blobs.len()).flat_map(|j| (j + 1..blobs.len()).map(move |i| (i, j))) {
         let apart = (blobs[i] - blobs[j]) / kernel_radius;
-        let (r, along) = (apart.length().max(0.02), apart.normalize_or_zero());
-        let s = 0.5 * PI.sqrt() * r;
-        let (erf, bell) = (libm::erf(s), (-s * s).exp() / (s * PI.sqrt()));
-        let isotropic = ((1.0 + 0.5 / (s * s)) * erf - bell) / (8.0 * PI * r);
-        let directed = ((1.0 - 1.5 / (s * s)) * erf + 3.0 * bell) / (8.0 * PI * r);
+        let ([isotropic, directed], along) = (green.at(apart.length()), apart.normalize_or_zero());
         for (a, b) in (0..9).map(|at| (at / 3, at % 3)) {
             matrix[(3 * i + a, 3 * j + b)] = f64::from(a == b) * isotropic + directed * along[a] * along[b];
         }
     }
     // Rounding can leave the matrix of nearly coincident blobs indefinite; a larger diagonal always mends that.
-    let mut diagonal = own / (6.0 * PI);
+    let mut diagonal = green.own * (1.0 + softening) + (kernel_radius / blob_radius - 1.0).max(0.0) / (6.0 * PI);
     loop {
         (0..matrix.nrows()).for_each(|at| matrix[(at, at)] = diagonal);
         match matrix.llt(Side::Lower) {
@@ -43,8 +40,7 @@ fn factored_mobility(blobs: &[DVec3], kernel_radius: f64, own: f64) -> Llt<f64> 
 /// made of a kernel of `kernel_radius` and dry mobility.
 pub fn drag_radius(blobs: &[DVec3], blob_radius: f64, kernel_radius: f64) -> f64 {
     let translations = Mat::from_fn(3 * blobs.len(), 3, |row, column| f64::from(row % 3 == column));
-    let forces =
-        factored_mobility(blobs, kernel_radius, (kernel_radius / blob_radius).max(1.0) + 1e-6).solve(&translations);
+    let forces = factored_mobility(&Green::new(0.0), blobs, blob_radius, kernel_radius, 1e-6).solve(&translations);
     kernel_radius * (0..forces.nrows()).map(|row| forces[(row, row % 3)]).sum::<f64>() / (18.0 * PI)
 }
 
@@ -74,9 +70,15 @@ pub(super) struct Model {
 
 impl Model {
     /// `is_free` is for translation and for rotation.
-    pub fn of_blobs(blobs: &[DVec3], blob_radius: f64, kernel_radius: f64, viscosity: f64, is_free: [bool; 2]) -> Self {
-        let own = (kernel_radius / blob_radius).max(1.0) + SOFTENING;
-        let mut friction = factored_mobility(blobs, kernel_radius, own).inverse();
+    pub fn of_blobs(
+        green: &Green,
+        blobs: &[DVec3],
+        blob_radius: f64,
+        kernel_radius: f64,
+        viscosity: f64,
+        is_free: [bool; 2],
+    ) -> Self {
+        let mut friction = factored_mobility(green, blobs, blob_radius, kernel_radius, SOFTENING).inverse();
         friction *= faer::Scale(viscosity * kernel_radius);
         let velocity = |row: usize, motion: usize| Screw::unit(motion).velocity_at(blobs[row / 3])[row % 3];
         let k = Mat::from_fn(3 * blobs.len(), 6, |row, motion| f64::from(is_free[motion / 3]) * velocity(row, motion));
@@ -111,6 +113,15 @@ impl Model {
     /// The force on one site when a load is shared out as the transpose of `fit` does.
     pub fn fitted_share_of(&self, load: Screw, site: usize) -> DVec3 {
         transposed_share(&self.fit, 0, load, site)
+    }
+
+    /// The free motion that fits the sites' velocities best, for an object of this `orientation`.
+    pub fn fitted(&self, velocities: &[DVec3], orientation: DQuat) -> Screw {
+        let (mut motion, to_own) = ([0.0; 6], orientation.inverse());
+        for (column, part) in velocities.iter().flat_map(|&velocity| (to_own * velocity).to_array()).enumerate() {
+            motion.iter_mut().zip(self.fit.col_as_slice(column)).for_each(|(sum, entry)| *sum += entry * part);
+        }
+        Screw::from_array(motion).rotated(orientation)
     }
 
     /// load . N load

@@ -5,7 +5,8 @@
 //! ```
 //!
 //! M = J L^-1 S + dry mobility costs one Stokes solve. Where held objects hold the fluid, a uniform flow is one more
-//! unknown, and the forces on the fluid sum to zero.
+//! unknown, and the forces on the fluid sum to zero. Particles lighter than the fluid make M indefinite, but the
+//! preconditioner has the same signs.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
@@ -15,7 +16,7 @@ use jostle_matter::objects::{Kind, Object, Screw};
 use jostle_staggered::ForceDensity;
 use rayon::prelude::*;
 
-use super::{Block, Constraints, outer, prescribed};
+use super::{Block, Constraints, Role, outer, prescribed};
 use crate::chemistry::Chemistry;
 use crate::fluid::Fluid;
 use crate::physics::{Physics, StepError};
@@ -33,6 +34,8 @@ pub(crate) struct Request<'a> {
     /// The free particles' loads.
     pub particles: &'a dyn ForceDensity,
     pub chemistry: &'a Chemistry,
+    /// Of the particles' excess masses.
+    pub velocities: &'a [DVec3],
     /// `None` leaves out slip, prescribed motion and the background.
     pub time: Option<f64>,
     pub tolerance: f64,
@@ -66,29 +69,31 @@ fn add_scaled(sum: &mut [DVec3], scale: f64, other: &[DVec3]) {
 impl Constraints {
     /// Finds the constraints' forces and the bodies' motions at the placed sites. Returns the iterations.
     pub fn solve(&mut self, request: &Request, fluid: &mut Fluid) -> Result<usize, StepError> {
-        let balance = request.physics.objects_hold_fluid.then(|| self.balance(request));
+        let balance = request.physics.objects_hold_fluid().then(|| self.balance(request));
         let load_size = self.share_out_loads(request, fluid, balance.as_ref());
         let right_side_size = self.first_residual(request, fluid)?;
-        let mut size = self.precondition(request.objects, balance.as_ref());
+        let [mut signed, mut size] = self.precondition(request.objects, balance.as_ref());
+        let is_definite = self.blocks.iter().all(|block| block.dry.x >= 0.0);
         let start = size + load_size;
         let enough = (request.tolerance.powi(2) * start).max(ROUNDING.powi(2) * right_side_size);
         self.work.direction.clone_from(&self.work.preconditioned);
         let mut iterations = 0;
         while size > enough || size.is_nan() {
-            self.apply_mobility(request, fluid);
+            self.apply_mobility(request, fluid)?;
             let curvature = dot(&self.work.direction, &self.work.product);
-            if iterations == MOST_ITERATIONS || curvature.is_nan() || curvature <= 0.0 {
+            if iterations == MOST_ITERATIONS || curvature.is_nan() || (is_definite && curvature <= 0.0) {
                 let (residual, object) = ((size / start).sqrt(), self.worst_object());
                 return Err(StepError::NotConverged { iterations, residual, tolerance: request.tolerance, object });
             }
-            add_scaled(&mut self.forces, size / curvature, &self.work.direction);
-            add_scaled(&mut self.work.residual, -size / curvature, &self.work.product);
-            let before = std::mem::replace(&mut size, self.precondition(request.objects, balance.as_ref()));
+            add_scaled(&mut self.forces, signed / curvature, &self.work.direction);
+            add_scaled(&mut self.work.residual, -signed / curvature, &self.work.product);
+            let before = signed;
+            [signed, size] = self.precondition(request.objects, balance.as_ref());
             let Vectors { direction, preconditioned, .. } = &mut self.work;
-            direction.iter_mut().zip(preconditioned).for_each(|(p, z)| *p = *z + size / before * *p);
+            direction.iter_mut().zip(preconditioned).for_each(|(p, z)| *p = *z + signed / before * *p);
             iterations += 1;
         }
-        Self::load_sites(&mut self.sites, request.stencil, &self.is_spin, &self.forces, &self.slip_dipoles);
+        Self::load_sites(&mut self.sites, request.stencil, &self.roles, &self.forces, &self.slip_dipoles);
         Ok(iterations)
     }
 
@@ -124,9 +129,12 @@ impl Constraints {
     /// Sets the residual of the starting forces, and returns about the power that it would take to stop that flow.
     fn first_residual(&mut self, request: &Request, fluid: &mut Fluid) -> Result<f64, StepError> {
         self.set_targets(request)?;
-        Self::load_sites(&mut self.sites, request.stencil, &self.is_spin, &self.forces, &self.slip_dipoles);
-        fluid.solve(&[request.particles, &self.sites.spread(request.stencil, 0.0)], request.time.is_some(), None);
-        let flows = Self::read(&mut self.sites, &self.is_spin, fluid.flow(request.stencil));
+        if fluid.past.is_some() {
+            self.recall(request, fluid);
+        }
+        Self::load_sites(&mut self.sites, request.stencil, &self.roles, &self.forces, &self.slip_dipoles);
+        fluid.solve(&[request.particles, &self.sites.spread(request.stencil, 0.0)], request.time.is_some(), None)?;
+        let flows = Self::read(&mut self.sites, &self.roles, fluid.flow(request.stencil));
         self.work
             .residual
             .iter_mut()
@@ -155,7 +163,7 @@ impl Constraints {
         };
         let surfaces_slip = time.is_some() && physics.kinds.iter().any(slips);
         self.slip_dipoles.clear();
-        self.slip_dipoles.resize(if surfaces_slip { self.is_spin.len() } else { 0 }, DMat3::ZERO);
+        self.slip_dipoles.resize(if surfaces_slip { self.roles.len() } else { 0 }, DMat3::ZERO);
         self.work.residual.clear();
         for (block, (id, sites)) in
             self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
@@ -163,7 +171,7 @@ impl Constraints {
             let (kind, turn) = (&physics.kinds[block.kind], objects[id].orientation);
             let given = prescribed(kind, &objects[id], time);
             for (blob, site) in sites.enumerate() {
-                let mut target = if block.is_spin { given.angular } else { given.velocity_at(self.offsets[site]) };
+                let mut target = if block.is_spin() { given.angular } else { given.velocity_at(self.offsets[site]) };
                 if let Some((body, time)) = kind.body.as_ref().zip(time) {
                     let [phoretic, drift] = request.chemistry.phoresis(block.kind, kind, id, blob);
                     let slip = turn * body.surface_slip_at(blob, time) + phoretic;
@@ -182,20 +190,47 @@ impl Constraints {
         Ok(())
     }
 
-    /// product = M direction
-    fn apply_mobility(&mut self, request: &Request, fluid: &mut Fluid) {
-        let Vectors { direction, product, .. } = &mut self.work;
-        Self::load_sites(&mut self.sites, request.stencil, &self.is_spin, direction, &[]);
-        fluid.solve(&[&self.sites.spread(request.stencil, 0.0)], false, None);
-        product.clear();
-        product.extend(Self::read(&mut self.sites, &self.is_spin, fluid.flow(request.stencil)));
-        for block in self.blocks.iter().filter(|block| block.dry != DVec3::ZERO) {
-            block.sites.clone().for_each(|site| product[site] += block.dry * direction[site]);
+    /// With inertia the targets are for the middle of the step. An excess mass must end it at the fluid's velocity.
+    /// A miss of any other constraint at its start would come back with the other sign at its end, for ever, and so is
+    /// taken out: at once if the step resolves the viscous time, and slowly where that would disturb Brownian motion.
+    fn recall(&mut self, request: &Request, fluid: &Fluid) {
+        let Request { physics, objects, .. } = *request;
+        let mut misses: Vec<DVec3> = Self::read(&mut self.sites, &self.roles, fluid.present(request.stencil)).collect();
+        let (targets, share) = (&mut self.work.residual, physics.viscous_steps() / (1.0 + physics.viscous_steps()));
+        for (block, (id, sites)) in
+            self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
+        {
+            if block.role == Role::Inertia {
+                targets[sites.start] = 0.5 * (request.velocities[id] + misses[sites.start]);
+            // Dry mobility makes a miss right, and damps its swinging.
+            } else if !block.is_spin()
+                && physics.kinds[block.kind].radius > 0.99 * physics.resolution.radius().max_element()
+            {
+                sites.clone().for_each(|site| misses[site] -= targets[site]);
+                let free = block.model.fitted(&misses[sites.clone()], objects[id].orientation);
+                sites.for_each(|site| {
+                    targets[site] += 0.5 * share * (misses[site] - free.velocity_at(self.offsets[site]))
+                });
+            }
         }
     }
 
-    /// Moves what the uniform flow and the free motions can explain out of the residual r, sets P r, and returns r . P r.
-    fn precondition(&mut self, objects: &[Object], balance: Option<&Balance>) -> f64 {
+    /// product = M direction
+    fn apply_mobility(&mut self, request: &Request, fluid: &mut Fluid) -> Result<(), StepError> {
+        let Vectors { direction, product, .. } = &mut self.work;
+        Self::load_sites(&mut self.sites, request.stencil, &self.roles, direction, &[]);
+        fluid.solve(&[&self.sites.spread(request.stencil, 0.0)], false, None)?;
+        product.clear();
+        product.extend(Self::read(&mut self.sites, &self.roles, fluid.flow(request.stencil)));
+        for block in self.blocks.iter().filter(|block| block.dry != DVec3::ZERO) {
+            block.sites.clone().for_each(|site| product[site] += block.dry * direction[site]);
+        }
+        Ok(())
+    }
+
+    /// Moves what the uniform flow and the free motions can explain out of the residual r, and sets P r. Returns r . P r,
+    /// and the same with each block's part made positive.
+    fn precondition(&mut self, objects: &[Object], balance: Option<&Balance>) -> [f64; 2] {
         let Vectors { residual, preconditioned, .. } = &mut self.work;
         if let Some(balance) = balance {
             let flow =
@@ -213,16 +248,18 @@ impl Constraints {
             };
             each.respond(block, &mut residual[sites.clone()], &mut preconditioned[sites], &mut self.motions[ids]);
         }
-        dot(residual, preconditioned)
+        let parts =
+            self.blocks.iter().map(|block| dot(&residual[block.sites.clone()], &preconditioned[block.sites.clone()]));
+        parts.fold([0.0; 2], |[signed, size], part| [signed + part, size + part.abs()])
     }
 
     fn balance(&self, request: &Request) -> Balance {
         let Request { physics, objects, .. } = *request;
-        let holds = |block: &&Block| !block.is_spin && physics.kinds[block.kind].velocity.is_some();
-        let mut is_holding = vec![false; self.is_spin.len()];
+        let holds = |block: &&Block| !block.is_spin() && physics.kinds[block.kind].velocity.is_some();
+        let mut is_holding = vec![false; self.roles.len()];
         self.blocks.iter().filter(holds).for_each(|block| is_holding[block.sites.clone()].fill(true));
         let responses = [0, 1, 2].map(|axis| {
-            let mut response = vec![DVec3::ZERO; self.is_spin.len()];
+            let mut response = vec![DVec3::ZERO; self.roles.len()];
             for block in self.blocks.iter().filter(holds).filter(|_| physics.domain.is_periodic(axis)) {
                 let each = Pieces {
                     objects: &objects[block.ids.clone()],

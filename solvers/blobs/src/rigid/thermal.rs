@@ -4,7 +4,7 @@ use glam::{DQuat, DVec3};
 use jostle_base::noise::Stream;
 use jostle_matter::objects::{Object, Screw};
 
-use super::{Constraints, inside};
+use super::{Constraints, Role, inside};
 use crate::interpolate::Flow;
 use crate::physics::Physics;
 use crate::stencil::Stencil;
@@ -15,7 +15,7 @@ const DIFFERENCE: f64 = 1e-4;
 impl Constraints {
     pub fn clear_thermal_flow(&mut self) {
         self.thermal_flow.clear();
-        self.thermal_flow.resize(self.is_spin.len(), DVec3::ZERO);
+        self.thermal_flow.resize(self.roles.len(), DVec3::ZERO);
     }
 
     /// Puts (kT/d) [A^T(q + d W/2) - A^T(q - d W/2)] W on the probes, for each body's `direction` W, plus A^T of its
@@ -61,10 +61,10 @@ impl Constraints {
     }
 
     pub fn add_dry_noise(&mut self, physics: &Physics, step: u64) {
-        for block in self.blocks.iter().filter(|block| block.dry != DVec3::ZERO) {
+        for block in self.blocks.iter().filter(|block| block.dry != DVec3::ZERO && block.role != Role::Inertia) {
             for (id, sites) in block.objects() {
                 for (blob, flow) in self.thermal_flow[sites].iter_mut().enumerate() {
-                    let site = [id as u32, if block.is_spin { u32::MAX } else { blob as u32 }];
+                    let site = [id as u32, if block.is_spin() { u32::MAX } else { blob as u32 }];
                     *flow += physics.dry_noise(Stream::DryBlobs, step, site, block.dry);
                 }
             }
@@ -73,28 +73,19 @@ impl Constraints {
 
     /// Adds to each body's entry the free motion that fits the flow, and the dry thermal flow, at its blobs.
     pub fn fit(&mut self, flow: Flow, objects: &[Object], fitted: &mut [Screw]) {
-        let velocities: Vec<DVec3> = Self::read(&mut self.sites, &self.is_spin, flow)
+        let velocities: Vec<DVec3> = Self::read(&mut self.sites, &self.roles, flow)
             .zip(&self.thermal_flow)
             .map(|(wet, dry)| wet + dry)
             .collect();
         for (block, (id, sites)) in
             self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
         {
-            let (mut motion, to_own) = ([0.0; 6], objects[id].orientation.inverse());
-            for (column, part) in
-                velocities[sites].iter().flat_map(|&velocity| (to_own * velocity).to_array()).enumerate()
-            {
-                motion
-                    .iter_mut()
-                    .zip(block.model.fit.col_as_slice(column))
-                    .for_each(|(sum, entry)| *sum += entry * part);
-            }
-            fitted[id] += Screw::from_array(motion).rotated(objects[id].orientation);
+            fitted[id] += block.model.fitted(&velocities[sites], objects[id].orientation);
         }
     }
 
     /// Adds the flow at the sites to the thermal flow, for the next solve.
     pub fn keep_thermal_flow(&mut self, flow: Flow) {
-        Self::read(&mut self.sites, &self.is_spin, flow).zip(&mut self.thermal_flow).for_each(|(wet, sum)| *sum += wet);
+        Self::read(&mut self.sites, &self.roles, flow).zip(&mut self.thermal_flow).for_each(|(wet, sum)| *sum += wet);
     }
 }

@@ -26,7 +26,8 @@ pub fn physics(domain: Domain, kernel: Kernel, radii: &[f64]) -> Physics {
         ..Kind::default()
     };
     Physics {
-        domain,
+        carving: None,
+        inertia: None,
         viscosity: VISCOSITY,
         kt: KT,
         driving: Default::default(),
@@ -34,7 +35,8 @@ pub fn physics(domain: Domain, kernel: Kernel, radii: &[f64]) -> Physics {
         interactions: Interactions::new(radii.len()),
         resolution: Resolution::choose(&domain, RADIUS, kernel, None).unwrap(),
         time_step: 1e-8 * RADIUS * RADIUS / (KT * MOBILITY),
-        objects_hold_fluid: false,
+        domain,
+        is_unbalanced: false,
         tolerance: Some(1e-12),
         solutes: Vec::new(),
         solute_order: Vec::new(),

@@ -1,0 +1,137 @@
+//! Symmetric matrices of a lattice's links: (A x)_i = own_i x_i + sum over links of weight (x_i - x_j).
+//!
+//! In this form a constant is exactly in the null space of the links, in either precision.
+
+use std::ops::{Add, Mul, Range, Sub};
+
+use jostle_base::krylov::PIECE;
+use jostle_base::with_simd;
+use rayon::prelude::*;
+
+/// Rows that are finished while they are in the nearest cache.
+const ROWS_AT_ONCE: usize = 1024;
+
+pub(super) trait Real:
+    Copy + Default + Send + Sync + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+{
+    fn of(value: f64) -> Self;
+}
+
+impl Real for f64 {
+    fn of(value: f64) -> Self {
+        value
+    }
+}
+
+impl Real for f32 {
+    fn of(value: f64) -> Self {
+        value as f32
+    }
+}
+
+/// A matrix as it is assembled. Its nodes are the cells of a lattice, the first axis fastest, and maybe some more.
+#[derive(Debug)]
+pub(super) struct Graph {
+    pub cells: [usize; 3],
+    /// The cell of each node beyond the lattice's own.
+    pub extra_cells: Vec<u32>,
+    /// Each node's own term, in two parts: one that stands for a link to a wall, and one that goes with its volume.
+    pub to_walls: Vec<f64>,
+    pub of_volume: Vec<f64>,
+    pub links: Vec<(u32, u32, f64)>,
+}
+
+impl Graph {
+    pub fn new(cells: [usize; 3]) -> Self {
+        let zeros = vec![0.0; cells.iter().product()];
+        Self { cells, extra_cells: Vec::new(), to_walls: zeros.clone(), of_volume: zeros, links: Vec::new() }
+    }
+
+    /// Each node's sum of link weights.
+    pub fn linked(&self) -> Vec<f64> {
+        let mut sums = vec![0.0; self.to_walls.len()];
+        for &(from, to, weight) in &self.links {
+            sums[from as usize] += weight;
+            sums[to as usize] += weight;
+        }
+        sums
+    }
+
+    /// Zero for a node that takes no part.
+    pub fn inverse_diagonal(&self) -> Vec<f64> {
+        let diagonal = self.linked().into_iter().zip(&self.to_walls).zip(&self.of_volume).map(|((a, b), c)| a + b + c);
+        diagonal.map(|entry| if entry > 0.0 { entry.recip() } else { 0.0 }).collect()
+    }
+}
+
+/// Links to the next cell along each axis are held as bands, and all others row by row.
+#[derive(Debug)]
+pub(super) struct Matrix<T> {
+    own: Vec<T>,
+    strides: [usize; 3],
+    bands: [Vec<T>; 3],
+    /// Row, column and weight, sorted.
+    others: Vec<(u32, u32, T)>,
+}
+
+impl<T: Real> Matrix<T> {
+    pub fn new(graph: &Graph) -> Self {
+        let own: Vec<T> = graph.to_walls.iter().zip(&graph.of_volume).map(|(a, b)| T::of(a + b)).collect();
+        let strides = [1, graph.cells[0], graph.cells[0] * graph.cells[1]];
+        let (mut bands, mut others) = (strides.map(|_| vec![T::default(); own.len()]), Vec::new());
+        for &(from, to, weight) in &graph.links {
+            match strides.iter().position(|&stride| stride == from.abs_diff(to) as usize) {
+                Some(axis) => {
+                    let entry = &mut bands[axis][from.min(to) as usize];
+                    *entry = *entry + T::of(weight);
+                }
+                None => others.extend([(from, to, T::of(weight)), (to, from, T::of(weight))]),
+            }
+        }
+        others.sort_by_key(|link| link.0);
+        Self { own, strides, bands, others }
+    }
+
+    /// Sets `out` to A x, and hands each stretch of it to `finish` with its rows.
+    #[inline(always)]
+    pub fn apply(&self, x: &[T], out: &mut [T], finish: impl Fn(Range<usize>, &mut [T]) + Sync) {
+        let of_piece = |(piece, out): (usize, &mut [T])| {
+            let (mut start, last) = (piece * PIECE, piece * PIECE + out.len());
+            let mut others = &self.others[self.others.partition_point(|link| (link.0 as usize) < start)..];
+            with_simd!(_ => while start < last {
+                // Within a stretch, either every row has a neighbour along a band or none has.
+                let breaks = self.strides.into_iter().flat_map(|stride| [stride, x.len().saturating_sub(stride)]);
+                let end = breaks.filter(|&at| at > start).fold(last.min(start + ROWS_AT_ONCE), usize::min);
+                let out = &mut out[start - piece * PIECE..end - piece * PIECE];
+                self.apply_bands(x, start, out);
+                while let Some(&(row, column, weight)) = others.first().filter(|link| (link.0 as usize) < end) {
+                    let entry = &mut out[row as usize - start];
+                    *entry = *entry + weight * (x[row as usize] - x[column as usize]);
+                    others = &others[1..];
+                }
+                finish(start..end, out);
+                start = end;
+            });
+        };
+        if out.len() <= PIECE { of_piece((0, out)) } else { out.par_chunks_mut(PIECE).enumerate().for_each(of_piece) }
+    }
+
+    #[inline(always)]
+    fn apply_bands(&self, x: &[T], start: usize, out: &mut [T]) {
+        let count = out.len();
+        // A row without a neighbour takes itself, and so a difference of zero.
+        let of_band = |axis: usize| {
+            let (stride, band) = (self.strides[axis], &self.bands[axis]);
+            let ahead = if start + count + stride <= x.len() { start + stride } else { start };
+            let behind = start.checked_sub(stride).unwrap_or(start);
+            (&band[start..][..count], &x[ahead..][..count], &band[behind..][..count], &x[behind..][..count])
+        };
+        let (a, b, c, own, x) = (of_band(0), of_band(1), of_band(2), &self.own[start..][..count], &x[start..][..count]);
+        for i in 0..count {
+            out[i] = own[i] * x[i]
+                + (a.0[i] * (x[i] - a.1[i]) + a.2[i] * (x[i] - a.3[i]))
+                + (b.0[i] * (x[i] - b.1[i]) + b.2[i] * (x[i] - b.3[i]))
+                + (c.0[i] * (x[i] - c.1[i]) + c.2[i] * (x[i] - c.3[i]));
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Measures of the fluid's motion: its mean, its flow rate, its velocity along lines, and its force on surfaces.
+
+use glam::DVec3;
+
+use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
+use crate::case::units::*;
+use crate::case::{AXES, Line, WALLS};
+use crate::error::Result;
+
+/// The mean velocity of all that is in the box, its flow rate and momentum, and its viscosity between sliding walls.
+pub struct Flow;
+
+impl Measure for Flow {
+    fn name(&self) -> &'static str {
+        "flow"
+    }
+
+    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let suspension = sample.flow()?;
+        let (flow, momentum) = (suspension.mean_flow(), suspension.total_momentum());
+        let [stress, bare] = flow.shear_stress.unwrap_or([DVec3::ZERO; 2]);
+        memory.add_to_history(
+            sample.time,
+            &[&flow.velocity.to_array()[..], &[stress.dot(bare), bare.dot(bare)], &momentum.to_array()].concat(),
+        );
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let (physics, blocks) = (subject.physics(), memory.series(0));
+        let mut add = |name: String, estimate, dimension| outcome.scalars.push(Scalar { name, estimate, dimension });
+        (0..3).for_each(|axis| add(format!("fluid.velocity_{}", AXES[axis]), blocks.mean(axis), VELOCITY));
+        let (axes, area) = (subject.free_axes(), physics.domain.volume() / physics.domain.size);
+        let mut rates = Table::new(
+            "fluid.flow_rate".into(),
+            "Flow rate".into(),
+            memory.history_times(),
+            ("flow rate", VOLUME.over(TIME)),
+        );
+        for axis in axes {
+            add(format!("fluid.flow_rate_{}", AXES[axis]), blocks.mean(axis).scaled(area[axis]), VOLUME.over(TIME));
+            rates = rates.with(AXES[axis], |row| memory.history_at(row, axis).scaled(area[axis]));
+        }
+        outcome.tables.push(rates);
+        if physics.inertia.is_some() {
+            let momenta = Table::new(
+                "suspension.momentum".into(),
+                "Total momentum".into(),
+                memory.history_times(),
+                ("momentum", MASS.times(VELOCITY)),
+            );
+            outcome.tables.push(
+                (0..3).fold(momenta, |table, axis| table.with(AXES[axis], |row| memory.history_at(row, 5 + axis))),
+            );
+        }
+
+        let relative = blocks.estimate(|means| means.of(3) / means.of(4));
+        let filled: f64 = subject.setup.case.groups.iter().map(|group| group.count() as f64 * group.volume).sum();
+        let intrinsic = blocks.estimate(|means| (means.of(3) / means.of(4) - 1.0) * physics.domain.volume() / filled);
+        add("suspension.viscosity".into(), relative.scaled(physics.viscosity), VISCOSITY);
+        add("suspension.relative_viscosity".into(), relative, NUMBER);
+        add("suspension.intrinsic_viscosity".into(), intrinsic, NUMBER);
+        if physics.kt > 0.0 && physics.inertia.is_none() && relative.value.is_finite() {
+            outcome.warnings.push(
+                "suspension.viscosity holds the stress of the flow and of the potentials, but not the Brownian stress"
+                    .into(),
+            );
+        }
+    }
+}
+
+/// The mean velocity at even steps along each of some lines.
+pub struct Lines(pub Vec<Line>);
+
+impl Measure for Lines {
+    fn name(&self) -> &'static str {
+        "lines"
+    }
+
+    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let suspension = sample.flow()?;
+        for (series, line) in self.0.iter().enumerate() {
+            memory
+                .add(series, &suspension.flow_at(&line.points).iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());
+        }
+        Ok(())
+    }
+
+    fn report(&self, _: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        for (series, Line { name, points }) in self.0.iter().enumerate() {
+            let (along, blocks) =
+                (points.iter().map(|point| point.distance(points[0])).collect(), memory.series(series));
+            let table = Table::new(
+                format!("fluid.line_{name}"),
+                format!("Velocity along {name}"),
+                ("distance", LENGTH, along),
+                ("velocity", VELOCITY),
+            );
+            outcome
+                .tables
+                .push((0..3).fold(table, |table, axis| table.with(AXES[axis], |row| blocks.mean(3 * row + axis))));
+        }
+    }
+}
+
+/// The fluid's force on each wall and each solid.
+pub struct WallForce;
+
+impl Measure for WallForce {
+    fn name(&self) -> &'static str {
+        "wall_force"
+    }
+
+    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        sample.response()?;
+        let forces = sample.explained(sample.suspension.borrow().surface_forces())?;
+        memory.add(0, &forces.iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let (case, blocks) = (&subject.setup.case, memory.series(0));
+        let walls = case.domain.walls().map(|wall| WALLS[2 * wall.axis + wall.end]);
+        for (at, name) in walls.chain(case.solids.iter().map(|solid| solid.name.as_str())).enumerate() {
+            let force = |axis: usize| Scalar {
+                name: format!("{name}.force_{}", AXES[axis]),
+                estimate: blocks.mean(3 * at + axis),
+                dimension: FORCE,
+            };
+            outcome.scalars.extend((0..3).map(force));
+        }
+    }
+}
