@@ -22,7 +22,7 @@ import pyfftw
 ROOT = Path(__file__).resolve().parents[2]
 JOSTLE = ROOT / "target" / "release" / "jostle"
 THREADS = 2
-ROUNDS = 7
+ROUNDS = 5
 # With this radius in cells, 25,000 blobs fill 10% of 128^3.
 RADIUS = 1.2604
 
@@ -57,9 +57,9 @@ class SixTransforms:
         return (time.perf_counter() - start) / repeats
 
 
-def suspension(cells: Cells, has_walls: bool, steps: int) -> str:
-    walls = 'box.z = "wall"' if has_walls else ""
-    wall_pair = '{ between = ["blob", "wall"], wca.epsilon = 1 }' if has_walls else ""
+def suspension(cells: Cells, walled_axes: str, steps: int) -> str:
+    walls = "\n".join(f'box.{axis} = "wall"' for axis in walled_axes)
+    wall_pair = '{ between = ["blob", "wall"], wca.epsilon = 1 }' if walled_axes else ""
     return f"""
         box.size = {list(cells)}
         {walls}
@@ -107,6 +107,55 @@ def chemistry_table() -> list[str]:
         _, count, peak = rounds[0][0]
         lines.append(f"| {count:,} | {1e3 * wet:.1f} | {1e3 * bare:.1f} | {wet / bare:.1f} | {peak / 1e6:.0f} |")
     return lines
+
+
+def inertial_table() -> list[str]:
+    cells = (128, 128, 128)
+    bare = f"""
+        box.size = {list(cells)}
+        fluid = {{ viscosity = 1, density = 1, kT = 0.001 }}
+        navier-stokes = {{ time_step = 1, cells = {list(cells)} }}
+        run = {{ method = "navier-stokes", steps = 24 }}
+    """
+    cases = {
+        "periodic": bare,
+        "periodic, 25,000 blobs": f"{bare}particles.blob = {{ radius = {RADIUS}, count = 25000 }}",
+    }
+    timings = compare([(case, cells) for case in cases.values()])
+    return [
+        "Inertia: a fluctuating `navier-stokes` step with advection, on 128 x 128 x 128.",
+        "",
+        "| Box | Step (ms) | FFTW (ms) | Step / FFTW | Memory (MB) |",
+        "|---|---|---|---|---|",
+        *(f"| {name} {row(timing)}" for name, timing in zip(cases, timings, strict=True)),
+    ]
+
+
+def row(timing: Timing) -> str:
+    return f"| {1e3 * timing.step:.0f} | {1e3 * timing.fftw:.1f} | {timing.ratio:.1f} | {timing.peak_bytes / 1e6:.0f} |"
+
+
+def iterations(side: int, has_solid: bool) -> int:
+    case = f"""
+        box = {{ size = [1, 1, 1], x = "wall", y = "wall", z = "wall" }}
+        fluid = {{ viscosity = 1, body_force = ["sin(9*y) + z", "x*cos(40*z)", "(x < 0.3) - y"] }}
+        stokes = {{ tolerance = 1e-8, cells = {[side] * 3} }}
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "case.toml")
+        path.write_text(case + has_solid * "solids.ball.sphere = { center = [0.47, 0.52, 0.4], radius = 0.27 }")
+        return int(json.loads(subprocess.check_output([JOSTLE, "mobility", path, "--json"]))["fluid_iterations"])
+
+
+def iteration_table() -> list[str]:
+    sides = (32, 64, 128)
+    return [
+        "Iterations of the fluid's solve to 1e-8, for a rough body force in a closed cube.",
+        "",
+        "| Cells across | Empty | With a solid sphere |",
+        "|---|---|---|",
+        *(f"| {side} | {iterations(side, False)} | {iterations(side, True)} |" for side in sides),
+    ]
 
 
 def run_jostle(case: str) -> tuple[float, int, float]:
@@ -159,11 +208,12 @@ def processor() -> str:
 
 
 def main() -> None:
-    grids: list[tuple[Cells, bool]] = [
-        ((64, 64, 64), False),
-        ((128, 128, 128), False),
-        ((192, 192, 48), True),
-        ((324, 324, 320), False),
+    grids: list[tuple[Cells, str]] = [
+        ((64, 64, 64), ""),
+        ((128, 128, 128), ""),
+        ((192, 192, 48), "z"),
+        ((128, 128, 128), "yz"),
+        ((324, 324, 320), ""),
     ]
     timings = compare([(suspension(cells, walls, repeats_for(cells)), cells) for cells, walls in grids])
     lines = [
@@ -174,12 +224,13 @@ def main() -> None:
         f"`seconds_per_step` of an ordinary run. FFTW (pyFFTW {pyfftw.__version__}, planned by measurement, on as many",
         "threads) does three forward and three inverse real transforms of the same grid, and nothing else. They take",
         f"turns {ROUNDS} times; times and ratios are medians. Memory is the run's peak, with its outputs and measures.",
+        "Iterative solves are at the default tolerance of 1e-4, unless another is given.",
         "",
         "| Grid | Blobs | Step (ms) | FFTW (ms) | Step / FFTW | Step / blob (µs) | Memory (MB) | Bytes / cell |",
         "|---|---|---|---|---|---|---|---|",
     ]
     for (cells, walls), timing in zip(grids, timings, strict=True):
-        name = " x ".join(map(str, cells)) + (", slit" if walls else ", periodic")
+        name = " x ".join(map(str, cells)) + [", periodic", ", slit", ", duct"][len(walls)]
         lines.append(
             f"| {name} | {timing.blobs:,} | {1e3 * timing.step:.1f} | {1e3 * timing.fftw:.1f} | {timing.ratio:.2f} "
             f"| {1e6 * timing.step / timing.blobs:.2f} | {timing.peak_bytes / 1e6:.0f} "
@@ -192,9 +243,13 @@ def main() -> None:
         "",
         "| Step (ms) | FFTW on 128 x 128 x 128 (ms) | Step / FFTW | Memory (MB) |",
         "|---|---|---|---|",
-        f"| {1e3 * rigid.step:.0f} | {1e3 * rigid.fftw:.1f} | {rigid.ratio:.1f} | {rigid.peak_bytes / 1e6:.0f} |",
+        row(rigid),
         "",
         *chemistry_table(),
+        "",
+        *inertial_table(),
+        "",
+        *iteration_table(),
     ]
     page = "\n".join(lines) + "\n"
     (ROOT / "reports" / "performance.md").write_text(page, encoding="utf-8")

@@ -123,7 +123,9 @@ def test_vtk_reads_the_blobs_of_bodies(tmp_path):
     """)
     jostle(tmp_path, "run", "c.toml")
     reader = vtkXMLPolyDataReader()
-    reader.SetFileName(str(tmp_path / "out/c" / ET.parse(tmp_path / "out/c/surfaces.pvd").find(".//DataSet").get("file")))
+    reader.SetFileName(
+        str(tmp_path / "out/c" / ET.parse(tmp_path / "out/c/surfaces.pvd").find(".//DataSet").get("file"))
+    )
     reader.Update()
     blobs = reader.GetOutput()
     np.testing.assert_allclose(vtk_to_numpy(blobs.GetPoints().GetData()), [[1, 1, 3], [1, 2, 3], [1, 3, 3]], atol=1e-6)

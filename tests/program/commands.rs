@@ -6,8 +6,7 @@ use crate::common::*;
 fn every_example_can_be_written_checked_and_run() {
     let desk = Desk::new("");
     let listed = desk.jostle("new");
-    for file in files(&in_project("cases/examples")).keys() {
-        let name = file.strip_suffix(".toml").unwrap();
+    for name in files(&in_project("cases/examples")).keys().filter_map(|file| file.strip_suffix(".toml")) {
         assert!(listed.contains(name));
         desk.jostle(&format!("new {name}"));
         let checked = desk.attempt(&format!("check {name}/case.toml"));

@@ -102,6 +102,16 @@ impl Desk {
         serde_json::from_str(&self.jostle(&format!("mobility --json {arguments}"))).unwrap()
     }
 
+    pub fn result(&self, run: &str, name: &str) -> f64 {
+        number(&self.json(&format!("{run}/summary.json"))["results"][name]["value"])
+    }
+
+    /// The rows of a measure's table.
+    pub fn table(&self, name: &str) -> Vec<Vec<f64>> {
+        let row = |line: &str| line.split(',').map(|cell| cell.parse().unwrap_or(f64::NAN)).collect();
+        self.text(name).lines().skip(1).map(row).collect()
+    }
+
     /// The rows of every frame of a `.clones` file.
     pub fn clones(&self, name: &str) -> Vec<Vec<f64>> {
         let row = |line: &str| line.split(' ').map(|word| word.parse().unwrap()).collect::<Vec<f64>>();

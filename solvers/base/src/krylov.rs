@@ -8,6 +8,9 @@ use crate::with_simd;
 
 /// Numbers in one parallel task.
 pub const PIECE: usize = 16_384;
+/// On an indefinite system a product now and then nearly cancels, which spoils all later directions. So the search
+/// starts afresh when so many iterations have not halved the residual, and is then twice as patient.
+const PATIENCE: usize = 6;
 
 /// A symmetric matrix and a symmetric preconditioner. If the first is indefinite, the second must follow its signs.
 pub trait System {
@@ -67,6 +70,7 @@ impl ConjugateGradients {
         direction.resize(solution.len(), 0.0);
         image.resize(solution.len(), 0.0);
         let (mut before, mut iterations) = (0.0, 0);
+        let (mut best, mut waited, mut patience) = (f64::INFINITY, 0, PATIENCE);
         loop {
             let size = system.size(residual).sqrt();
             if size <= enough || !size.is_finite() || iterations == most_iterations {
@@ -74,8 +78,12 @@ impl ConjugateGradients {
             }
             system.precondition(residual, image);
             let now = dot(residual, image);
-            match iterations {
-                0 => std::mem::swap(direction, image),
+            (best, waited) = if size < 0.5 * best { (size, 0) } else { (best, waited + 1) };
+            if waited == patience {
+                (best, waited, patience, before) = (size, 0, 2 * patience, 0.0);
+            }
+            match before {
+                0.0 => std::mem::swap(direction, image),
                 _ => combine(direction, image, |p, z| *p = z + now / before * *p),
             }
             system.apply(direction, image);

@@ -3,6 +3,7 @@
 //! It is a symmetric tensor of normals: of variance 2 at centres, and 1 on edges but for those on the box's walls.
 //! That is the noise of a free-slip box whose solids end on the faces that they close. Whatever a wall adds to the
 //! diagonal beyond that gets a *kick* of its own; on a no-slip wall of the box, that is an edge of doubled variance.
+//! A link through a thin solid is severed, and a kick that its two faces share cancels what the stress correlates.
 
 use std::f64::consts::SQRT_2;
 
@@ -45,6 +46,9 @@ pub struct Stress {
     grid: Grid,
     /// For each plane: the place and the amplitude of each kick.
     kicks: Vec<Vec<(u32, f64)>>,
+    /// For each plane: the place and the amplitude of each shared kick, and which of `shared` it takes.
+    shared_kicks: Vec<Vec<(u32, f64, usize)>>,
+    shared: Vec<f32>,
     drawn: PerThread<Drawn>,
     uses: u64,
 }
@@ -60,11 +64,19 @@ impl Stress {
                 (1..3).for_each(|turn| add((axis + turn) % 3, cell, 2.0 / grid.spacing[axis].powi(2)));
             }
         }
-        carving
-            .iter()
-            .flat_map(|carving| &carving.cuts)
-            .for_each(|cut| add(cut.component, grid.cell_at(cut.face), cut.excess));
-        Self { grid: *grid, kicks, drawn: PerThread::default(), uses: 0 }
+        let cuts = carving.map_or(&[][..], |carving| &carving.cuts);
+        cuts.iter().for_each(|cut| add(cut.component, grid.cell_at(cut.face), cut.excess));
+        let (mut shared_kicks, mut shared) = (vec![Vec::new(); kicks.len()], Vec::new());
+        for (at, cut) in cuts.iter().enumerate() {
+            let Some(other) = cut.opposite.filter(|&other| other > at).map(|other| &cuts[other]) else { continue };
+            for (cut, other) in [(cut, other), (other, cut)] {
+                let ([i, j, k], size) =
+                    (grid.cell_at(cut.face), (other.share / cut.share).sqrt() / grid.spacing[cut.way.0]);
+                shared_kicks[3 * k + cut.component].push(((i + j * stride) as u32, size, shared.len()));
+            }
+            shared.push(0.0);
+        }
+        Self { grid: *grid, kicks, shared_kicks, shared, drawn: PerThread::default(), uses: 0 }
     }
 
     /// Takes the kicks away: a wrong scheme, with which a validation shows that it can fail.
@@ -75,6 +87,7 @@ impl Stress {
     /// The force of one step, for an `amplitude` of sqrt(2 eta kT/(dV dt)).
     pub fn divergence<N: Normals>(&mut self, normals: N, amplitude: f64) -> impl ForceDensity {
         self.uses += 1;
+        normals.draw((SEQUENCES * self.grid.cells[2]) as u32, &mut self.shared);
         let stress = &*self;
         move |component: usize, layer: usize, plane: &mut Plane| {
             stress.add_to(&normals, amplitude, component, layer, plane)
@@ -104,6 +117,9 @@ impl Stress {
         normals.draw((SEQUENCES * layer + 6 + component) as u32, &mut drawn.kicks);
         for (&(place, size), &normal) in kicks.iter().zip(&drawn.kicks) {
             plane.values[place as usize] += amplitude * size * f64::from(normal);
+        }
+        for &(place, size, which) in &self.shared_kicks[3 * layer + component] {
+            plane.values[place as usize] += amplitude * size * f64::from(self.shared[which]);
         }
     }
 

@@ -77,7 +77,7 @@ impl Bench {
             stress.silence_walls();
         }
         let impulses =
-            (0..9 * self.grid.cells[2] as u32).flat_map(|sequence| (0..110).map(move |at| Impulse(sequence, at)));
+            (0..=9 * self.grid.cells[2] as u32).flat_map(|sequence| (0..110).map(move |at| Impulse(sequence, at)));
         let flows = impulses.map(|impulse| self.solve(&stress.divergence(impulse, amplitude)).to_vec());
         flows.filter(|flow| flow.iter().any(|&value| value != 0.0)).collect()
     }

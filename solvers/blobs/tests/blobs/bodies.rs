@@ -43,7 +43,7 @@ fn menagerie(ends: [Side; 2]) -> (Physics, Vec<Object>) {
 fn the_mobility_of_a_mixture_is_symmetric_and_never_negative() {
     for ends in [[NoSlip, Open], [NoSlip; 2], [FreeSlip; 2], [FreeSlip, Open], [Periodic; 2]] {
         let (mut physics, objects) = menagerie(ends);
-        physics.objects_hold_fluid = ends[0] != NoSlip;
+        physics.is_unbalanced = ends[0] != NoSlip;
         let mut suspension = suspension(&physics);
         suspension.state.objects = objects;
         let matrix = mobility_matrix(&mut suspension);

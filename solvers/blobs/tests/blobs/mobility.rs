@@ -4,12 +4,13 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use glam::DVec3;
+use jostle_base::domain::Domain;
 use jostle_base::domain::Side::*;
 use jostle_base::kernel::{Kernel, Weights};
 use jostle_base::noise::{Noise, Stream};
 use jostle_base::varying::Varying;
 use jostle_matter::objects::Screw;
-use jostle_staggered::{FaceField, Location, Plane, StokesSolver};
+use jostle_staggered::{FaceField, FlowSolver, Location, Medium, Plane, Problem};
 
 use crate::common::*;
 
@@ -93,10 +94,15 @@ fn the_matrix_is_symmetric_and_never_negative_down_to_the_wall() {
 /// The SIMD spreading and interpolation against sums over the whole grid, written from the definitions.
 #[test]
 fn tuned_coupling_equals_its_plain_twin() {
-    for (ends, (_, kernel)) in
-        [[Periodic; 2], [NoSlip, FreeSlip]].into_iter().flat_map(|ends| Kernel::NAMED.map(|k| (ends, k)))
-    {
-        let physics = physics(domain([4.1, 9.3, 3.4], 2, ends), kernel, &[1.0, 1.0]);
+    let (periodic, mixed) = ([Periodic; 2], [NoSlip, FreeSlip]);
+    let boxes = [
+        [periodic; 3],
+        [periodic, periodic, mixed],
+        [periodic, mixed, mixed],
+        [[FreeSlip, NoSlip], [NoSlip; 2], mixed],
+    ];
+    for (ends, (_, kernel)) in boxes.into_iter().flat_map(|ends| Kernel::NAMED.map(|k| (ends, k))) {
+        let physics = physics(Domain { sides: ends, ..domain([4.1, 9.3, 3.4], 2, periodic) }, kernel, &[1.0, 1.0]);
         let (grid, positions) = (physics.resolution.grid, [DVec3::new(0.0, 9.2, 0.35), DVec3::new(3.3, 4.0, 3.1)]);
         let weights = physics.resolution.sharpness.to_array().map(|b| Weights::new(kernel, b));
         let width = kernel.width() as f64;
@@ -105,9 +111,9 @@ fn tuned_coupling_equals_its_plain_twin() {
                 let location = Location::of(c, axis);
                 let t = at[axis] * RADIUS / grid.spacing[axis] - 0.5 * f64::from(location as u8);
                 let first = (t - 0.5 * width).floor() + 1.0;
-                let lands = |index: i32| match axis {
-                    2 => f64::from(grid.mirror(location, index).layer == cell[2]) * grid.mirror(location, index).sign,
-                    _ => f64::from(index.rem_euclid(grid.cells[axis] as i32) as usize == cell[axis]),
+                let lands = |index: i32| {
+                    let mirror = grid.mirror(axis, location, index);
+                    f64::from(mirror.layer == cell[axis]) * mirror.sign
                 };
                 weights[axis]
                     .at(2.0 * (t - first) - (width - 1.0))
@@ -123,7 +129,8 @@ fn tuned_coupling_equals_its_plain_twin() {
             plane.add_each(&grid.cells, |i, j| force[c] * weight(positions[0], c, [i, j, k]) / grid.cell_volume());
         };
         let mut field = FaceField::new(&grid, grid.cells[2]).unwrap();
-        StokesSolver::new(&grid, VISCOSITY).solve(&spread, None, &mut field);
+        let solver = FlowSolver::new(&grid, None, Medium { viscosity: VISCOSITY, inertia: 0.0 });
+        solver.unwrap().solve(Problem::new(&spread, 1e-12), &mut field);
         let [nx, ny, _] = grid.cells;
         let plain = [0, 1, 2].map(|c| {
             field
@@ -147,7 +154,7 @@ fn tracers_follow_couette_flow_up_to_both_sliding_walls() {
         let (normal, gap) = (DVec3::AXES[axis], physics.domain.size[axis]);
         let (low, high) = (2e-6 * DVec3::AXES[(axis + 1) % 3], -5e-6 * DVec3::AXES[(axis + 2) % 3]);
         let formula = Arc::new(move |at: DVec3, _| high * at[axis] / gap);
-        physics.driving.walls = [Varying::Constant(low), Varying::Function { of: formula, uses_time: false }];
+        physics.driving.walls[axis] = [Varying::Constant(low), Varying::Function { of: formula, uses_time: false }];
         let fractions = [0.0, 0.07, 0.52, 1.0];
         let mut suspension = suspension(&physics);
         suspension.state.objects =

@@ -1,9 +1,13 @@
 //! The Brownian step's mean and covariance.
 
+use std::sync::Arc;
+
 use glam::DVec3;
+use jostle_base::domain::Domain;
 use jostle_base::domain::Side::*;
 use jostle_base::kernel::Kernel;
-use jostle_blobs::{Flaw, Physics};
+use jostle_base::solids::{Form, Solid};
+use jostle_blobs::{Carving, Flaw, Physics};
 use jostle_matter::objects::Screw;
 
 use crate::common::*;
@@ -70,6 +74,24 @@ fn the_mean_displacement_is_kt_div_m() {
     println!("largest error of the mean velocity: {worst:.1e} D/a");
     // On a cell boundary, where a kernel's curvature jumps, the error falls only as the root of the time step.
     assert!(worst < 1e-4);
+}
+
+#[test]
+fn the_mean_displacement_is_kt_div_m_in_a_corner_and_beside_a_solid() {
+    let closed = Domain { sides: [[NoSlip; 2]; 3], ..domain([7.3, 6.1, 8.2], 2, [NoSlip; 2]) };
+    let ball = Form::Sphere { centre: RADIUS * DVec3::new(3.6, 3.9, 5.2), radius: 2.1 * RADIUS };
+    let solids = [Solid::still(ball, false)].into();
+    for domain in [closed.clone(), Domain { solids, ..closed }] {
+        let mut physics = physics(domain, Kernel::Es4, &[1.0, 0.8]);
+        let carving = Arc::new(Carving::new(&physics.domain, &physics.resolution.grid));
+        physics.carving = Some(carving).filter(|_| !physics.domain.solids.is_empty());
+        let positions = [DVec3::new(0.61, 0.87, 1.23), DVec3::new(2.4, 2.7, 2.9)];
+        let error = largest_difference(drift_and_mean_velocity(&physics, &positions));
+        physics.flaw = Some(Flaw::PlainEuler);
+        let euler = largest_difference(drift_and_mean_velocity(&physics, &positions));
+        println!("error of the mean velocity: {error:.1e} D/a; {euler:.1e} by Euler");
+        assert!(error < 1e-4 && euler > 0.02);
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 //! A link that meets a wall at a fraction theta of its length drags on its face with weight 1/(theta h^2). That adds to
 //! the diagonal alone, so the operator stays symmetric (Gibou, Fedkiw, Cheng and Kang 2002).
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
 use glam::{DVec3, IVec3};
 use jostle_base::domain::{Domain, Side};
@@ -26,11 +26,13 @@ pub struct Cut {
     /// The link's axis and end, and its share that is in the fluid.
     pub way: (usize, usize),
     pub share: f64,
-    /// What it adds to the diagonal of -lap, and the part of that which a stress on the plain grid has no noise for.
+    /// What it adds to the diagonal of -lap, and the part of that which needs noise of its own.
     pub weight: f64,
     pub excess: f64,
-    /// Where it meets the solid, in the box.
+    /// Where it meets the solid, in the box: just short of that, where two periodic images touch.
     pub point: DVec3,
+    /// If the link has fluid at its other end too: the cut from there.
+    pub opposite: Option<usize>,
     /// Whether the solid is so thin there that one cell has fluid on both sides of it.
     pub leaks: bool,
 }
@@ -68,7 +70,7 @@ impl Carving {
             let links = near.par_iter().flat_map_iter(|&face| (0..6).map(move |link| (face, (link / 2, link % 2))));
             cuts.par_extend(links.filter_map(|(face, way)| carving.cut(domain, component, face, way)));
         }
-        carving.cuts = cuts;
+        carving.cuts = carving.paired(cuts);
         carving.find_parts();
         carving
     }
@@ -141,9 +143,44 @@ impl Carving {
             share,
             weight,
             excess: (weight - f64::from(is_closed) / spacing.powi(2)).max(0.0),
-            point: from + share * step,
+            point: from + 0.999_999 * share * step,
+            opposite: None,
             leaks: axis == component && next == OPEN && normal(0.0).dot(normal(1.0)) < -0.7,
         })
+    }
+
+    /// The open face at the other end of a cut link, if there is one.
+    fn beyond(&self, cut: &Cut) -> Option<usize> {
+        let (grid, cell, (axis, end)) = (&self.grid, self.grid.cell_at(cut.face), cut.way);
+        Some(grid.index(grid.next_to(cell, axis, end)))
+            .filter(|&next| self.is_open(cut.component, next) && !grid.is_beside_wall(cell, axis, end))
+    }
+
+    /// Joins the two cuts of each link through a thin solid. A link that only grazes one may be cut from one end
+    /// alone, and is left whole.
+    fn paired(&self, mut cuts: Vec<Cut>) -> Vec<Cut> {
+        let places = |cuts: &[Cut]| -> HashMap<_, usize> {
+            let thin = cuts.iter().enumerate().filter(|(_, cut)| self.beyond(cut).is_some());
+            thin.map(|(at, cut)| ((cut.component, cut.face, cut.way), at)).collect()
+        };
+        let opposite = |places: &HashMap<_, usize>, cut: &Cut| {
+            places.get(&(cut.component, self.beyond(cut)?, (cut.way.0, 1 - cut.way.1))).copied()
+        };
+        let all = places(&cuts);
+        cuts.retain(|cut| self.beyond(cut).is_none() || opposite(&all, cut).is_some());
+        let kept = places(&cuts);
+        cuts.iter_mut().for_each(|cut| cut.opposite = opposite(&kept, cut));
+        for (at, other) in (0..cuts.len())
+            .filter_map(|at| Some((at, cuts[at].opposite.filter(|&other| other > at)?)))
+            .collect::<Vec<_>>()
+        {
+            let sum = cuts[at].share + cuts[other].share;
+            for cut in cuts.get_disjoint_mut([at, other]).into_iter().flatten() {
+                cut.weight *= sum.max(1.0);
+                cut.excess = cut.weight * (1.0 - sum).max(0.0);
+            }
+        }
+        cuts
     }
 
     /// A part has a way through if a cell is reached again in another periodic image.

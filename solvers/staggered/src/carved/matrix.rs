@@ -103,7 +103,7 @@ impl<T: Real> Matrix<T> {
                 let breaks = self.strides.into_iter().flat_map(|stride| [stride, x.len().saturating_sub(stride)]);
                 let end = breaks.filter(|&at| at > start).fold(last.min(start + ROWS_AT_ONCE), usize::min);
                 let out = &mut out[start - piece * PIECE..end - piece * PIECE];
-                self.apply_bands(x, start, out);
+                if out.len() < 16 { self.apply_bands::<1>(x, start, out) } else { self.apply_bands::<16>(x, start, out) }
                 while let Some(&(row, column, weight)) = others.first().filter(|link| (link.0 as usize) < end) {
                     let entry = &mut out[row as usize - start];
                     *entry = *entry + weight * (x[row as usize] - x[column as usize]);
@@ -117,21 +117,32 @@ impl<T: Real> Matrix<T> {
     }
 
     #[inline(always)]
-    fn apply_bands(&self, x: &[T], start: usize, out: &mut [T]) {
+    fn apply_bands<const WIDTH: usize>(&self, x: &[T], start: usize, out: &mut [T]) {
         let count = out.len();
         // A row without a neighbour takes itself, and so a difference of zero.
-        let of_band = |axis: usize| {
+        let mut neighbours = [(&x[..0], &x[..0]); 6];
+        for axis in 0..3 {
             let (stride, band) = (self.strides[axis], &self.bands[axis]);
             let ahead = if start + count + stride <= x.len() { start + stride } else { start };
             let behind = start.checked_sub(stride).unwrap_or(start);
-            (&band[start..][..count], &x[ahead..][..count], &band[behind..][..count], &x[behind..][..count])
-        };
-        let (a, b, c, own, x) = (of_band(0), of_band(1), of_band(2), &self.own[start..][..count], &x[start..][..count]);
-        for i in 0..count {
-            out[i] = own[i] * x[i]
-                + (a.0[i] * (x[i] - a.1[i]) + a.2[i] * (x[i] - a.3[i]))
-                + (b.0[i] * (x[i] - b.1[i]) + b.2[i] * (x[i] - b.3[i]))
-                + (c.0[i] * (x[i] - c.1[i]) + c.2[i] * (x[i] - c.3[i]));
+            neighbours[2 * axis] = (&band[start..][..count], &x[ahead..][..count]);
+            neighbours[2 * axis + 1] = (&band[behind..][..count], &x[behind..][..count]);
+        }
+        let (own, x) = (&self.own[start..][..count], &x[start..][..count]);
+        for batch in 0..count.div_ceil(WIDTH) {
+            // The last batch overlaps the one before it.
+            let first = (batch * WIDTH).min(count - WIDTH);
+            let (own, x, mut sums) = (&own[first..first + WIDTH], &x[first..first + WIDTH], [T::default(); WIDTH]);
+            for lane in 0..WIDTH {
+                sums[lane] = own[lane] * x[lane];
+            }
+            for (weights, others) in neighbours {
+                let (weights, others) = (&weights[first..first + WIDTH], &others[first..first + WIDTH]);
+                for lane in 0..WIDTH {
+                    sums[lane] = sums[lane] + weights[lane] * (x[lane] - others[lane]);
+                }
+            }
+            out[first..first + WIDTH].copy_from_slice(&sums);
         }
     }
 }

@@ -16,6 +16,7 @@ mod matrix;
 mod multigrid;
 mod scalar;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use jostle_base::domain::Side;
@@ -38,6 +39,8 @@ const DARCY: f64 = 1.5;
 /// inertia - lap, for one component.
 fn viscous_links(carving: &Carving, component: usize, inertia: f64) -> Graph {
     let (grid, mut graph) = (&carving.grid, Graph::new(carving.grid.cells));
+    let cuts = || carving.cuts.iter().filter(|cut| cut.component == component);
+    let severed: HashSet<_> = cuts().filter(|cut| cut.opposite.is_some()).map(|cut| (cut.face, cut.way)).collect();
     for (face, cell) in grid.each_cell().enumerate().filter(|&(face, _)| carving.is_open(component, face)) {
         graph.of_volume[face] = inertia;
         for (axis, end) in (0..6).map(|link| (link / 2, link % 2)) {
@@ -46,12 +49,15 @@ fn viscous_links(carving: &Carving, component: usize, inertia: f64) -> Graph {
                 graph.to_walls[face] += 2.0 * weight * f64::from(grid.sides[axis][end] == Side::NoSlip);
             } else if grid.is_beside_wall(next, component, 0) {
                 graph.to_walls[face] += weight;
-            } else if end == 1 && carving.is_open(component, grid.index(next)) {
+            } else if end == 1
+                && carving.is_open(component, grid.index(next))
+                && !severed.contains(&(face, (axis, end)))
+            {
                 graph.links.push((face as u32, grid.index(next) as u32, weight));
             }
         }
     }
-    for cut in carving.cuts.iter().filter(|cut| cut.component == component) {
+    for cut in cuts() {
         graph.to_walls[cut.face] += cut.weight * grid.spacing.z.powi(2);
     }
     graph
