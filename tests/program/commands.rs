@@ -77,6 +77,8 @@ fn the_manual_names_every_key_that_the_parser_knows() {
         "pair.0.",
         "pair.1.soft.",
         "stokes.",
+        "navier-stokes.",
+        "solids.s.",
         "run.",
         "output.",
         "measure.",

@@ -161,7 +161,7 @@ fn ducts_along_each_axis_and_closed_boxes() {
             sides.rotate_left(1);
         }
     }
-    compare_in(&Domain { sides: [stuck; 3], ..domain_of([43, 37, 45], 2, stuck) }, [43, 37, 45]);
+    compare_in(&Domain { sides: [stuck; 3], ..domain_of([43, 37, 23], 2, stuck) }, [43, 37, 23]);
 }
 
 #[test]

@@ -121,18 +121,16 @@ impl Carving {
         };
         let at = |share: f64| domain.nearest_solid(from + share * step, 2.0 * spacing);
         let distance = |share: f64| at(share).map_or(f64::INFINITY, |(_, clearance)| clearance.distance);
-        let (mut low, last) = ((0.0, distance(0.0)), (length, distance(length)));
         let is_closed = boxed.is_none() && next != OPEN;
         // A solid may lie between two points that are both in the fluid.
-        let between = [0.5, 0.25, 0.75].into_iter().filter(|_| low.1 + last.1 < 1.01 * spacing);
-        let tried = [last].into_iter().chain(between.map(|share| (share * length, distance(share * length))));
-        let mut high = { tried }.find(|point| point.1 <= ON_THE_SURFACE * spacing).or(is_closed.then_some(last))?;
-        let root = |low: (f64, f64), high: (f64, f64)| low.0 + (high.0 - low.0) * low.1 / (low.1 - high.1.min(0.0));
-        for _ in 0..3 {
-            let tried = (root(low, high), distance(root(low, high)));
-            *(if tried.1 > 0.0 && high.1 < 0.0 { &mut low } else { &mut high }) = tried;
-        }
-        let share = root(low, high).clamp(ON_THE_SURFACE, length);
+        let between = [0.5, 0.25, 0.75].into_iter().filter(|_| distance(0.0) + distance(length) < 1.01 * spacing);
+        let mut tried = [1.0].into_iter().chain(between).map(|share| share * length);
+        let reached =
+            tried.find(|&share| distance(share) <= ON_THE_SURFACE * spacing).or(is_closed.then_some(length))?;
+        let along = |share: f64| {
+            at(share).map_or([0.0; 2], |(_, solid)| [solid.distance, solid.normal.dot(step)].map(|part| part / spacing))
+        };
+        let share = if distance(reached) < 0.0 { root(along, reached) } else { reached }.max(ON_THE_SURFACE);
         let weight = (1.0 / share - boxed.unwrap_or(0.0)) / spacing.powi(2);
         let normal = |share: f64| at(share).map_or(DVec3::ZERO, |(_, clearance)| clearance.normal);
         Some(Cut {
@@ -228,6 +226,21 @@ impl Carving {
             }
         }
     }
+}
+
+/// Where a function that gives its value and slope falls through zero, between 0 and `high`. Newton's method, and
+/// bisection where that leaves the bracket.
+fn root(function: impl Fn(f64) -> [f64; 2], mut high: f64) -> f64 {
+    let (mut low, mut guess) = (0.0, 0.0);
+    for _ in 0..40 {
+        let [value, slope] = function(guess);
+        if value.abs() < 1e-9 {
+            break;
+        }
+        *(if value > 0.0 { &mut low } else { &mut high }) = guess;
+        guess = Some(guess - value / slope).filter(|&next| next > low && next < high).unwrap_or(0.5 * (low + high));
+    }
+    guess
 }
 
 /// The owner of each of a component's faces, and the open faces that have a solid within a cell.
