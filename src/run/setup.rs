@@ -12,9 +12,9 @@ use crate::case::units::*;
 use crate::case::{Case, Group, Method, Placement, fitted_sphere};
 use crate::error::{Error, Result};
 
-/// What measures and checkpoints keep of each object, and what a frame of fields takes for each cell.
+/// What measures and checkpoints keep of each object, and what a frame or a map of fields takes for each cell.
 const RECORD_BYTES_AN_OBJECT: f64 = 1200.0;
-const FIELD_BYTES_A_CELL: f64 = 40.0;
+const FIELD_BYTES_A_CELL: f64 = 70.0;
 
 #[derive(Debug)]
 pub struct Setup {
@@ -71,7 +71,8 @@ impl Setup {
             .filter_map(|group| if let Placement::Given(poses) = &group.placement { Some(poses) } else { None });
         let highest = given.flatten().map(|pose| (pose.0.z - case.domain.origin.z) / resolution.spacing().z);
         cells.z = highest.filter(|_| case.domain.has_open_top()).fold(cells.z, f64::max).ceil();
-        let fields = if case.output.fields { FIELD_BYTES_A_CELL * cells.element_product() } else { 0.0 };
+        let needs_fields = case.output.fields || has_inertia || !case.domain.is_layered();
+        let fields = if needs_fields { FIELD_BYTES_A_CELL * cells.element_product() } else { 0.0 };
         let bytes = physics.bytes(cells.z as usize) + RECORD_BYTES_AN_OBJECT * case.count() as f64 + fields;
         let domain = &case.domain;
         let gap = match domain.wall_axis() {
