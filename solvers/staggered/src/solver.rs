@@ -40,9 +40,9 @@ impl<'a> Problem<'a> {
 
 #[derive(Debug)]
 enum Way {
-    Direct(StokesSolver),
-    Walled(WalledSolver),
-    Carved(CarvedSolver),
+    Direct(Box<StokesSolver>),
+    Walled(Box<WalledSolver>),
+    Carved(Box<CarvedSolver>),
 }
 
 #[derive(Debug)]
@@ -58,9 +58,9 @@ impl FlowSolver {
     /// `solids` is `None` if there are none. Under an open top there can be neither solids, side walls nor inertia.
     pub fn new(grid: &Grid, solids: Option<&Arc<Carving>>, medium: Medium) -> Result<Self, OutOfMemory> {
         let way = match solids {
-            Some(carving) => Way::Carved(CarvedSolver::new(carving, medium)),
-            None if grid.has_side_walls() => Way::Walled(WalledSolver::new(grid, medium)?),
-            None => Way::Direct(StokesSolver::new(grid, medium)),
+            Some(carving) => Way::Carved(CarvedSolver::new(carving, medium).into()),
+            None if grid.has_side_walls() => Way::Walled(WalledSolver::new(grid, medium)?.into()),
+            None => Way::Direct(StokesSolver::new(grid, medium).into()),
         };
         let needs_stress = medium.inertia > 0.0 || !matches!(way, Way::Direct(_));
         Ok(Self { grid: *grid, medium, way, stress: needs_stress.then(|| Stress::new(grid, solids.map(Arc::as_ref))) })

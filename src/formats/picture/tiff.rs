@@ -3,13 +3,14 @@
 use std::io::Cursor;
 
 use tiff::ColorType;
-use tiff::decoder::{Decoder, DecodingResult, Limits};
+use tiff::decoder::{Decoder, DecodingResult};
+use tiff::tags::Tag;
 
 use super::{InputFile, Picture};
 
 pub(super) fn read(file: &InputFile) -> Result<Picture, String> {
-    let decoder = Decoder::new(Cursor::new(&file.bytes)).map_err(|why| why.to_string())?;
-    let (mut picture, mut decoder) = (Picture::default(), decoder.with_limits(Limits::default()));
+    let mut decoder = Decoder::new(Cursor::new(&file.bytes)).map_err(|why| why.to_string())?;
+    let mut picture = Picture::default();
     loop {
         read_page(&mut decoder, &mut picture).map_err(|why| why.to_string())?;
         if !decoder.more_images() {
@@ -23,6 +24,9 @@ fn read_page(decoder: &mut Decoder<Cursor<&Vec<u8>>>, picture: &mut Picture) -> 
     let unusual = "save it as grey or RGB, without a palette, in unsigned whole numbers or floats";
     let (width, height) = decoder.dimensions()?;
     picture.start_page(width, height)?;
+    if decoder.find_tag_unsigned::<u16>(Tag::Orientation)?.is_some_and(|orientation| orientation != 1) {
+        return Err("a tag says that it is turned or mirrored; save it the way up that it should be".into());
+    }
     let (channels, bits) = match decoder.colortype().map_err(|_| unusual)? {
         ColorType::Gray(bits) => (1, bits),
         ColorType::GrayA(bits) | ColorType::Multiband { bit_depth: bits, num_samples: 2 } => (2, bits),
