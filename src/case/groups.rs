@@ -1,4 +1,4 @@
-//! `[particles.NAME]` and `[bodies.NAME]`: what they share.
+//! `[particles.NAME]`, `[polymers.NAME]` and `[bodies.NAME]`: what they share.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -9,6 +9,7 @@ use jostle_base::varying::Varying;
 use jostle_matter::objects::Kind;
 
 use super::placement::{self, Placement};
+use super::polymers::{self, Polymer};
 use super::reader::{Entry, Table};
 use super::settings::Method;
 use super::solutes::Solutes;
@@ -41,26 +42,35 @@ impl Group {
 
     /// What one of its objects is called.
     pub fn noun(&self) -> &'static str {
-        if self.kind.body.is_some() { "body" } else { "particle" }
+        match self.key.split('.').next() {
+            Some("bodies") => "body",
+            Some("polymers") => "bead",
+            _ => "particle",
+        }
     }
 }
 
-/// Particles first, then bodies, each in the order of the file.
-pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes, method: Method) -> Result<Vec<Group>> {
-    let mut groups: Vec<Group> = Vec::new();
-    for section in ["particles", "bodies"] {
+/// Particles first, then beads, then bodies, each in the order of the file.
+pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes, method: Method) -> Result<(Vec<Group>, Vec<Polymer>)> {
+    let (mut groups, mut chains) = (Vec::<Group>::new(), Vec::<Polymer>::new());
+    for section in ["particles", "polymers", "bodies"] {
         for entry in root.read(section, Entry::named)?.unwrap_or_default() {
             let name = entry.name();
             if name == "wall"
                 || name.is_empty()
                 || name.contains(char::is_control)
-                || groups.iter().map(|group| &group.name).chain(&solutes.names).any(|other| other == name)
+                || groups
+                    .iter()
+                    .map(|group| &group.name)
+                    .chain(chains.iter().map(|polymer| &polymer.name))
+                    .chain(&solutes.names)
+                    .any(|other| other == name)
             {
                 return Err(entry
                     .error("this name cannot be used")
                     .help("choose a printable one that is not `wall` or another group's or a solute's"));
             }
-            if groups.len() == MOST_KINDS {
+            if groups.len() >= MOST_KINDS {
                 return Err(entry.error(format!("a case can have {MOST_KINDS} kinds of object at most")));
             }
             if !entry.is_table() || name == "shape" {
@@ -73,25 +83,37 @@ pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes, method: Method) 
             if let Some(mass) = key("mass").filter(|_| method == Method::Stokes) {
                 mass.notice(format!("{}: the `stokes` method has no inertia, so this has no effect", mass.key()));
             }
-            groups.push(group(
-                &entry,
-                section == "bodies",
-                domain,
-                solutes,
-                groups.last().map_or(0, |group| group.kind.ids.end),
-            )?);
+            let table = entry.table(&keys_of(section))?;
+            let group = group(&table, section, domain, solutes, groups.last().map_or(0, |group| group.kind.ids.end))?;
+            if section == "polymers" {
+                chains.push(polymers::read(&table, domain, group, &mut groups)?);
+            } else {
+                groups.push(group);
+            }
         }
     }
-    Ok(groups)
+    let repeated = (0..groups.len()).find(|&at| groups[..at].iter().any(|earlier| earlier.name == groups[at].name));
+    match repeated {
+        Some(at) => Err(root.0.error(format!("two groups have the name `{}`", groups[at].name))),
+        None => Ok((groups, chains)),
+    }
 }
 
-fn group(entry: &Entry, is_body: bool, domain: &Domain, solutes: &Solutes, first_id: usize) -> Result<Group> {
-    let own_keys: &[&str] = if is_body {
-        &[bodies::KEYS, reactions::BODY_KEYS].concat()
-    } else {
-        &["radius", "rotates", "mass", "initial_velocity"]
-    };
-    let table = entry.table(&[own_keys, &KEYS, &placement::KEYS, &reactions::KEYS].concat())?;
+fn keys_of(section: &str) -> Vec<&'static str> {
+    let of_objects = [&KEYS[..], &placement::KEYS, &reactions::KEYS].concat();
+    match section {
+        "bodies" => [&bodies::KEYS[..], &reactions::BODY_KEYS, &of_objects].concat(),
+        "polymers" => polymers::KEYS
+            .into_iter()
+            .chain(["force"])
+            .chain(placement::KEYS)
+            .filter(|&key| key != "orientations")
+            .collect(),
+        _ => [&["radius", "rotates", "mass", "initial_velocity"][..], &of_objects].concat(),
+    }
+}
+
+fn group(table: &Table, section: &str, domain: &Domain, solutes: &Solutes, first_id: usize) -> Result<Group> {
     let load =
         |key: &str, dimension: Dimension| Ok(table.read(key, |entry| entry.varying(dimension))?.unwrap_or_default());
     let mut kind = Kind {
@@ -107,15 +129,15 @@ fn group(entry: &Entry, is_body: bool, domain: &Domain, solutes: &Solutes, first
         is_fixed: table.read("fixed", Entry::flag)?.unwrap_or(false),
         ..Kind::default()
     };
-    let (volume, is_sphere) = if is_body {
-        let mut made = bodies::read(&table, &kind)?;
-        reactions::read(&table, solutes, &mut kind, Some(&mut made.body.shape))?;
+    let (volume, is_sphere) = if section == "bodies" {
+        let mut made = bodies::read(table, &kind)?;
+        reactions::read(table, solutes, &mut kind, Some(&mut made.body.shape))?;
         let volume = made.body.shape.volume(made.blob_radius);
         (kind.radius, kind.body, kind.rotates) = (made.blob_radius, Some(Arc::new(made.body)), true);
         (volume, made.is_sphere)
     } else {
-        (kind.radius, kind.rotates) = (table.positive("radius", LENGTH)?, rotates(&table, &kind)?);
-        reactions::read(&table, solutes, &mut kind, None)?;
+        (kind.radius, kind.rotates) = (table.positive("radius", LENGTH)?, rotates(table, &kind)?);
+        reactions::read(table, solutes, &mut kind, None)?;
         (4.0 / 3.0 * PI * kind.radius.powi(3), false)
     };
     if kind.is_fixed {
@@ -125,9 +147,10 @@ fn group(entry: &Entry, is_body: bool, domain: &Domain, solutes: &Solutes, first
     if kind.velocity.is_some() {
         table.refuse(&["mass", "initial_velocity"], "on a prescribed motion")?;
     }
-    let (count, placement) = placement::read(&table, domain, &kind, volume)?;
+    let beads = if section == "polymers" { polymers::sequence(table)?.0.len() } else { 1 };
+    let (count, placement) = placement::read(table, domain, &kind, volume * beads as f64)?;
     kind.ids = first_id..first_id + count;
-    Ok(Group { name: entry.name().into(), key: entry.key(), kind, placement, volume, is_sphere })
+    Ok(Group { name: table.0.name().into(), key: table.0.key(), kind, placement, volume, is_sphere })
 }
 
 fn rotates(table: &Table, kind: &Kind) -> Result<bool> {

@@ -31,6 +31,7 @@ pub enum Request {
     Clusters { gap: Option<f64> },
     Lines(Vec<Line>),
     WallForce,
+    Chains,
     Autocorrelation,
     VelocitySpectrum { bins: Option<usize> },
     Temperature { axis: Option<usize> },
@@ -73,7 +74,7 @@ pub struct MeasureSettings {
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 19] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 20] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
@@ -113,6 +114,7 @@ const MEASURES: [(&str, &[&str], ReadRequest); 19] = [
     ("clusters", &["gap"], |table, _| {
         Ok(Request::Clusters { gap: table.read("gap", |entry| entry.not_negative(LENGTH))? })
     }),
+    ("chains", &[], |_, _| Ok(Request::Chains)),
     ("wall_force", &[], |_, _| Ok(Request::WallForce)),
     ("velocity_autocorrelation", &[], |_, _| Ok(Request::Autocorrelation)),
     ("velocity_structure_factor", &["bins"], |table, _| Ok(Request::VelocitySpectrum { bins: bins(table)? })),

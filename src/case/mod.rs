@@ -7,6 +7,7 @@ mod groups;
 mod measures;
 mod pairs;
 mod placement;
+mod polymers;
 mod reactions;
 mod reader;
 mod settings;
@@ -26,6 +27,7 @@ pub(crate) use self::groups::Group;
 pub(crate) use self::measures::{Line, MeasureSettings, Request};
 pub(crate) use self::pairs::Pair;
 pub(crate) use self::placement::Placement;
+pub(crate) use self::polymers::Polymer;
 use self::reader::{Findings, Reader};
 pub(crate) use self::settings::{Method, Numerics, Output, Span, TrajectoryFormat};
 pub(crate) use self::shapes::fitted_sphere;
@@ -49,6 +51,7 @@ pub struct Case {
     pub(crate) solids: Vec<SolidName>,
     pub(crate) fluid: Fluid,
     pub(crate) groups: Vec<Group>,
+    pub(crate) polymers: Vec<Polymer>,
     pub(crate) solutes: solutes::Solutes,
     pub(crate) solute_order: Vec<usize>,
     pub(crate) pairs: Vec<Pair>,
@@ -86,6 +89,7 @@ impl Case {
             "solids",
             "fluid",
             "particles",
+            "polymers",
             "bodies",
             "solutes",
             "pair",
@@ -102,12 +106,12 @@ impl Case {
         let solids = solids::read(&root, &mut domain)?;
         let fluid = space::fluid(&root, &domain, method)?;
         let solutes = solutes::read(&root, &domain)?;
-        let groups = groups::groups(&root, &domain, &solutes, method)?;
+        let (groups, polymers) = groups::groups(&root, &domain, &solutes, method)?;
         let file_name = || path.as_ref().file_stem().unwrap_or_default().to_string_lossy().into();
         Ok(Self {
             title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
             units: reader.units,
-            pairs: pairs::pairs(&root, &domain, &groups)?,
+            pairs: pairs::pairs(&root, &domain, &groups, &polymers)?,
             numerics: settings::numerics(&root, method)?,
             output: settings::output(&root)?,
             measures: measures::settings(&root, &domain, method)?,
@@ -119,6 +123,7 @@ impl Case {
             solids,
             fluid,
             groups,
+            polymers,
             length,
             seed,
             findings: reader.findings.take(),
@@ -143,6 +148,11 @@ impl Case {
             source.replace(key, Value::Text(path.clone()));
         }
         source.to_text()
+    }
+
+    /// The index of the polymer whose beads a group holds.
+    pub(crate) fn polymer_of(&self, group: usize) -> Option<usize> {
+        self.polymers.iter().position(|polymer| polymer.groups.contains(&group))
     }
 
     pub(crate) fn count(&self) -> usize {

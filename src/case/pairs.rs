@@ -1,9 +1,12 @@
 //! `[[pair]]`.
 
+use std::collections::BTreeSet;
+
 use jostle_base::domain::Domain;
 use jostle_matter::potential::{self, Law, Potential};
 
 use super::groups::Group;
+use super::polymers::{COHESION_REACH, Polymer};
 use super::reader::{Entry, Table};
 use super::space::AXES;
 use super::units::*;
@@ -69,28 +72,74 @@ pub struct Pair {
     /// `None` for the walls and solids.
     pub other: Option<usize>,
     pub law: &'static str,
+    /// The dotted key that gave it.
+    pub key: String,
     pub potentials: Vec<Potential>,
 }
 
-pub fn pairs(root: &Table, domain: &Domain, groups: &[Group]) -> Result<Vec<Pair>> {
-    root.read("pair", Entry::list)?.unwrap_or_default().iter().map(|entry| pair(entry, domain, groups)).collect()
+const WALL: &str = "wall";
+
+pub fn pairs(root: &Table, domain: &Domain, groups: &[Group], polymers: &[Polymer]) -> Result<Vec<Pair>> {
+    // Each name with a group that it stands for. A polymer's name, or a type of bead's, may stand for several.
+    let mut meanings: Vec<(&str, Option<usize>)> =
+        groups.iter().enumerate().map(|(at, group)| (group.name.as_str(), Some(at))).collect();
+    for polymer in polymers {
+        let typed = polymer.types.iter().zip(polymer.groups.clone());
+        meanings.extend(typed.flat_map(|(name, group)| [name, &polymer.name].map(|name| (name.as_str(), Some(group)))));
+    }
+    meanings.push((WALL, None));
+    let mut seen = BTreeSet::new();
+    let names: Vec<(&str, &str)> =
+        meanings.iter().filter(|meaning| seen.insert(meaning.0)).map(|meaning| (meaning.0, meaning.0)).collect();
+    let mut pairs = Vec::new();
+    for entry in root.read("pair", Entry::list)?.unwrap_or_default() {
+        let table = entry.table(&[&["between"][..], &LAWS.map(|law| law.0)].concat())?;
+        let between = table.need("between", "[\"NAME\", \"wall\"]")?;
+        let [first, second] = match between.array(|name| name.choice(&names))? {
+            [WALL, WALL] => return Err(between.error("one of the two must be a group of particles or bodies")),
+            [WALL, _] | [_, WALL] if !domain.has_surfaces() => {
+                return Err(between
+                    .error("the box has no wall")
+                    .help("add z = \"wall\" under [box], or take this entry out"));
+            }
+            named => named.map(|name| {
+                meanings.iter().filter(|meaning| meaning.0 == name).map(|meaning| meaning.1).collect::<Vec<_>>()
+            }),
+        };
+        let partners: BTreeSet<_> =
+            first.iter().flat_map(|&a| second.iter().map(move |&b| (a.max(b), a.min(b)))).collect();
+        for (later, earlier) in partners.into_iter().filter_map(|(later, earlier)| Some((later?, earlier))) {
+            pairs.push(pair(&table, domain, groups, earlier.unwrap_or(later), earlier.map(|_| later))?);
+        }
+    }
+    pairs.extend(polymers.iter().flat_map(|polymer| cohesion(polymer, groups[polymer.groups.start].kind.radius)));
+    Ok(pairs)
 }
 
-fn pair(entry: &Entry, domain: &Domain, groups: &[Group]) -> Result<Pair> {
-    let names = LAWS.map(|law| law.0);
-    let table = entry.table(&[&["between"][..], &names].concat())?;
-    let between = table.need("between", "[\"NAME\", \"wall\"]")?;
-    let things: Vec<(&str, Option<usize>)> =
-        groups.iter().enumerate().map(|(at, group)| (group.name.as_str(), Some(at))).chain([("wall", None)]).collect();
-    let (group, other) = match between.array(|name| name.choice(&things))? {
-        [None, None] => return Err(between.error("one of the two must be a group of particles or bodies")),
-        [None, _] | [_, None] if !domain.has_surfaces() => {
-            return Err(between
-                .error("the box has no wall")
-                .help("add z = \"wall\" under [box], or take this entry out"));
-        }
-        [Some(group), other] | [other, Some(group)] => (group, other),
+fn cohesion(polymer: &Polymer, radius: f64) -> Vec<Pair> {
+    let Some(epsilon) = polymer.cohesion else { return Vec::new() };
+    let potential = Potential {
+        law: Law::LennardJones { epsilon, sigma: 2f64.powf(5.0 / 6.0) * radius },
+        cutoff: COHESION_REACH * radius,
     };
+    let key = format!("{}.cohesion", polymer.key());
+    let of = |(group, other): (usize, usize)| Pair {
+        group,
+        other: Some(other),
+        law: "cohesion",
+        key: key.clone(),
+        potentials: vec![potential.clone()],
+    };
+    polymer
+        .groups
+        .clone()
+        .flat_map(|group| (group..polymer.groups.end).map(move |other| (group, other)))
+        .map(of)
+        .collect()
+}
+
+fn pair(table: &Table, domain: &Domain, groups: &[Group], group: usize, other: Option<usize>) -> Result<Pair> {
+    let (names, entry) = (LAWS.map(|law| law.0), &table.0);
     let chosen =
         table.one_of(&names)?.and_then(|entry| Some((LAWS.into_iter().find(|law| law.0 == entry.name())?, entry)));
     let ((law, keys, read), entry) =
@@ -111,7 +160,7 @@ fn pair(entry: &Entry, domain: &Domain, groups: &[Group]) -> Result<Pair> {
                 .help("give a shorter `cutoff`, or a larger box"));
         }
     }
-    Ok(Pair { group, other, law, potentials })
+    Ok(Pair { group, other, law, key: entry.key(), potentials })
 }
 
 fn one(law: Law) -> Result<Vec<Potential>> {

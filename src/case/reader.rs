@@ -15,7 +15,7 @@ use crate::error::{Error, Result, excerpt, suggestion};
 use crate::formats::InputFile;
 
 /// Keys of the case format that belong to features which this version lacks.
-const NOT_YET: [&str; 8] = ["polymers", "species", "cells", "lattice", "dpd", "sweep", "shear_rate", "hematocrit"];
+const NOT_YET: [&str; 7] = ["species", "cells", "lattice", "dpd", "sweep", "shear_rate", "hematocrit"];
 
 static EMPTY: Node = Node { value: Value::Table(Vec::new()), place: Place::Offset(0) };
 

@@ -7,7 +7,8 @@ use toml::de::{DeTable, DeValue};
 use crate::error::{Error, Result, excerpt};
 
 /// Keys of one table of which only one may stand: setting one on the command line drops the others.
-const ALTERNATIVES: [&[&str]; 4] = [
+const ALTERNATIVES: [&[&str]; 5] = [
+    &["beads", "sequence"],
     &["steps", "duration"],
     &["every", "every_steps"],
     &["temperature", "kT"],

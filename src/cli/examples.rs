@@ -23,7 +23,8 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "surfers",
     "square-duct",
     "drawn-channel",
-    "inertial-colloids"
+    "inertial-colloids",
+    "polymer-collapse"
 ];
 
 /// The files that examples name.

@@ -41,6 +41,10 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
         Request::Stresslet => made(response::Stresslet, is_body && (is_asked || is_sheared(physics))),
         Request::Uptake => made(solutes::Uptake, kind.reactions.iter().any(|reaction| !reaction.absorbs.is_zero())),
         Request::Clusters { gap } => made(clusters::Clusters { gap }, is_asked && !kind.is_fixed),
+        Request::Chains => {
+            let polymers = &subject.setup.case.polymers;
+            made(chains::ChainShape(polymers.iter().position(|polymer| polymer.groups.start == subject.group)?), true)
+        }
         Request::Autocorrelation => made(autocorrelation::Autocorrelation, is_asked && !kind.is_fixed),
         _ => None,
     }

@@ -2,6 +2,7 @@
 
 mod autocorrelation;
 mod blocks;
+mod chains;
 mod choice;
 mod clusters;
 mod diffusion;
@@ -76,6 +77,8 @@ pub struct Outcome {
 pub struct Sample<'a, 's> {
     setup: &'a Setup,
     objects: &'a [Object],
+    /// Those of every group.
+    all: &'a [Object],
     step: u64,
     time: f64,
     solutes: &'a [SoluteState],
@@ -232,7 +235,17 @@ impl<'a> Measures<'a> {
                 setup.physics.kinds.get(subject.group).map_or(&[][..], |kind| &state.objects[kind.ids.clone()]);
             measure.sample(
                 subject,
-                &Sample { setup, objects, step, time, solutes: &state.solutes, velocity, suspension, response },
+                &Sample {
+                    setup,
+                    objects,
+                    all: &state.objects,
+                    step,
+                    time,
+                    solutes: &state.solutes,
+                    velocity,
+                    suspension,
+                    response,
+                },
                 memory,
             )?;
             memory.samples += 1;

@@ -89,14 +89,14 @@ fn touching(kind: &Kind) -> f64 {
     (kind.blobs().len() as f64).cbrt()
 }
 
-/// The shortest time in which a potential or a trap relaxes, and which one that is.
+/// The shortest time in which a potential, a bond or a trap relaxes, and which one that is.
 pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
     let (case, physics) = (&setup.case, &setup.physics);
     let traps = case
         .groups
         .iter()
         .map(|group| (group.kind.trap.max_element() * mobility(setup, &group.kind), format!("{}.trap", group.key)));
-    let pairs = case.pairs.iter().enumerate().map(|(at, pair)| {
+    let pairs = case.pairs.iter().map(|pair| {
         let kinds = || [Some(pair.group), pair.other].into_iter().flatten().map(|kind| &physics.kinds[kind]);
         let pressing = kinds().map(|kind| load(setup, kind) / touching(kind)).fold(0.0, f64::max);
         let stiffness =
@@ -109,11 +109,22 @@ pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
                     .filter(|kind| kind.velocity.is_none())
                     .map(|kind| touching(kind) * mobility(setup, kind))
                     .sum::<f64>(),
-            format!("pair.{at}.{}", pair.law),
+            pair.key.clone(),
         )
+    });
+    // The fastest mode of a chain zigzags, so that a bond's stiffness counts 4 times and the bending's 16 times.
+    let chains = case.polymers.iter().flat_map(|polymer| {
+        let kind = &physics.kinds[polymer.groups.start];
+        let pull = polymer.end_force.length() + 0.5 * polymer.length() as f64 * load(setup, kind);
+        let bond = 4.0 * polymer.bond.stiffness(0.5 * COLLISION_ENERGY * physics.kt, pull, kind.radius);
+        let length = polymer.bond.usual_length(physics.kt, 2.0 * kind.radius);
+        let bending = polymer.bending.map_or(0.0, |bending| 32.0 * bending.stiffness / length.powi(2));
+        [(bond, "bond"), (bending, "bending")]
+            .map(|(stiffness, key)| (0.5 * stiffness * mobility(setup, kind), format!("{}.{key}", polymer.key())))
     });
     traps
         .chain(pairs)
+        .chain(chains)
         .filter(|rate| rate.0 > 0.0)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(rate, key)| (1.0 / rate, key))

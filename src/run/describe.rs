@@ -4,10 +4,11 @@ use glam::DVec3;
 use jostle_base::domain::{Domain, Side};
 use jostle_base::varying::Varying;
 use jostle_blobs::Solute;
+use jostle_matter::chains::Bond;
 
 use super::{Setup, advice, machine};
 use crate::case::units::*;
-use crate::case::{AXES, Group, SolidName, WALLS};
+use crate::case::{AXES, Group, Polymer, SolidName, WALLS};
 
 /// A heading, and its lines as (label, text).
 pub type Section = (String, Vec<(String, String)>);
@@ -60,10 +61,25 @@ pub fn sections(setup: &Setup) -> Vec<Section> {
     let mut sections = vec![section("Box and fluid", &space)];
     sections.extend(setup.case.groups.iter().map(|each| {
         section(
-            &format!("{}: {}", if each.kind.body.is_some() { "Bodies" } else { "Particles" }, each.name),
+            &format!(
+                "{}: {}",
+                match each.noun() {
+                    "body" => "Bodies",
+                    "bead" => "Beads",
+                    _ => "Particles",
+                },
+                each.name
+            ),
             &|lines| group(lines, each),
         )
     }));
+    sections.extend(
+        setup
+            .case
+            .polymers
+            .iter()
+            .map(|each| section(&format!("Polymer: {}", each.name), &|lines| polymer(lines, each))),
+    );
     let solutes = setup.case.solutes.names.iter().zip(&setup.physics.solutes);
     sections.extend(solutes.map(|(name, each)| section(&format!("Solute: {name}"), &|lines| solute(lines, each))));
     sections.extend([
@@ -186,6 +202,33 @@ fn group(lines: &mut Lines, group: &Group) {
             lines.quantity("Schmidt number", setup.physics.viscosity / (density * diffusivity), NUMBER);
         }
     }
+}
+
+fn polymer(lines: &mut Lines, polymer: &Polymer) {
+    let show = |value: f64, dimension: Dimension| lines.setup.case.units.show(value, dimension);
+    let bond = match polymer.bond {
+        Bond::Harmonic { stiffness, length } => {
+            format!("harmonic, {} about {}", show(stiffness, STIFFNESS), show(length, LENGTH))
+        }
+        Bond::Fene { stiffness, length, stretch } => {
+            format!(
+                "FENE, {} about {}, within {}",
+                show(stiffness, STIFFNESS),
+                show(length, LENGTH),
+                show(stretch, LENGTH)
+            )
+        }
+        Bond::WormLike { force, longest } => {
+            format!("worm-like, kT/p = {}, up to {}", show(force, FORCE), show(longest, LENGTH))
+        }
+    };
+    let bending = polymer.bending.map(|bending| {
+        format!("{} about {} deg", show(bending.stiffness, ENERGY), digits(bending.angle.to_degrees(), 4))
+    });
+    lines.text("chains", format!("{} of {} beads", polymer.count, polymer.length()));
+    lines.text("bond", bond);
+    lines.text("bending", bending.unwrap_or("none".into()));
+    lines.vector("end force", &Varying::Constant(polymer.end_force), FORCE);
 }
 
 fn solute(lines: &mut Lines, solute: &Solute) {

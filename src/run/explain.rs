@@ -2,6 +2,8 @@
 
 use jostle_blobs::{Drive, StepError};
 
+use jostle_matter::chains::Overstretched;
+
 use super::{Setup, advice, machine};
 use crate::case::Placement;
 use crate::case::units::*;
@@ -46,6 +48,31 @@ impl Setup {
         match error {
             StepError::Kicked { object, distance } => unstable(object, "potentials or a trap", distance),
             StepError::RanAway { object, distance } => unstable(object, "the flow or the noise", distance),
+            StepError::Overstretched(Overstretched { beads: [from, to], distance }) => {
+                let polymer = case.polymers.iter().find(|polymer| {
+                    case.groups[polymer.groups.clone()].iter().any(|group| group.kind.ids.contains(&from))
+                });
+                let (key, apart) = (
+                    polymer.map_or(String::new(), |polymer| polymer.key() + ".bond"),
+                    case.units.show(distance, LENGTH),
+                );
+                let message = format!(
+                    "{} and {} are {apart} apart, which their bond does not allow",
+                    case.object_name(from),
+                    case.object_name(to)
+                );
+                match advice::suggested_time_step(self) {
+                    _ if steps_done == 0 => {
+                        case.error(&key, message).help("check the positions and their unit, or lengthen the bond")
+                    }
+                    suggested => {
+                        let shorter =
+                            case.units.show(suggested.unwrap_or(f64::INFINITY).min(0.5 * self.physics.time_step), TIME);
+                        Error::failed(format!("a bond is overstretched at step {step}: {message}"))
+                            .help(format!("shorten {time_step_key} to {shorter}"))
+                    }
+                }
+            }
             StepError::NoFiniteLoad { object } => Error::failed(format!(
                 "at step {step} a formula gives no finite force, torque or motion for {}",
                 case.object_name(object)

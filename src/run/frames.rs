@@ -121,7 +121,7 @@ impl<'a> Frames<'a> {
     pub fn write(&mut self, suspension: &mut Suspension) -> Result<()> {
         let (case, state, time) = (&self.setup.case, &suspension.state, suspension.time());
         if let Some(writer) = &mut self.gsd {
-            let frame = gsd_frame(case, &state.objects, state.step, time, self.marks.times.is_empty());
+            let frame = gsd_frame(self.setup, &state.objects, state.step, time, self.marks.times.is_empty());
             writer.append(&frame).map_err(|cause| Error::writing(&self.folder.file(GSD), &cause))?;
             self.marks.gsd = Some(writer.mark);
         }
@@ -258,16 +258,14 @@ fn centred(domain: &Domain, unit: f64, object: &Object) -> [f32; 3] {
     [0, 1, 2].map(inside)
 }
 
-fn gsd_frame(case: &Case, objects: &[Object], step: u64, time: f64, is_first: bool) -> gsd::Frame {
-    let (unit, mut frame) = (case.output.length_unit, gsd::Frame::default());
+fn gsd_frame(setup: &Setup, objects: &[Object], step: u64, time: f64, is_first: bool) -> gsd::Frame {
+    let (case, unit, mut frame) = (&setup.case, setup.case.output.length_unit, gsd::Frame::default());
     let single = |value: f64| (value as f32).to_le_bytes();
     frame.add(Chunk::Step, 1, [step.to_le_bytes()]);
     frame.add(Chunk::Box, 1, (case.domain.size / unit).to_array().into_iter().chain([0.0; 3]).map(single));
     frame.add(Chunk::Count, 1, [(objects.len() as u32).to_le_bytes()]);
     if is_first {
-        let width = case.groups.iter().map(|group| group.name.len() + 1).max().unwrap_or(1);
-        let padded = case.groups.iter().flat_map(|group| group.name.bytes().chain(std::iter::repeat(0)).take(width));
-        frame.add(Chunk::Types, width, padded.map(|byte| [byte]));
+        frame.add_names(Chunk::Types, &case.groups.iter().map(|group| group.name.as_str()).collect::<Vec<_>>());
         frame.add(Chunk::TypeId, 1, objects.iter().map(|object| object.kind.to_le_bytes()));
         frame.add(
             Chunk::Diameter,
@@ -283,5 +281,20 @@ fn gsd_frame(case: &Case, objects: &[Object], step: u64, time: f64, is_first: bo
     frame.add(Chunk::Orientation, 4, objects.iter().flat_map(|object| w_first(object.orientation).map(single)));
     frame.add(Chunk::Image, 3, objects.iter().flat_map(|object| object.image.to_array().map(i32::to_le_bytes)));
     frame.add(Chunk::Time, 1, [time.to_le_bytes()]);
+    if is_first && !case.polymers.is_empty() {
+        let chains = (0u32..).zip(&setup.physics.interactions.chains);
+        let bonds = || {
+            chains.clone().flat_map(|(kind, chains)| {
+                chains.each().flat_map(|chain| chain.windows(2)).map(move |beads| (kind, beads))
+            })
+        };
+        frame.add(Chunk::BondCount, 1, [(bonds().count() as u32).to_le_bytes()]);
+        frame.add_names(
+            Chunk::BondTypes,
+            &case.polymers.iter().map(|polymer| polymer.name.as_str()).collect::<Vec<_>>(),
+        );
+        frame.add(Chunk::BondTypeId, 1, bonds().map(|(kind, _)| kind.to_le_bytes()));
+        frame.add(Chunk::BondGroup, 2, bonds().flat_map(|(_, beads)| beads).map(|bead| bead.to_le_bytes()));
+    }
     frame
 }

@@ -17,7 +17,7 @@ pub(crate) mod validate;
 use std::path::Path;
 use std::time::Instant;
 
-use jostle_blobs::{State, Suspension};
+use jostle_blobs::{State, StepError, Suspension};
 
 pub use self::folder::Existing;
 pub(crate) use self::folder::REPORT;
@@ -83,10 +83,14 @@ pub(crate) fn run_watched(
     })
 }
 
-/// Starts the flow and solves the solutes once, which finds a problem that has no solution.
+/// Starts the flow, tries the bonds and solves the solutes once, which finds a problem that has no solution.
 pub(crate) fn try_start(setup: &Setup, suspension: &mut Suspension, start: &State) -> Result<()> {
     suspension.state = start.clone();
-    suspension.start().and_then(|()| suspension.concentrations()).map(drop).map_err(|error| setup.explain(error, 0))
+    let started = match suspension.evaluate_forces() {
+        Err(error @ StepError::Overstretched(_)) => Err(error),
+        _ => suspension.start(),
+    };
+    started.and_then(|()| suspension.concentrations()).map(drop).map_err(|error| setup.explain(error, 0))
 }
 
 /// The number of steps, if nothing in the case stands in the way of a run.

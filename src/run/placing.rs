@@ -3,6 +3,7 @@
 use glam::{DQuat, DVec3};
 use jostle_base::noise::{Noise, Stream};
 use jostle_blobs::State;
+use jostle_matter::growing::{Growth, Nursery};
 use jostle_matter::objects::Object;
 use jostle_matter::packing::{self, Ball, Room};
 use jostle_matter::potential::collision;
@@ -10,7 +11,7 @@ use jostle_matter::potential::collision;
 use super::Setup;
 use super::advice::COLLISION_ENERGY;
 use crate::case::units::*;
-use crate::case::{AXES, Group, Pair, Placement};
+use crate::case::{AXES, Group, Pair, Placement, Polymer};
 use crate::error::{Error, Result};
 
 /// Spheres placed at random jam below this volume fraction, and nothing of ours packs above the second.
@@ -42,8 +43,14 @@ impl Setup {
         // Where objects are too crowded to start as far apart as collisions leave them, they only avoid steep cores.
         let mut place = |energy: Option<f64>| {
             let rooms = (0..case.groups.len()).map(|kind| self.room(kind, energy)).collect::<Result<Vec<Room>>>()?;
-            packing::place(domain, &rooms, &mut objects, case.seed)
-                .map_err(|jammed| self.too_crowded(&case.groups[jammed.kind]))
+            let without_chains = |(kind, room): (usize, &Room)| match case.polymer_of(kind).and(room.region) {
+                Some(_) => Room { balls: Vec::new(), wall_margin: 0.0, region: None },
+                None => room.clone(),
+            };
+            let others: Vec<Room> = rooms.iter().enumerate().map(without_chains).collect();
+            packing::place(domain, &others, &mut objects, case.seed)
+                .map_err(|jammed| self.too_crowded(&case.groups[jammed.kind]))?;
+            self.place_chains(&rooms, &others, &mut objects)
         };
         let energy = Some(COLLISION_ENERGY * self.physics.kt).filter(|&energy| energy > 0.0);
         let is_wider = |pair: &Pair| {
@@ -55,6 +62,42 @@ impl Setup {
             place(None)?;
         }
         Ok(State { objects, ..State::default() })
+    }
+
+    /// Grows the chains among all `others`, or makes them whole where their beads are given.
+    fn place_chains(&self, rooms: &[Room], others: &[Room], objects: &mut [Object]) -> Result<()> {
+        let (case, kt) = (&self.case, self.physics.kt);
+        let reach = |polymer: &Polymer, beyond: fn(&Room) -> f64| {
+            rooms[polymer.groups.clone()].iter().map(|room| room.reach() + beyond(room)).fold(0.0, f64::max)
+        };
+        let Some(largest) = case.polymers.iter().map(|polymer| reach(polymer, |_| 0.0)).reduce(f64::max) else {
+            return Ok(());
+        };
+        let balls = objects.iter().flat_map(|object| {
+            others[object.kind as usize]
+                .balls
+                .iter()
+                .map(|ball| Ball { centre: object.position + object.orientation * ball.centre, ..*ball })
+        });
+        let mut nursery = Nursery::new(&case.domain, &balls.collect::<Vec<Ball>>(), largest);
+        for (polymer, chains) in case.polymers.iter().zip(&self.physics.interactions.chains) {
+            let (first, radius) = (polymer.groups.start, reach(polymer, |_| 0.0));
+            let Some(region) = rooms[first].region else {
+                chains.make_whole(&case.domain, objects);
+                continue;
+            };
+            let is_ideal =
+                polymer.groups.clone().all(|group| self.physics.interactions.between(group, Some(group)).is_empty());
+            let contact = 2.0 * if is_ideal && kt > 0.0 { 1e-3 * radius } else { radius };
+            let (bond_length, wall_distance) =
+                (chains.bond.usual_length(kt, contact), reach(polymer, |room| room.wall_margin));
+            let growth = Growth { chains, start: polymer.start, bond_length, radius, wall_distance, region, kt };
+            nursery.grow(&growth, objects, case.seed).map_err(|_| {
+                let error = case.error(&polymer.key(), format!("{} chains of {} beads cannot be placed without overlaps", polymer.count, polymer.length()));
+                error.help("coils reach a volume fraction of about 0.3, and a straight chain must fit the box along x; ask for fewer, or give a `file`")
+            })?;
+        }
+        Ok(())
     }
 
     /// The distance inside which potentials are steep, or have risen by `energy`.

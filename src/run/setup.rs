@@ -91,6 +91,7 @@ impl Setup {
             ));
         }
         setup.refuse_unbalanced_force()?;
+        setup.physics.interactions.chains = case.polymers.iter().map(|polymer| polymer.chains(&case.groups)).collect();
         if !domain.solids.is_empty() {
             setup.physics.carving = Some(Arc::new(carving::carve(case, &resolution)?));
         }

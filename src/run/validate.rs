@@ -66,6 +66,8 @@ pub const VALIDATIONS: &[Validation] = validations![
     "inertial-diffusion": Some(Flaw::LoudNoise),
     "boltzmann-duct": Some(Flaw::PlainEuler),
     "boltzmann-cylinder": Some(Flaw::PlainEuler),
+    "rouse-chain": Some(Flaw::LoudNoise),
+    "chain-shapes": None,
 ];
 
 pub struct Validated {

@@ -131,3 +131,18 @@ def test_vtk_reads_the_blobs_of_bodies(tmp_path):
     np.testing.assert_allclose(vtk_to_numpy(blobs.GetPoints().GetData()), [[1, 1, 3], [1, 2, 3], [1, 3, 3]], atol=1e-6)
     np.testing.assert_allclose(vtk_to_numpy(blobs.GetPointData().GetArray("radius")), 0.5)
     assert blobs.GetNumberOfVerts() == 3
+
+
+def test_gsd_reads_the_bonds(tmp_path):
+    chains = 'sequence = ["a", "b", "a"], radius = 0.5, count = 2, bond.harmonic.stiffness = 1'
+    case = (
+        f"box.size = [5, 6, 7]\nfluid.viscosity = 1\npolymers.p = {{ {chains} }}\nstokes.time_step = 0.1\nrun.steps = 2"
+    )
+    (tmp_path / "a.toml").write_text(case)
+    jostle(tmp_path, "run", "a.toml")
+    with gsd.hoomd.open(tmp_path / "out" / "a" / "trajectory.gsd") as trajectory:
+        last = trajectory[-1]
+    assert last.particles.types == ["p.a", "p.b"] and last.bonds.types == ["p"]
+    assert last.bonds.group.tolist() == [[0, 4], [4, 1], [2, 5], [5, 3]]
+    ends = (last.particles.position + last.particles.image * [5, 6, 7])[last.bonds.group]
+    np.testing.assert_allclose(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1), 1, rtol=1e-5)

@@ -7,6 +7,7 @@ mod common;
 mod import;
 mod inertia;
 mod physics;
+mod polymers;
 mod repeatable;
 mod solids;
 mod solutes;

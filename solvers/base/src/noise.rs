@@ -23,6 +23,7 @@ pub enum Stream {
     RandomDifference = 7,
     DryBlobs = 8,
     StartingFlow = 9,
+    Growth = 10,
 }
 
 /// The random numbers of one stream at one step. A site is any two words, such as a particle's id and zero.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
+use jostle_matter::chains::Overstretched;
 use jostle_matter::forces::Interactions;
 use jostle_matter::objects::{Kind, Object};
 use jostle_staggered::{Carving, CellField, FaceField, FlowSolver, Momentum, OutOfMemory, Thermal};
@@ -26,7 +27,7 @@ pub struct Physics {
     pub inertia: Option<Inertia>,
     pub kt: f64,
     pub driving: Driving,
-    /// Particles first, then bodies.
+    /// Particles and beads first, then bodies.
     pub kinds: Vec<Kind>,
     pub interactions: Interactions,
     pub solutes: Vec<Solute>,
@@ -92,6 +93,7 @@ pub enum StepError {
         object: usize,
         distance: f64,
     },
+    Overstretched(Overstretched),
     /// A formula gave no finite force, torque, slip or prescribed motion.
     NoFiniteLoad {
         object: usize,

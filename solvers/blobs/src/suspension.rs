@@ -276,10 +276,13 @@ impl Suspension {
         }
     }
 
-    fn evaluate_forces(&mut self) -> Result<(), StepError> {
+    /// Starts the state, and finds the forces on it.
+    pub fn evaluate_forces(&mut self) -> Result<(), StepError> {
         self.start()?;
         let (physics, time) = (&self.physics, self.time());
-        self.forces.evaluate(&physics.domain, &physics.kinds, &physics.interactions, &self.state.objects, time);
+        self.forces
+            .evaluate(&physics.domain, &physics.kinds, &physics.interactions, &self.state.objects, time)
+            .map_err(StepError::Overstretched)?;
         match self.forces.loads.iter().position(|load| !(load.linear + load.angular).is_finite()) {
             Some(object) if self.forces.stiff[object].is_finite() => Err(StepError::NoFiniteLoad { object }),
             Some(object) => Err(StepError::Kicked { object, distance: f64::INFINITY }),

@@ -1,4 +1,4 @@
-//! All forces on the objects: from outside, from traps, from walls and from each other.
+//! All forces on the objects: from outside, from traps, from walls, from each other and from bonds.
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
@@ -6,6 +6,7 @@ use jostle_base::neighbours::Neighbours;
 use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
 
+use crate::chains::{Chains, Overstretched};
 use crate::objects::{Kind, Object, Screw};
 use crate::potential::{Potential, total_force};
 
@@ -15,11 +16,12 @@ pub struct Interactions {
     kinds: usize,
     pairs: Vec<Vec<Potential>>,
     walls: Vec<Vec<Potential>>,
+    pub chains: Vec<Chains>,
 }
 
 impl Interactions {
     pub fn new(kinds: usize) -> Self {
-        Self { kinds, pairs: vec![Vec::new(); kinds * kinds], walls: vec![Vec::new(); kinds] }
+        Self { kinds, pairs: vec![Vec::new(); kinds * kinds], walls: vec![Vec::new(); kinds], chains: Vec::new() }
     }
 
     /// Adds a potential between two kinds, or with `None` between a kind and the walls and solids.
@@ -56,7 +58,7 @@ struct Site {
 #[derive(Clone, Debug, Default)]
 pub struct Forces {
     pub loads: Vec<Screw>,
-    /// The part of each force that comes from potentials and traps, and so can make a step unstable.
+    /// The part of each force that comes from potentials, bonds and traps, and so can make a step unstable.
     pub stiff: Vec<DVec3>,
     sites: Vec<Site>,
     positions: Vec<DVec3>,
@@ -74,7 +76,7 @@ impl Forces {
         interactions: &Interactions,
         objects: &[Object],
         time: f64,
-    ) {
+    ) -> Result<(), Overstretched> {
         self.stiff.resize(objects.len(), DVec3::ZERO);
         self.loads.resize(objects.len(), Screw::ZERO);
         self.find_pair_forces(domain, kinds, interactions, objects);
@@ -89,6 +91,18 @@ impl Forces {
                 },
             );
         }
+        for chains in &interactions.chains {
+            chains.forces(domain, objects, &mut self.sorted).map_or(Ok(()), Err)?;
+            for (&bead, force) in chains.beads.iter().zip(&self.sorted) {
+                self.loads[bead as usize].linear += force;
+                self.stiff[bead as usize] += force;
+            }
+            for chain in chains.each() {
+                self.loads[chain[0] as usize].linear -= chains.end_force;
+                self.loads[chain[chain.len() - 1] as usize].linear += chains.end_force;
+            }
+        }
+        Ok(())
     }
 
     /// Each site sums its own neighbours, so no two threads write one force and the order is always the same.
@@ -185,7 +199,7 @@ mod tests {
         ];
         kinds[0].displace(&mut objects[0], &domain, Screw::unit(0) * 0.5);
         let mut forces = Forces::default();
-        forces.evaluate(&domain, &kinds, &interactions, &objects, 0.0);
+        forces.evaluate(&domain, &kinds, &interactions, &objects, 0.0).unwrap();
         assert!(forces.loads[0].linear.abs_diff_eq(DVec3::new(24.0 - 1.0, 0.0, 0.0), 1e-12));
         assert!(forces.loads[1].linear.abs_diff_eq(DVec3::new(-24.0, -30.0, 1.0), 1e-12));
     }

@@ -2,7 +2,9 @@
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
+pub mod chains;
 pub mod forces;
+pub mod growing;
 pub mod objects;
 pub mod packing;
 pub mod potential;

@@ -25,10 +25,14 @@ pub enum Chunk {
     Orientation,
     Image,
     Time,
+    BondCount,
+    BondTypes,
+    BondTypeId,
+    BondGroup,
 }
 
 /// Each chunk's name, type of number, and bytes a number.
-const CHUNKS: [(&str, u8, usize); 10] = [
+const CHUNKS: [(&str, u8, usize); 14] = [
     ("configuration/step", code::U64, 8),
     ("configuration/box", code::F32, 4),
     ("particles/N", code::U32, 4),
@@ -39,6 +43,10 @@ const CHUNKS: [(&str, u8, usize); 10] = [
     ("particles/orientation", code::F32, 4),
     ("particles/image", code::I32, 4),
     ("log/time", code::F64, 8),
+    ("bonds/N", code::U32, 4),
+    ("bonds/types", code::I8, 1),
+    ("bonds/typeid", code::U32, 4),
+    ("bonds/group", code::U32, 4),
 ];
 const NAME_BLOCKS: u64 = 16;
 
@@ -51,6 +59,16 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// Adds a list of names, each padded with zeros.
+    pub fn add_names(&mut self, chunk: Chunk, names: &[&str]) {
+        let width = names.iter().map(|name| name.len() + 1).max().unwrap_or(1);
+        self.add(
+            chunk,
+            width,
+            names.iter().flat_map(|name| name.bytes().chain(std::iter::repeat(0)).take(width)).map(|byte| [byte]),
+        );
+    }
+
     /// Adds numbers, as little-endian bytes, in rows of `columns`.
     pub fn add<const N: usize>(&mut self, chunk: Chunk, columns: usize, numbers: impl IntoIterator<Item = [u8; N]>) {
         assert_eq!(N, CHUNKS[chunk as usize].2);
