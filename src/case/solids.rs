@@ -51,7 +51,11 @@ pub fn read(root: &Table, domain: &mut Domain) -> Result<Vec<SolidName>> {
         let is_word = ["", "wall", "fluid", "suspension"].iter().chain(&WALLS).any(|word| *word == name);
         if is_taken || is_word || name.contains(char::is_control) || !entry.is_table() {
             return Err(entry
-                .error("a solid needs a name of its own")
+                .error(if is_taken {
+                    "a group or a solute has this name too"
+                } else {
+                    "a solid needs a name of its own"
+                })
                 .help("write its table as, for example, [solids.post]"));
         }
         if names.len() == MOST_SOLIDS {

@@ -31,11 +31,7 @@ fn is_unsteady(subject: &Subject) -> bool {
             .chain(&kind.spin)
             .chain(of_body)
     });
-    of_kinds
-        .chain(physics.driving.walls.as_flattened())
-        .chain(physics.domain.solids.iter().flat_map(|solid| [&solid.surface_velocity, &solid.surface_spin]))
-        .chain([&physics.driving.body_force])
-        .any(|drive| drive.uses_time())
+    of_kinds.chain(physics.drives()).any(|drive| drive.uses_time())
 }
 
 impl Measure for Diffusion {

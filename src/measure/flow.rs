@@ -55,6 +55,10 @@ impl Measure for Flow {
         }
 
         let relative = blocks.estimate(|means| means.of(3) / means.of(4));
+        // The stress of a flow with inertia that keeps changing says nothing of a viscosity.
+        if physics.kinds.is_empty() || (physics.inertia.is_some() && physics.drives().any(|drive| drive.uses_time())) {
+            return;
+        }
         let filled: f64 = subject.setup.case.groups.iter().map(|group| group.count() as f64 * group.volume).sum();
         let intrinsic = blocks.estimate(|means| (means.of(3) / means.of(4) - 1.0) * physics.domain.volume() / filled);
         add("suspension.viscosity".into(), relative.scaled(physics.viscosity), VISCOSITY);

@@ -96,7 +96,7 @@ impl Measure for Temperature {
         let (physics, Some(velocity)) = (subject.physics(), sample.velocity) else { return Ok(()) };
         let (mut values, mut weight) = (velocity.to_vec(), 1.0);
         // A driven flow's mean so far is taken off each face, as in Welford's running variance.
-        if physics.is_driven() {
+        if physics.is_driven() || !subject.setup.case.fluid.initial_velocity.is_zero() {
             let seen = memory.samples as f64;
             memory.snapshots.resize_with(1, || vec![0.0; values.len()]);
             for (value, mean) in values.iter_mut().zip(&mut memory.snapshots[0]) {
@@ -123,6 +123,22 @@ impl Measure for Temperature {
             estimate: ratio(0..all),
             dimension: NUMBER,
         });
+        let physics = subject.physics();
+        let dies_away = subject
+            .setup
+            .case
+            .fluid
+            .initial_velocity
+            .constant()
+            .is_none_or(|start| start.length() > 0.0 && physics.domain.has_surfaces());
+        if dies_away
+            || physics.drives().any(|drive| drive.uses_time())
+            || physics.kinds.iter().any(|kind| !kind.force.is_zero())
+        {
+            outcome
+                .warnings
+                .push("fluid.temperature counts as heat any flow that changes in time, or that objects drive".into());
+        }
         let (name, low) = self
             .axis
             .map_or(("distance from a surface", 0.0), |axis| (AXES[axis], subject.physics().domain.origin[axis]));

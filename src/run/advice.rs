@@ -16,6 +16,9 @@ use crate::case::units::*;
 /// Collisions reach about this many kT up a potential.
 pub const COLLISION_ENERGY: f64 = 8.0;
 
+/// Advection at a CFL number C changes the thermal fluctuations by up to 3 C^2, which at this one is 1%.
+const QUIET_COURANT: f64 = 0.06;
+
 /// An object's mean mobility in open fluid.
 pub fn mobility(setup: &Setup, kind: &Kind) -> f64 {
     1.0 / (6.0 * PI * setup.physics.viscosity * kind.drag_radius())
@@ -138,8 +141,9 @@ pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
     });
     // Thermal flow on a cell must stay well inside the CFL limit of advection.
     let spacing = setup.physics.resolution.spacing().min_element();
+    let share = if setup.physics.kt > 0.0 && setup.case.numerics.advects { QUIET_COURANT } else { 0.25 };
     let limits =
-        [0.04 * setup.physics.viscosity * spacing.powi(3) / setup.physics.kt, 0.25 * spacing / flow_speed(setup)];
+        [0.04 * setup.physics.viscosity * spacing.powi(3) / setup.physics.kt, share * spacing / flow_speed(setup)];
     let each = each.chain(limits.into_iter().filter(|_| setup.physics.advects() || setup.case.numerics.advects));
     let each = each.chain(viscous_time(setup));
     let step = each
@@ -229,6 +233,21 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
                 "`{name}` also decays inside closed bodies, so in all it decays too fast by about their volume fraction"
             ));
         }
+    }
+    let courant = flow_speed(setup) * physics.time_step / resolution.spacing().min_element();
+    // Where viscosity damps a cell's modes within a step, they have no time to be advected wrongly.
+    let felt = courant / physics.viscous_cfl().sqrt().max(1.0);
+    if case.numerics.advects && (courant > 1.0 || (physics.kt > 0.0 && felt > 1.5 * QUIET_COURANT)) {
+        let effect = if courant > 1.0 {
+            "above its limit of 1".into()
+        } else {
+            format!("which changes thermal fluctuations by {}% or so", digits(300.0 * felt * felt, 1))
+        };
+        warnings.push(format!(
+            "the advective CFL number may reach {}, {effect}: shorten {}",
+            digits(courant, 2),
+            case.method_key("time_step")
+        ));
     }
     warnings.extend(physics.carving.iter().flat_map(|laid| carving::warnings(case, laid)));
     if resolution.is_blunt() && !case.groups.is_empty() {

@@ -9,8 +9,9 @@ use crate::error::Result;
 
 /// A part of the fluid with fewer cells is a sliver that the grid has cut off.
 const SMALLEST_PART: usize = 27;
-/// A sliding surface may move across itself by this share of its speed, as the facets of a round mesh do.
-const MOST_ACROSS: f64 = 0.1;
+/// A sliding surface may move across itself by this share of its speed, as the facets of a round mesh do, and by the
+/// second share in any one direction.
+const MOST_ACROSS: [f64; 2] = [0.1, 0.005];
 
 pub fn carve(case: &Case, resolution: &Resolution) -> Result<Carving> {
     let (carving, show) = (Carving::new(&case.domain, &resolution.grid), |vector: DVec3, joint| {
@@ -60,14 +61,15 @@ pub fn carve(case: &Case, resolution: &Resolution) -> Result<Carving> {
             "a channel must reach both faces of the box, at the same place, and be some cells wide",
         );
     }
-    let unpinned =
-        case.solutes.names.iter().zip(&case.solutes.each).find(|(_, solute)| solute.is_steady && solute.decay == 0.0);
+    let unpinned = case.solutes.names.iter().zip(&case.solutes.each).find(|(_, solute)| {
+        solute.is_steady && solute.decay == 0.0 && !solute.ends.as_flattened().iter().any(|end| end.is_fixed)
+    });
     if let Some((name, _)) = unpinned.filter(|_| separate_parts(&carving) > 1) {
         let error = case.error(
             &format!("solutes.{name}"),
             "the solids split the fluid into separate parts, in which a steady solute has no one level",
         );
-        return Err(error.help("give it a `decay`, or make it transient"));
+        return Err(error.help("give it a `decay` or a wall of fixed `concentration`, or make it transient"));
     }
     Ok(carving)
 }
@@ -93,15 +95,14 @@ fn is_driven_along(case: &Case, axis: usize) -> bool {
 fn moves_across_itself(case: &Case, carving: &Carving, index: usize) -> bool {
     let (domain, solid) = (&case.domain, &case.domain.solids[index]);
     let moves_at = |time: f64| {
-        let (mut across, mut whole) = (0.0, 0.0);
+        let (mut across, mut whole, mut net) = (0.0, 0.0, DVec3::ZERO);
         for cut in carving.cuts.iter().filter(|cut| cut.solid == index) {
-            // From the face, since a point on the surface itself has no direction to it.
-            let face = carving.grid.face_position(cut.component, carving.grid.cell_at(cut.face));
-            let normal = solid.clearance(domain, face.midpoint(cut.point), f64::INFINITY).normal.normalize_or_zero();
             let velocity = solid.velocity_at(domain, cut.point, time);
-            (across, whole) = (across + velocity.dot(normal).powi(2), whole + velocity.length_squared());
+            let through = velocity.dot(cut.normal);
+            (across, whole) = (across + through.powi(2), whole + velocity.length_squared());
+            net += through * velocity.length() * cut.normal;
         }
-        across > MOST_ACROSS.powi(2) * whole
+        across > MOST_ACROSS[0].powi(2) * whole || net.length() > MOST_ACROSS[1] * whole
     };
     solid.slides() && some_times(case).into_iter().any(moves_at)
 }

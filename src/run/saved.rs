@@ -60,6 +60,8 @@ struct Header {
     #[serde(default)]
     fastest_flow: f64,
     #[serde(default)]
+    courant: f64,
+    #[serde(default)]
     flow_effort: [u64; 2],
     progress: Progress,
 }
@@ -117,6 +119,7 @@ pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, meas
         longest_move: state.longest_move,
         iterations: state.iterations,
         fastest_flow: state.fastest_flow,
+        courant: state.courant,
         flow_effort: state.flow_effort,
         progress,
     };
@@ -200,7 +203,8 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
         Some(SoluteState { concentration: concentration?, budget, iterations: iterations as u64 })
     };
     let solutes = (0..).map_while(solute).collect();
-    let Header { step, wall_crossings, longest_move, iterations, fastest_flow, flow_effort, progress, .. } = header;
+    let Header { step, wall_crossings, longest_move, iterations, fastest_flow, courant, flow_effort, progress, .. } =
+        header;
     Ok(Saved {
         state: State {
             step,
@@ -209,6 +213,7 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
             wall_crossings,
             longest_move,
             iterations,
+            courant,
             flow_effort,
             momentum,
             velocities,

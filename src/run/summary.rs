@@ -93,8 +93,8 @@ impl Summary {
             }
         }
         if let Some(time) = advice::viscous_time(setup).filter(|_| setup.case.numerics.advects) {
-            let [reynolds, courant] = [time, setup.physics.time_step].map(|time| state.fastest_flow * time / spacing);
-            if reynolds > 10.0 || (reynolds > 2.0 && courant > 0.3) {
+            let (reynolds, courant) = (state.fastest_flow * time / spacing, state.courant);
+            if reynolds > 10.0 || (reynolds > 2.0 && courant > 0.4) {
                 let [reynolds, courant] = [reynolds, courant].map(|number| digits(number, 2));
                 warnings.push(format!(
                     "on a cell the Reynolds number reached {reynolds}, and the advective CFL number {courant}: check the results on a finer grid with a shorter step"

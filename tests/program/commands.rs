@@ -83,7 +83,7 @@ fn the_manual_names_every_key_that_the_parser_knows() {
         "output.",
         "measure.",
     ] {
-        let told = desk.attempt(&format!("check a.toml --set {table}qqqqqqqqqqqq=1")).stderr;
+        let told = desk.attempt(&format!("check a.toml --set box.z=wall --set {table}qqqqqqqqqqqq=1")).stderr;
         for key in told.split("choose from ").nth(1).unwrap().split('`').skip(1).step_by(2) {
             assert!([format!("`{key}`"), format!("[{key}")].iter().any(|form| manual.contains(form)), "{table}{key}");
         }

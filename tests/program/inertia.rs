@@ -44,6 +44,15 @@ fn the_structure_factor_is_flat_at_short_and_long_steps() {
     }
 }
 
+#[test]
+fn a_uniform_flow_is_no_heat_and_hardly_changes_the_fluctuations() {
+    let desk = Desk::validation("thermal-fluid");
+    let moving = "--set fluid.initial_velocity=[0.07,0.07,0.07] --set fluid.kT=1e-5 --set measure.temperature=true --set run.steps=4000";
+    desk.jostle(&format!("run a.toml {moving} --set navier-stokes.time_step=0.45"));
+    assert_close(desk.result("out/a", "fluid.temperature_ratio"), 1.0, 0.01);
+    desk.attempt(&format!("check a.toml {moving}")).assert_error(0, "changes thermal fluctuations");
+}
+
 /// Light and heavy particles, bodies and a solute in a thermal flow.
 const CROWD: &str = r#"
 box.size = ["7.3 um", "6.1 um", "8.2 um"]
@@ -132,10 +141,11 @@ fn bodies_and_heavy_particles_reach_their_stokes_motion() {
 fn a_particle_starts_with_its_initial_velocity() {
     for mass in [0.0, 4.19, 60.0] {
         let desk = Desk::new(&format!(
-            "{PROBE}particles.a = {{ radius = 1, mass = {mass}, positions = [[3, 4, 6]], initial_velocity = [0, 2, 0] }}"
+            "{PROBE}particles.a = {{ radius = 1, mass = {mass}, positions = [[3, 4, 1.6], [3, 6.1, 2]], initial_velocity = [0, 2, 1] }}"
         ));
         desk.jostle("run a.toml --set run.steps=1 --set measure.start_steps=0 --set navier-stokes.time_step=1e-4");
-        assert_close(desk.result("out/a", "a.velocity_y"), 2.0, 0.03);
+        assert_close(desk.result("out/a", "a.velocity_y"), 2.0, 2e-3);
+        assert_close(desk.result("out/a", "a.velocity_z"), 1.0, 2e-3);
     }
 }
 

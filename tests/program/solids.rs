@@ -224,3 +224,27 @@ fn nothing_enters_a_solid_even_without_a_potential() {
                 && (0.0..=10.0).contains(&row[1]))
     );
 }
+
+/// The floor is made of two blocks that overlap, and ends 0.3 of a cell above a layer of faces.
+#[test]
+fn a_floor_between_the_faces_has_the_exact_flow_rate_forces_and_potential() {
+    let desk = Desk::new(
+        r#"
+        box = { size = [12, 4, 24], z = "wall" }
+        solids.a = { block = { low = [0, 0, -1], high = [8, 4, 4.8] }, surface_velocity = [0, 50, 0] }
+        solids.b = { block = { low = [4, 0, -1], high = [12.5, 4, 4.8] }, surface_velocity = [0, 50, 0] }
+        fluid = { viscosity = 1, body_force = [1, 0, -2] }
+        stokes = { time_step = 1, cells = [12, 4, 24] }
+        run.steps = 0
+        "#,
+    );
+    desk.jostle("run a.toml");
+    let (result, volume) = (|name: &str| desk.result("out/a", name), 48.0 * 19.2);
+    assert_close(result("a.force_x") + result("b.force_x"), 0.5 * volume, 0.005);
+    assert_close(result("a.force_z") + result("b.force_z") + result("z_high.force_z"), -2.0 * volume, 1e-4);
+    assert_close(result("fluid.flow_rate_y"), 25.0 * 19.2 * 12.0, 0.002);
+    let pushed = "--set fluid.body_force=[0,0,0] --set particles.p={radius=0.01,positions=[[6,2,6]]} \
+        --set pair=[{between=['p','wall'],soft={strength=1,range=1,contact=1.2}}]";
+    assert_close(number(&desk.mobility(&format!("a.toml {pushed}"))["velocity"][0][2]), 1.0 / (0.06 * PI), 0.01);
+    desk.attempt("check a.toml --set solids.b.surface_velocity=[0,50,2]").assert_error(2, "only slide along itself");
+}

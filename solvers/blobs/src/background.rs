@@ -86,6 +86,10 @@ impl Background {
         Ok(())
     }
 
+    pub fn force_on(&self, component: usize, cell: [usize; 3]) -> f64 {
+        self.body_force.as_ref().map_or(self.uniform_force[component], |field| field.get(component, cell))
+    }
+
     /// The body force summed over the box, on its axes.
     pub fn total_force(&self) -> DVec3 {
         let grid = &self.grid;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
+use jostle_base::varying::Varying;
 use jostle_matter::chains::Overstretched;
 use jostle_matter::forces::Interactions;
 use jostle_matter::objects::{Kind, Object};
@@ -77,8 +78,9 @@ pub struct State {
     pub velocities: Vec<DVec3>,
     /// Empty until the solutes are first needed.
     pub solutes: Vec<SoluteState>,
-    /// The largest speed that has carried a solute or momentum.
+    /// The largest speed that has carried a solute or momentum, and the largest advective CFL number of momentum.
     pub fastest_flow: f64,
+    pub courant: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -213,6 +215,11 @@ impl Physics {
         0.5 * self.step_inertia() * self.resolution.radius().max_element().powi(2) / self.viscosity
     }
 
+    /// nu dt/h^2, for a fluid with inertia.
+    pub fn viscous_cfl(&self) -> f64 {
+        self.viscosity * self.time_step / (self.density() * self.resolution.spacing().min_element().powi(2))
+    }
+
     /// The volume of the cells that hold fluid.
     pub fn wet_volume(&self) -> f64 {
         let of_cells = |carving: &Arc<Carving>| carving.wet_cells() as f64 * carving.grid.cell_volume();
@@ -238,13 +245,18 @@ impl Physics {
 
     /// Whether the fluid is driven other than by the objects.
     pub fn is_driven(&self) -> bool {
-        self.slides() || !self.driving.body_force.is_zero()
+        self.drives().any(|drive| !drive.is_zero())
+    }
+
+    /// The body force, and the motion of every wall and solid.
+    pub fn drives(&self) -> impl Iterator<Item = &Varying> {
+        let of_solids = self.domain.solids.iter().flat_map(|solid| [&solid.surface_velocity, &solid.surface_spin]);
+        [&self.driving.body_force].into_iter().chain(self.driving.walls.as_flattened()).chain(of_solids)
     }
 
     /// Whether a wall or a solid slides.
     pub fn slides(&self) -> bool {
-        self.driving.walls.as_flattened().iter().any(|wall| !wall.is_zero())
-            || self.domain.solids.iter().any(|solid| solid.slides())
+        self.drives().skip(1).any(|motion| !motion.is_zero())
     }
 
     /// Whether the flow carries any solute.

@@ -47,6 +47,13 @@ impl Suspension {
         let in_solids: DVec3 = in_solids
             .flat_map(|(c, faces)| faces.iter().map(move |face| DVec3::AXES[c] * field.get(c, grid.cell_at(face.0))))
             .sum();
+        // The fluid between the last faces and a sliding solid moves with it.
+        let cuts = physics
+            .carving
+            .iter()
+            .flat_map(|carving| carving.cuts.iter().map(|cut| carving.sliver(cut) * DVec3::AXES[cut.component]));
+        let in_solids = in_solids
+            - cuts.zip(&self.fluid.background.sliding.on_cuts).map(|(sliver, speed)| sliver * speed).sum::<DVec3>();
         let velocity = (0..layers).map(of_layer).sum::<DVec3>() / layers as f64
             - grid.vector_to_box(in_solids) / grid.cell_count() as f64;
         let is_sheared = physics.domain.is_layered() && grid.sides[2] == [Side::NoSlip; 2] && walls.laid().count() > 0;
@@ -111,6 +118,7 @@ impl Suspension {
             viscosity: physics.viscosity,
             velocity: &self.fluid.field,
             pressure: &pressure,
+            body_force: &|component, cell| background.force_on(component, cell),
             walls: &background.walls,
             solids: physics.carving.as_deref().map(|carving| (carving, &background.sliding)),
         };

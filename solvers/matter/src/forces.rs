@@ -3,6 +3,7 @@
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::neighbours::Neighbours;
+use jostle_base::solids::Clearance;
 use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
 
@@ -152,9 +153,12 @@ fn load_on(
     time: f64,
 ) -> (Screw, DVec3) {
     let reach = repulsions.iter().fold(0.0, |reach, potential| f64::max(reach, 1.001 * potential.cutoff));
+    let push = |wall: Clearance| wall.normal * total_force(repulsions, wall.distance);
     let from_walls = |point: DVec3| match repulsions {
         [] => DVec3::ZERO,
-        _ => domain.clearances(point, reach).map(|wall| wall.normal * total_force(repulsions, wall.distance)).sum(),
+        _ if domain.solids.is_empty() => domain.clearances(point, reach).map(push).sum(),
+        // Solids may overlap each other and the walls, and are then one surface.
+        _ => domain.clearances(point, reach).min_by(|a, b| a.distance.total_cmp(&b.distance)).map_or(DVec3::ZERO, push),
     };
     let at = object.position;
     let mut stiff = Screw { linear: kind.trap * (object.start - object.unwrapped(domain)), angular: DVec3::ZERO };

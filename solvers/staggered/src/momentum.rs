@@ -4,8 +4,9 @@
 //! (2 rho/dt - eta lap) h + grad p = (2 rho/dt) v - rho div(a a) + f,      div h = 0,      v' = 2 h - v
 //! ```
 //!
-//! The advecting flow a is extrapolated from the last two midpoints h. Those are free of the ringing that v has at a
-//! large viscous CFL number. Advection is centred and in divergence form: it conserves momentum, and energy in space.
+//! The advecting flow a is extrapolated: from h and v', as by Adams and Bashforth, and the more the viscous CFL number
+//! passes 1 from the last two midpoints, which are free of the ringing that v then has.
+//! Advection is centred and in divergence form: it conserves momentum, and energy in space.
 
 use glam::DVec3;
 use jostle_base::simd::*;
@@ -42,8 +43,9 @@ impl Momentum {
 
     /// Ends a step whose `midpoint` has been solved, and leaves that field of no use. Returns the midpoint's largest
     /// speed along each axis, which is not finite if any value is not.
-    pub fn advance(&mut self, midpoint: &mut FaceField) -> DVec3 {
+    pub fn advance(&mut self, midpoint: &mut FaceField, viscous_cfl: f64) -> DVec3 {
         let Layout { nx, ny, row, plane } = midpoint.layout;
+        let share = viscous_cfl / (1.0 + viscous_cfl);
         let (inside, used) = (nx.div_ceil(LANES), (nx + GHOST_COLUMNS).div_ceil(LANES));
         let mut earlier: Vec<&mut [Lanes]> =
             self.history.iter_mut().flat_map(|[last, _]| last.lines.chunks_mut(plane)).collect();
@@ -58,7 +60,8 @@ impl Momentum {
                         let later = h.mul_sub(2.0, velocity[place].load(simd));
                         velocity[place].store(later);
                         if let Some(earlier) = earlier.get_mut(place) {
-                            earlier.store(h.mul_sub(2.0, earlier.load(simd)));
+                            let (near, far) = (later.mul_sub(2.0, h), h.mul_sub(2.0, earlier.load(simd)));
+                            earlier.store((far - near).mul_add(share, near));
                         }
                         if line < inside {
                             (most, sum) = (most.max(h.abs()), sum + h);

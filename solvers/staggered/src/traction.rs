@@ -1,6 +1,7 @@
 //! The force of a solved flow on each wall and solid: what the links that end on it pull, and the pressure pushes.
 //!
-//! These are the very terms of the discrete equations, so in a steady flow they sum to the force on the fluid.
+//! These are the very terms of the discrete equations, so in a steady flow they sum to the force on the fluid. The
+//! body force on the fluid between the last faces and a surface goes straight to that surface.
 
 use glam::DVec3;
 use jostle_base::domain::Side;
@@ -16,6 +17,8 @@ pub struct Traction<'a> {
     pub viscosity: f64,
     pub velocity: &'a FaceField,
     pub pressure: &'a [f64],
+    /// The body force's component on a face.
+    pub body_force: &'a dyn Fn(usize, [usize; 3]) -> f64,
     pub walls: &'a WallValues<3>,
     pub solids: Option<(&'a Carving, &'a Sliding)>,
 }
@@ -34,7 +37,8 @@ impl Traction<'_> {
                 let weight =
                     if component == axis { 1.0 } else { 2.0 * f64::from(grid.sides[axis][end] == Side::NoSlip) };
                 let slip = self.velocity.get(component, face) - self.walls.get(axis, end, component, cell);
-                force[component] += f64::from(is_open) * weight * drag * slip;
+                let between = if component == axis { 0.5 * (self.body_force)(component, face) } else { 0.0 };
+                force[component] += f64::from(is_open) * (weight * drag * slip + between);
             }
         }
         force * grid.cell_volume()
@@ -47,7 +51,8 @@ impl Traction<'_> {
         for (at, cut) in carving.cuts.iter().enumerate() {
             let slip =
                 self.velocity.get(cut.component, grid.cell_at(cut.face)) - sliding.on_cuts.get(at).unwrap_or(&0.0);
-            forces[cut.solid][cut.component] += self.viscosity * cut.weight * slip;
+            let between = carving.sliver(cut) * (self.body_force)(cut.component, grid.cell_at(cut.face));
+            forces[cut.solid][cut.component] += self.viscosity * cut.weight * slip + between;
         }
         for (face, cell) in grid.each_cell().enumerate() {
             for (component, solid) in

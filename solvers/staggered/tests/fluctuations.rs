@@ -121,7 +121,7 @@ fn a_step_keeps_the_discrete_equilibrium_face_by_face_at_any_viscous_cfl() {
         for (start, grid) in projection.iter().map(|start| (start, bench.grid)).collect::<Vec<_>>() {
             let mut momentum = Momentum::new(start.clone(), false);
             let mut midpoint = bench.solve(&momentum.force(&grid, 1.0, time_step));
-            momentum.advance(&mut midpoint);
+            momentum.advance(&mut midpoint, time_step);
             columns.push(momentum.velocity.to_vec());
         }
         let found = miss(&columns, &projection);

@@ -31,6 +31,7 @@ pub struct Cut {
     pub excess: f64,
     /// Where it meets the solid, in the box: just short of that, where two periodic images touch.
     pub point: DVec3,
+    pub normal: DVec3,
     /// If the link has fluid at its other end too: the cut from there.
     pub opposite: Option<usize>,
     /// Whether the solid is so thin there that one cell has fluid on both sides of it.
@@ -93,6 +94,11 @@ impl Carving {
         self.part_sizes.iter().sum()
     }
 
+    /// The volume of fluid, in cells, between a cut's wall and the cell round its face. Cuts along all axes share it.
+    pub fn sliver(&self, cut: &Cut) -> f64 {
+        (cut.share - 0.5) * cut.normal[self.grid.box_axes[cut.way.0]].powi(2)
+    }
+
     /// Takes from the values in each part of the fluid their mean, and makes those in dry cells zero.
     pub fn remove_means(&self, values: &mut [f64]) {
         let mut sums = vec![0.0; self.part_sizes.len()];
@@ -142,6 +148,7 @@ impl Carving {
             weight,
             excess: (weight - f64::from(is_closed) / spacing.powi(2)).max(0.0),
             point: from + 0.999_999 * share * step,
+            normal: normal(0.999_999 * share).normalize_or_zero(),
             opposite: None,
             leaks: axis == component && next == OPEN && normal(0.0).dot(normal(1.0)) < -0.7,
         })
