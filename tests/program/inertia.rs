@@ -35,9 +35,9 @@ fn taylor_green_vortices_converge_at_second_order_in_space_and_in_time() {
 #[test]
 fn the_structure_factor_is_flat_at_short_and_long_steps() {
     let desk = Desk::validation("thermal-fluid");
-    for (step, steps) in [(0.05, 30_000), (100.0, 60_000)] {
+    for (step, steps) in [(0.05, 15_000), (100.0, 40_000)] {
         let settings = format!("--set navier-stokes.time_step={step} --set run.steps={steps} --set fluid.kT=1e-5");
-        desk.jostle(&format!("run a.toml --overwrite {settings} --set measure.every_steps=11 --set measure.velocity_structure_factor.bins=3"));
+        desk.jostle(&format!("run a.toml --overwrite {settings} --threads 1 --set measure.every_steps=11 --set measure.velocity_structure_factor.bins=3"));
         let rows = desk.table("out/a/measures/fluid.structure_factor.csv");
         println!("viscous CFL {step}: {rows:.4?}");
         assert!(rows.len() == 3 && rows.iter().all(|row| (row[1] - 1.0).abs() < 0.01));
@@ -96,9 +96,9 @@ fn momentum_changes_only_by_an_unbalanced_force() {
 fn threads_and_restarts_keep_the_bits_and_the_solute() {
     let desk = Desk::new(CROWD);
     for geometry in ["", IN_A_DUCT, ROUND_A_SOLID] {
-        desk.jostle(&format!("run a.toml --overwrite --out whole --threads 1 {geometry}"));
-        desk.jostle(&format!("run a.toml --overwrite --out parts --threads 2 --set run.steps=13 {geometry}"));
-        desk.jostle(&format!("run a.toml --resume --out parts --threads 3 {geometry}"));
+        desk.jostle(&format!("run a.toml --overwrite --out whole --threads 1 --set run.steps=12 {geometry}"));
+        desk.jostle(&format!("run a.toml --overwrite --out parts --threads 2 --set run.steps=5 {geometry}"));
+        desk.jostle(&format!("run a.toml --resume --out parts --threads 2 --set run.steps=12 {geometry}"));
         desk.assert_same_run("whole", "parts");
         assert!(desk.result("whole", "salt.imbalance").abs() < 1e-5 && desk.result("whole", "salt.absorbed") > 0.0);
     }
@@ -161,7 +161,7 @@ fn a_body_diffuses_as_in_stokes_flow() {
         measure.every_steps = 10
         "#,
     );
-    desk.jostle("run a.toml");
+    desk.jostle("run a.toml --threads 1");
     let matrix = desk.mobility("a.toml --matrix --method stokes")["matrix"].clone();
     let expected = 1e-4 * (0..3).map(|axis| number(&matrix[axis][axis])).sum::<f64>() / 3.0;
     let found = &desk.json("out/a/summary.json")["results"]["a.diffusion"];

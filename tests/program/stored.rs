@@ -1,20 +1,36 @@
 //! What a released version stored must open in every later one. Never change a folder under `tests/stored`.
 
+use std::collections::BTreeMap;
+
 use crate::common::*;
 
-#[test]
-fn a_run_of_format_1_resumes_whole() {
-    let (desk, stored) = (Desk::new(""), files(&in_project("tests/stored/format-1")));
+/// A stored run, as `run`, after it has been resumed to its own end and found unchanged.
+fn reopened(name: &str) -> (Desk, BTreeMap<String, Vec<u8>>) {
+    let (desk, stored) = (Desk::new(""), files(&in_project(&format!("tests/stored/{name}"))));
     stored.iter().for_each(|(name, bytes)| desk.write(&format!("run/{name}"), bytes));
     let results = desk.json("run/summary.json")["results"].clone();
     desk.jostle("run run/case.toml --out run --resume");
     for (name, before) in results.as_object().unwrap() {
         let now = &desk.json("run/summary.json")["results"][name];
-        assert_close(number(&now["value"]), number(&before["value"]), 1e-12);
+        assert!((number(&now["value"]) - number(&before["value"])).abs() <= 1e-12 * number(&before["value"]).abs());
         assert_eq!(now["unit"], before["unit"]);
     }
     assert!(files(&desk.path("run"))["trajectory.gsd"] == stored["trajectory.gsd"]);
+    (desk, stored)
+}
 
+#[test]
+fn a_run_of_format_1_with_inertia_resumes_whole() {
+    let desk = reopened("format-1-inertia").0;
+    let absorbed = desk.result("run", "salt.absorbed");
+    desk.jostle("run run/case.toml --out run --resume --set run.steps=12");
+    assert!(desk.result("run", "salt.absorbed") > absorbed && desk.result("run", "salt.imbalance").abs() < 1e-5);
+    assert_eq!(desk.table("run/measures/suspension.momentum.csv").len(), 7);
+}
+
+#[test]
+fn a_run_of_format_1_resumes_whole() {
+    let (desk, stored) = reopened("format-1");
     desk.jostle("run run/case.toml --out run --resume --set run.steps=12");
     assert!(desk.text("run/trajectory.xyz").as_bytes().starts_with(&stored["trajectory.xyz"]));
     assert_eq!(desk.clones("run/trajectory.bead.clones").len(), 4 * 2);
