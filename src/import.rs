@@ -256,7 +256,14 @@ impl<'a> Input<'a> {
         if periods.z > 0.0 {
             self.notices.push("the periodic_length along z is not carried over, since there is a floor".into());
         }
-        size.z = crate::case::units::digits(1.5 * high.z.max(0.0) + 2.0 * radius, 2).parse().unwrap_or(high.z);
+        // The top is a reservoir of solute, which must be far from a phoretic body.
+        let headroom = if structures.iter().any(|structure| structure.laplace.is_some()) {
+            0.25 * size.x.min(size.y)
+        } else {
+            0.0
+        };
+        size.z =
+            crate::case::units::digits(1.5 * high.z.max(0.0) + 2.0 * radius + headroom, 2).parse().unwrap_or(high.z);
         Ok(format!(
             "\n[box]\nsize = {:?}\norigin = {:?}\nz = [\"{floor}\", \"open\"]\n",
             size.to_array(),

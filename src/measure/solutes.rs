@@ -1,6 +1,8 @@
 //! Uptake by each group, and each solute's mean concentration and budget.
 
+use glam::DVec3;
 use jostle_blobs::Budget;
+use jostle_matter::objects::Object;
 
 use super::{Estimate, Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
 use crate::case::units::*;
@@ -52,6 +54,7 @@ impl Measure for Uptake {
 /// Each solute's mean over time, and its budget from the start of the run to the latest sample.
 pub struct SoluteBudget;
 
+const ABOVE_SERIES: usize = 1;
 const TERMS: [&str; 7] = ["supplied", "emitted", "entered", "absorbed", "decayed", "gained", "imbalance"];
 
 impl Measure for SoluteBudget {
@@ -83,12 +86,26 @@ impl Measure for SoluteBudget {
                 / size]));
         }
         memory.add_to_history(sample.time, &means);
+        let (domain, kind) = (&physics.domain, |object: &Object| &physics.kinds[object.kind as usize]);
+        let is_above = |object: &Object| {
+            let is_out =
+                |&blob: &DVec3| (object.position + object.orientation * blob).z >= (domain.origin + domain.size).z;
+            domain.has_open_top()
+                && kind(object).reactions.iter().any(|reaction| !reaction.is_idle())
+                && kind(object).blobs().iter().any(is_out)
+        };
+        memory.add(ABOVE_SERIES, &[f64::from(sample.all.iter().any(is_above))]);
         memory.snapshots.resize(2, Vec::new());
         memory.snapshots[1] = terms;
         Ok(())
     }
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        if memory.series(ABOVE_SERIES).mean(0).value > 0.0 {
+            outcome
+                .warnings
+                .push("objects rose above the box, where they have no chemistry: make the box higher".into());
+        }
         for (at, solute) in subject.setup.case.solutes.names.iter().enumerate() {
             outcome.scalars.push(Scalar {
                 name: format!("{solute}.mean"),

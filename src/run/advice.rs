@@ -6,12 +6,12 @@ use glam::DVec3;
 use jostle_base::domain::Side;
 use jostle_base::varying::Varying;
 use jostle_blobs::drag_radius;
-use jostle_matter::objects::Kind;
+use jostle_matter::objects::{Body, Kind};
 use jostle_matter::potential::collision;
 
 use super::{Setup, carving};
-use crate::case::Span;
 use crate::case::units::*;
+use crate::case::{AXES, Span};
 
 /// Collisions reach about this many kT up a potential.
 pub const COLLISION_ENERGY: f64 = 8.0;
@@ -187,6 +187,25 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
             let (name, times) = (&group.name, digits(kernel / group.kind.radius, 2));
             warnings.push(format!("the kernel is {times} times the size of the blobs of `{name}`, which blurs that shape: {effect}. Give all blobs about one radius"));
         }
+        let has_slip = |body: &Body| {
+            !body.surface_slip.is_zero()
+                || group.kind.reactions.iter().any(|each| each.is_on_surface && !each.mobility.is_zero())
+        };
+        if group.kind.body.as_deref().is_some_and(|body| body.shape.is_slender(group.kind.radius) && has_slip(body)) {
+            warnings.push(format!(
+                "`{}` is only a few blobs thick, so slip across its length is rough: with four rows of blobs, 70% too strong",
+                group.name
+            ));
+        }
+        let width = 2.0 * group.kind.body.as_ref().map_or(0.0, |body| body.shape.reach());
+        let wraps =
+            |&axis: &usize| case.domain.is_periodic(axis) && width > case.domain.size[axis] && !group.kind.is_fixed;
+        if let Some(axis) = (0..3).find(wraps) {
+            warnings.push(format!(
+                "`{}` may reach round the box along {}, and pass through its own image",
+                group.name, AXES[axis]
+            ));
+        }
         if let Some(reynolds) =
             reynolds(setup, &group.kind).filter(|&reynolds| reynolds > 0.1 && physics.inertia.is_none())
         {
@@ -216,7 +235,7 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
     {
         warnings.push("measure.start is after the end of the run, so nothing is measured".into());
     }
-    for (at, (name, solute)) in case.solutes.names.iter().zip(&physics.solutes).enumerate() {
+    for (name, solute) in case.solutes.names.iter().zip(&physics.solutes) {
         let peclet = physics
             .kinds
             .iter()
@@ -226,11 +245,6 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
             warnings.push(format!(
                 "`{name}` has a Peclet number of about {}, but a steady solute is not advected: make it transient",
                 digits(peclet, 2)
-            ));
-        }
-        if solute.decay > 0.0 && physics.kinds.iter().any(|kind| kind.reactions[at].is_on_surface) {
-            warnings.push(format!(
-                "`{name}` also decays inside closed bodies, so in all it decays too fast by about their volume fraction"
             ));
         }
     }

@@ -6,6 +6,7 @@ use glam::DVec3;
 use jostle_base::domain::Side;
 use jostle_blobs::{Inertia, Physics, Resolution, ResolutionError, State, Suspension};
 use jostle_matter::forces::Interactions;
+use jostle_matter::objects::Kind;
 
 use super::{advice, carving, machine};
 use crate::case::units::*;
@@ -15,6 +16,8 @@ use crate::error::{Error, Result};
 /// What measures and checkpoints keep of each object, and what a frame or a map of fields takes for each cell.
 const RECORD_BYTES_AN_OBJECT: f64 = 1200.0;
 const FIELD_BYTES_A_CELL: f64 = 70.0;
+/// The widest kernel for a closed surface, in radii of its blobs.
+const MOST_BLUR: f64 = 1.6;
 
 #[derive(Debug)]
 pub struct Setup {
@@ -91,11 +94,29 @@ impl Setup {
             ));
         }
         setup.refuse_unbalanced_force()?;
+        setup.refuse_blurred_surfaces()?;
         setup.physics.interactions.chains = case.polymers.iter().map(|polymer| polymer.chains(&case.groups)).collect();
         if !domain.solids.is_empty() {
             setup.physics.carving = Some(Arc::new(carving::carve(case, &resolution)?));
         }
         Ok(setup)
+    }
+
+    /// Slip and impermeability rest on a kernel that is about as small as the shell's blobs.
+    fn refuse_blurred_surfaces(&self) -> Result<()> {
+        let kernel = self.physics.resolution.radius().min_element();
+        let has_surface = |kind: &Kind| {
+            kind.reactions.iter().any(|reaction| reaction.is_on_surface)
+                || kind.body.as_ref().is_some_and(|body| !body.surface_slip.is_zero())
+        };
+        let Some(group) =
+            self.case.groups.iter().find(|group| has_surface(&group.kind) && kernel > MOST_BLUR * group.kind.radius)
+        else {
+            return Ok(());
+        };
+        let times = digits(kernel / group.kind.radius, 2);
+        let error = self.case.error(&group.key, format!("the kernel is {times} times the size of its blobs, too wide for its surface to slip or to keep a solute out"));
+        Err(error.help("give all blobs about one radius: make larger particles into bodies, give this shape fewer blobs, or leave `cells` out"))
     }
 
     fn refuse_unbalanced_force(&self) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Solutes, sinks and phoresis, through case files.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, SQRT_2};
 
 use crate::common::*;
 
@@ -188,4 +188,57 @@ fn clusters_join_across_periodic_faces() {
     let results = &desk.json("out/a/summary.json")["results"];
     assert_close(number(&results["p.cluster_size"]["value"]), (9.0 + 4.0 + 1.0) / 6.0, 1e-12);
     assert_eq!(number(&results["p.largest_cluster"]["value"]), 3.0);
+}
+
+const ABSORBER: &str = r#"
+box.size = [14, 15, 13]
+fluid.viscosity = 1
+solutes.c = { diffusivity = 2, initial = 1 }
+bodies.b = { shape.sphere = { radius = 2, blobs = 162 }, positions = [[8, 8, 8]], absorbs.c = "perfect" }
+stokes.time_step = 0.01
+run.steps = 60
+"#;
+
+/// Smoluchowski: 4 pi chi a [t + 2 a sqrt(t/(pi chi))]. What starts inside the sphere would add a third to that.
+#[test]
+fn a_sphere_absorbs_only_what_comes_from_outside_at_any_rate() {
+    let (desk, expected) = (Desk::new(ABSORBER), 16.0 * PI * (0.6 + 4.0 * (0.3 / PI).sqrt()));
+    for rate in ["\"perfect\"", "300", "1e12"] {
+        desk.jostle(&format!("run a.toml --overwrite --set bodies.b.absorbs.c={rate}"));
+        println!("at {rate}: off by {:.1}%", 100.0 * (desk.result("out/a", "c.absorbed") / expected - 1.0));
+        assert_close(desk.result("out/a", "c.absorbed"), expected, 0.06);
+        assert!(desk.result("out/a", "c.imbalance").abs() < 1e-5);
+    }
+}
+
+#[test]
+fn a_cap_covers_half_of_a_sphere_with_blobs_on_its_equator() {
+    let desk = Desk::new(ABSORBER);
+    let uptake =
+        |rate: &str| number(&desk.mobility(&format!("a.toml --set bodies.b.absorbs.c={rate}"))["uptake"]["c"][0]);
+    for cap in ["'1e-4*(z>0)'", "'1e-4*(x>=0)'"] {
+        assert_close(uptake(cap), 0.5e-4 * 16.0 * PI, 0.005);
+    }
+    desk.attempt("check a.toml --set particles.p={radius=1.5,count=1}").assert_error(2, "too wide for its surface");
+}
+
+/// An inert body of any shape moves at its mobility times the gradient (Morrison 1970).
+#[test]
+fn a_slender_shell_moves_lengthwise_along_a_gradient_and_warns_of_its_width() {
+    let desk = Desk::new(
+        r#"box = { size = [19, 20, 40], z = "wall" }
+        walls = { z_low.concentration.c = 0, z_high.concentration.c = 40 }
+        fluid.viscosity = 1
+        solutes.c = { diffusivity = 1, steady = true }
+        bodies.b = { shape.file = "b.vertex", blob_radius = 0.5, positions = [[1, 2, 20]], laplace.file = "b.Laplace" }"#,
+    );
+    let blobs = (0..56).map(|at| [f64::from(at % 2) - 0.5, f64::from(at / 2 % 2) - 0.5, f64::from(at / 4) - 6.5]);
+    let row = |[x, y, z]: [f64; 3]| match z.abs() > 6.0 {
+        true => format!("{} {} {} 0 0 -1 0.75\n", 1.1547 * x, 1.1547 * y, 0.57735 * z.signum()),
+        false => format!("{} {} 0 0 0 -1 1\n", SQRT_2 * x, SQRT_2 * y),
+    };
+    desk.write("b.vertex", blobs.clone().fold("56\n".to_string(), |text, [x, y, z]| text + &format!("{x} {y} {z}\n")));
+    desk.write("b.Laplace", blobs.map(row).collect::<String>());
+    assert_close(number(&desk.mobility("a.toml")["velocity"][0][2]), 1.0, 0.15);
+    assert!(desk.attempt("mobility a.toml").stderr.contains("slip across its length is rough"));
 }

@@ -15,7 +15,9 @@ fn reopened(name: &str) -> (Desk, BTreeMap<String, Vec<u8>>) {
         assert!((number(&now["value"]) - number(&before["value"])).abs() <= 1e-12 * number(&before["value"]).abs());
         assert_eq!(now["unit"], before["unit"]);
     }
-    assert!(files(&desk.path("run"))["trajectory.gsd"] == stored["trajectory.gsd"]);
+    // A GSD file's list of chunk names, in its first 1,280 bytes, may grow into its padding. Nothing else may change.
+    let (before, now) = (&stored["trajectory.gsd"], &files(&desk.path("run"))["trajectory.gsd"]);
+    assert!(before[1280..] == now[1280..] && (0..1280).all(|at| before[at] == now[at] || before[at] == 0));
     (desk, stored)
 }
 

@@ -37,6 +37,20 @@ fn sphere_points(count: usize) -> Vec<DVec3> {
 }
 
 impl Shape {
+    /// Whether it is a closed shell so long and so thin that its blobs leave it no inside, as a rod of four or six rows.
+    pub fn is_slender(&self, blob_radius: f64) -> bool {
+        let middle = self.blobs.iter().sum::<DVec3>() / self.blobs.len() as f64;
+        let area: f64 = self.surface.iter().map(|patch| patch.area).sum();
+        let volume: f64 = self
+            .surface
+            .iter()
+            .zip(&self.blobs)
+            .map(|(patch, blob)| patch.area * patch.normal.dot(blob - middle) / 3.0)
+            .sum();
+        // The second ratio is 1 for a sphere, and 0.4 for a rod about 7 times as long as it is wide.
+        volume < blob_radius * area && 36.0 * PI * volume * volume < 0.4 * area.powi(3)
+    }
+
     /// Blobs as given. If they form a closed shell, its surface is estimated.
     pub fn from_blobs(blobs: Vec<DVec3>, blob_radius: f64) -> Self {
         let middle = blobs.iter().sum::<DVec3>() / blobs.len() as f64;

@@ -55,7 +55,8 @@ impl Bench {
 
     fn solve(&mut self, force: &dyn ForceDensity) -> FaceField {
         let mut field = FaceField::new(&self.grid, self.grid.cells[2]).unwrap();
-        assert!(self.solver.solve(Problem::new(force, 1e-12), &mut field).residual <= 1e-12);
+        let solved = self.solver.solve(Problem::new(force, 1e-12), &mut field);
+        assert!(solved.residual <= 1e-12, "{solved:?}");
         field
     }
 

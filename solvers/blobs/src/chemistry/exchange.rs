@@ -16,6 +16,7 @@ use jostle_base::gmres;
 use jostle_matter::shape::SHELL_THICKNESS;
 use jostle_staggered::ForceDensity;
 
+use super::interiors::Interiors;
 use super::sinks::{Model, SparseInverse};
 use super::solute::SoluteGrid;
 use crate::markers::Markers;
@@ -54,8 +55,8 @@ pub(super) struct SurfacePatch {
 pub(super) struct Conditions {
     pub sinks: Vec<Sink>,
     pub patches: Vec<SurfacePatch>,
-    /// Each body's patches.
-    pub shells: Vec<Range<usize>>,
+    /// Each body's id and patches.
+    pub shells: Vec<(usize, Range<usize>)>,
     /// Sources of known strength, an entry a site.
     pub emissions: Vec<f64>,
 }
@@ -70,6 +71,8 @@ pub(super) struct Exchanged {
     pub balancing: f64,
     /// What kernels spread past an end of fixed concentration, and so leaves through it.
     pub spilled: f64,
+    /// The rates at which solute is stored inside closed bodies, and decays there.
+    pub inside: [f64; 2],
     pub iterations: usize,
 }
 
@@ -78,8 +81,7 @@ pub(super) struct Exchange<'a> {
     pub conditions: &'a Conditions,
     pub grid: &'a mut SoluteGrid,
     pub sites: &'a mut Markers,
-    /// The part of the source that falls inside bodies, negated, and its sum.
-    pub displaced: (&'a Markers, f64),
+    pub interiors: &'a mut Interiors,
     /// The concentration before the step.
     pub before: &'a [f64],
     pub tolerance: f64,
@@ -124,8 +126,9 @@ impl Exchange<'_> {
     pub fn solve(mut self) -> Result<Exchanged, StepError> {
         let (Conditions { sinks, patches, emissions, .. }, solute) = (self.conditions, self.grid.index);
         let preconditioner = self.preconditioner()?;
-        let supplies =
-            [self.grid.source_total, self.displaced.1, self.grid.inflow()].into_iter().chain(emissions.iter().copied());
+        let supplies = [self.grid.source_total, self.interiors.displaced, self.grid.inflow()]
+            .into_iter()
+            .chain(emissions.iter().copied());
         let supply: f64 = supplies.clone().sum();
         let mut guess = preconditioner.guess(&vec![0.0; sinks.len() + patches.len()], -supply);
         if self.grid.is_singular() && preconditioner.per_mean.is_none() {
@@ -156,22 +159,30 @@ impl Exchange<'_> {
             let change = preconditioner.guess(&combination, 0.0);
             guess.strengths.iter_mut().zip(change.strengths).for_each(|(strength, change)| *strength += change);
             guess.mean += change.mean;
-            outside = self.residual(&guess, true).1;
+            (residual, outside) = self.residual(&guess, true);
         }
 
         self.grid.refuse_unless_converged()?;
         let balancing = if self.grid.is_singular() { -(supply + guess.strengths.iter().sum::<f64>()) } else { 0.0 };
-        let spilled = self.sites.spilled(&self.grid.stencil) + self.displaced.0.spilled(&self.grid.stencil);
+        let spilled = self.sites.spilled(&self.grid.stencil) + self.interiors.markers.spilled(&self.grid.stencil);
+        let insides = self.interiors.rates(self.grid, true);
         let mut exchanged = Exchanged {
             absorbed: vec![0.0; emissions.len()],
             outside: vec![0.0; emissions.len()],
             balancing,
             spilled,
+            inside: [0, 1].map(|part| insides.iter().map(|body| body.1[part]).sum()),
             iterations,
         };
         sinks.iter().zip(&guess.strengths).for_each(|(sink, strength)| exchanged.absorbed[sink.site] = -strength);
-        for (patch, outside) in patches.iter().zip(outside) {
-            (exchanged.absorbed[patch.site], exchanged.outside[patch.site]) = (patch.conductance * outside, outside);
+        for of_body in sinks.chunk_by(|a, b| a.object == b.object) {
+            let share = kept_inside(&insides, of_body[0].object) / of_body.len() as f64;
+            of_body.iter().for_each(|sink| exchanged.absorbed[sink.site] += share);
+        }
+        // A fast reaction's uptake is the flux, since its rate would magnify what the solve has left over.
+        for ((patch, outside), left_over) in patches.iter().zip(outside).zip(&residual[sinks.len()..]) {
+            exchanged.absorbed[patch.site] = patch.conductance * (outside - left_over);
+            exchanged.outside[patch.site] = outside;
         }
         Ok(exchanged)
     }
@@ -234,7 +245,7 @@ impl Exchange<'_> {
         let stencil = self.grid.stencil.clone();
         self.sites.set_sources(&stencil, |site| sources[site]);
         let all: [&dyn ForceDensity; 2] =
-            [&self.sites.spread_sources(&stencil), &self.displaced.0.spread_sources(&stencil)];
+            [&self.sites.spread_sources(&stencil), &self.interiors.markers.spread_sources(&stencil)];
         self.grid.solve(&all[..1 + usize::from(is_whole)], is_whole.then_some(self.before), guess.mean);
         self.sites.read_scalar(self.grid.flow(is_whole), is_whole || !patches.is_empty());
 
@@ -245,19 +256,23 @@ impl Exchange<'_> {
             .collect();
         let (chi, kink, mut outside) =
             (self.grid.solute.diffusivity, SHELL_THICKNESS * self.physics.resolution.reactive_radius(), Vec::new());
-        for shell in shells {
+        let insides = if shells.is_empty() { Vec::new() } else { self.interiors.rates(self.grid, is_whole) };
+        for (object, shell) in shells {
             let each = || patches[shell.clone()].iter().zip(&guess.strengths[sinks.len()..][shell.clone()]);
             let flux = |patch: &SurfacePatch, strength: f64| {
                 patch.own_share * strength - chi * patch.area * patch.normal.dot(self.sites.scalar_at(patch.site).1)
             };
-            // The fluxes are made to sum to the strengths exactly, so that no solute is lost.
-            let lacking = each().map(|(patch, &strength)| strength - flux(patch, strength)).sum::<f64>()
+            // The fluxes are made to sum to the strengths less what stays inside, so that no solute is lost.
+            let lacking = (each().map(|(patch, &strength)| strength - flux(patch, strength)).sum::<f64>()
+                - kept_inside(&insides, *object))
                 / each().map(|(patch, _)| patch.area).sum::<f64>();
             for (patch, &strength) in each() {
                 let flux = flux(patch, strength) + lacking * patch.area;
                 // The kernel rounds off the kink that a sheet of sources makes, and the surface lies outside the blobs.
-                let value =
-                    self.sites.scalar_at(patch.site).0 + (kink * strength - patch.depth * flux) / (chi * patch.area);
+                // Reaching further out than that kink is a negative resistance, which must stay below the reaction's own.
+                let beyond = (patch.depth - kink).max(0.0);
+                let depth = patch.depth - beyond + beyond / (1.0 + patch.conductance * beyond / (chi * patch.area));
+                let value = self.sites.scalar_at(patch.site).0 + (kink * strength - depth * flux) / (chi * patch.area);
                 residual.push(
                     self.weight(patch) * (flux + patch.conductance * value - f64::from(is_whole) * patch.emission),
                 );
@@ -266,4 +281,9 @@ impl Exchange<'_> {
         }
         (residual, outside)
     }
+}
+
+/// What an object's inside takes of the sources on its shell, from the list of [`Interiors::rates`].
+fn kept_inside(insides: &[(usize, [f64; 2])], object: usize) -> f64 {
+    insides.binary_search_by_key(&object, |body| body.0).map_or(0.0, |at| insides[at].1.iter().sum())
 }

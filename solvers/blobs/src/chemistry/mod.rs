@@ -3,6 +3,7 @@
 //! A *site* is a particle or a blob of a kind that has anything to do with a solute.
 
 mod exchange;
+mod interiors;
 mod shell;
 mod sinks;
 mod solute;
@@ -11,11 +12,12 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 use jostle_matter::objects::{Kind, Object};
-use jostle_matter::reactions::Reaction;
+use jostle_matter::reactions::{PerBlob, Reaction};
 use jostle_matter::surface::Patch;
 use jostle_staggered::Advection;
 
 use self::exchange::{Conditions, Exchange, Exchanged, Sink, SurfacePatch};
+use self::interiors::Interiors;
 use self::shell::Shell;
 use self::solute::SoluteGrid;
 pub use self::solute::{Budget, End, Solute, SoluteState};
@@ -31,7 +33,7 @@ const LEAST_RESISTANCE: f64 = 1e-6;
 struct Block {
     first_site: usize,
     shell: Option<Shell>,
-    /// Points inside a closed body and the volume of each, if any solute has a source.
+    /// Points inside a closed body and the volume of each, if any solute needs them.
     filling: (Vec<DVec3>, f64),
 }
 
@@ -56,7 +58,7 @@ pub(crate) struct Chemistry {
     /// Each site's place in the box.
     positions: Vec<DVec3>,
     sites: Markers,
-    inside: Markers,
+    interiors: Interiors,
     /// For each site in the lab frame: the slip of a surface there, and the drift of a blob that has none.
     slips: Vec<[DVec3; 2]>,
     work: [Vec<f64>; 2],
@@ -65,7 +67,7 @@ pub(crate) struct Chemistry {
 impl Chemistry {
     pub fn new(physics: &Physics, stencil: &Stencil) -> Result<Self, StepError> {
         let (mut sites, radius) = (0, physics.resolution.reactive_radius());
-        let has_source = physics.solutes.iter().any(|solute| !solute.source.is_zero());
+        let has_inside = physics.solutes.iter().any(Solute::acts_in_bulk);
         let block = |kind: &Kind| {
             let closed = kind
                 .body
@@ -78,7 +80,7 @@ impl Chemistry {
             is_involved.then(|| Block {
                 first_site,
                 shell: closed.map(|shape| Shell::new(shape, radius)),
-                filling: closed.filter(|_| has_source).map(|shape| shell::filling(shape, radius)).unwrap_or_default(),
+                filling: closed.filter(|_| has_inside).map(|shape| shell::filling(shape, radius)).unwrap_or_default(),
             })
         };
         Ok(Self {
@@ -126,19 +128,19 @@ impl Chemistry {
             self.grids[solute].set_time(time)?;
             let conditions =
                 self.conditions(physics, &state.objects, solute, time, std::mem::take(&mut produced[solute]))?;
-            let displaced = self.displace_source(physics, &state.objects, solute, time);
+            self.fill_bodies(physics, state, solute, time);
             let exchange = Exchange {
                 physics,
                 conditions: &conditions,
                 grid: &mut self.grids[solute],
                 sites: &mut self.sites,
-                displaced: (&self.inside, displaced),
+                interiors: &mut self.interiors,
                 before: &state.solutes[solute].concentration,
                 tolerance,
                 is_first_step: state.step == 0,
             };
             let exchanged = exchange.solve()?;
-            self.responses[solute] = self.response(physics, solute, &conditions, &exchanged, displaced, &mut produced);
+            self.responses[solute] = self.response(physics, solute, &conditions, &exchanged, &mut produced);
             self.add_slips(physics, &state.objects, solute, time, &exchanged)?;
         }
         Ok(())
@@ -166,8 +168,9 @@ impl Chemistry {
             {
                 let (point, patch) = formula_point(kind, reaction, object, blob);
                 let size = activity * patch.map_or(1.0, |patch| patch.outer_area);
-                let absorbs = if size == 0.0 { 0.0 } else { size * reaction.absorbs.at(blob, point, time) };
-                conditions.emissions[site] += size * reaction.emits.at(blob, point, time);
+                let absorbs =
+                    if size == 0.0 { 0.0 } else { size * mean_over(&reaction.absorbs, blob, point, patch, time) };
+                conditions.emissions[site] += size * mean_over(&reaction.emits, blob, point, patch, time);
                 if absorbs.is_nan() || absorbs < 0.0 || !conditions.emissions[site].is_finite() {
                     return Err(StepError::NoFiniteRate { solute, object: id });
                 }
@@ -190,26 +193,22 @@ impl Chemistry {
                     });
                 }
             }
-            conditions.shells.extend(Some(first_patch..conditions.patches.len()).filter(|shell| !shell.is_empty()));
+            if first_patch < conditions.patches.len() {
+                conditions.shells.push((id, first_patch..conditions.patches.len()));
+            }
         }
         Ok(conditions)
     }
 
-    /// Puts minus the solute's source on points inside closed bodies, and returns the sum.
-    fn displace_source(&mut self, physics: &Physics, objects: &[Object], solute: usize, time: f64) -> f64 {
-        let source = &physics.solutes[solute].source;
-        let closed =
-            self.objects(physics).filter(|(kind, ..)| kind.reactions[solute].is_on_surface && !source.is_zero());
-        let points = closed.flat_map(|(_, block, id, _)| {
-            block.filling.0.iter().map(move |&point| (in_box(physics, &objects[id], point), block.filling.1))
+    fn fill_bodies(&mut self, physics: &Physics, state: &State, solute: usize, time: f64) {
+        let acts = physics.solutes[solute].acts_in_bulk();
+        let closed = self.objects(physics).filter(|(kind, ..)| acts && kind.reactions[solute].is_on_surface);
+        let filled = closed.map(|(_, Block { filling: (points, volume), .. }, id, _)| {
+            let placed = points.iter().map(|&point| in_box(physics, &state.objects[id], point));
+            (id, *volume, placed.filter(|&point| !is_above_box(physics, point)).collect())
         });
-        let taken: Vec<(DVec3, f64)> = points
-            .filter(|&(point, _)| !is_above_box(physics, point))
-            .map(|(point, volume)| (point, -volume * source.at(point, time)))
-            .collect();
-        self.inside.place(&self.grids[solute].stencil, taken.iter().map(|taken| taken.0));
-        self.inside.set_sources(&self.grids[solute].stencil, |at| taken[at].1);
-        taken.iter().map(|taken| taken.1).sum()
+        let filled: Vec<_> = filled.collect();
+        self.interiors.place(&mut self.grids[solute], filled.into_iter(), &state.solutes[solute].concentration, time);
     }
 
     fn response(
@@ -218,7 +217,6 @@ impl Chemistry {
         solute: usize,
         conditions: &Conditions,
         exchanged: &Exchanged,
-        displaced: f64,
         produced: &mut [Vec<f64>],
     ) -> SoluteResponse {
         let mut uptake = vec![0.0; physics.kinds.last().map_or(0, |kind| kind.ids.end)];
@@ -231,13 +229,13 @@ impl Chemistry {
         }
         let (grid, amount) = (&self.grids[solute], self.grids[solute].amount());
         let rates = Budget {
-            start: 0.0,
-            supplied: grid.source_total + displaced + exchanged.balancing,
+            start: exchanged.inside[0],
+            supplied: grid.source_total + self.interiors.displaced + exchanged.balancing,
             emitted: conditions.emissions.iter().sum::<f64>()
                 + conditions.patches.iter().map(|patch| patch.emission).sum::<f64>(),
             entered: grid.inflow() - exchanged.spilled,
             absorbed: uptake.iter().sum(),
-            decayed: grid.solute.decay * amount,
+            decayed: grid.solute.decay * amount - exchanged.inside[1],
         };
         SoluteResponse { uptake, mean: amount / physics.wet_volume(), iterations: exchanged.iterations, rates }
     }
@@ -261,7 +259,8 @@ impl Chemistry {
             }
             let outside = &exchanged.outside[sites.clone()];
             for (blob, site) in sites.enumerate() {
-                let mobility = reaction.mobility.at(blob, formula_point(kind, reaction, object, blob).0, time);
+                let (point, patch) = formula_point(kind, reaction, object, blob);
+                let mobility = mean_over(&reaction.mobility, blob, point, patch, time);
                 if !mobility.is_finite() {
                     return Err(StepError::NoFiniteRate { solute, object: id });
                 }
@@ -308,6 +307,7 @@ impl Chemistry {
         state.fastest_flow = state.fastest_flow.max(fastest.max_element());
         for ((grid, response), state) in self.grids.iter().zip(&self.responses).zip(&mut state.solutes) {
             let (budget, rates) = (&mut state.budget, response.rates);
+            budget.start += dt * rates.start;
             budget.supplied += dt * rates.supplied;
             budget.emitted += dt * rates.emitted;
             budget.entered += dt * rates.entered;
@@ -347,4 +347,16 @@ fn formula_point<'a>(kind: &'a Kind, reaction: &Reaction, object: &Object, blob:
     let Some(body) = &kind.body else { return (object.position, None) };
     let patch = body.shape.surface.get(blob).filter(|_| reaction.is_on_surface);
     (patch.map_or(body.shape.blobs[blob], |patch| patch.point), patch)
+}
+
+/// A value at a point, or its mean over four points of a patch, so that the edge of a cap may run through a blob.
+fn mean_over(value: &PerBlob, blob: usize, point: DVec3, patch: Option<&Patch>, time: f64) -> f64 {
+    let Some(patch) = patch.filter(|_| value.0.iter().any(|each| each.constant().is_none())) else {
+        return value.at(blob, point, time);
+    };
+    // Turned off the axes, along which edges mostly run.
+    let (u, v) = patch.normal.any_orthonormal_pair();
+    let first = (0.37 * u + 0.15 * v) * patch.outer_area.sqrt();
+    let second = patch.normal.cross(first);
+    [first, -first, second, -second].into_iter().map(|offset| 0.25 * value.at(blob, point + offset, time)).sum()
 }

@@ -38,6 +38,13 @@ pub struct Solute {
     pub ends: [[End; 2]; 3],
 }
 
+impl Solute {
+    /// Whether anything happens to it where there is no gradient.
+    pub(super) fn acts_in_bulk(&self) -> bool {
+        !self.is_steady || self.decay > 0.0 || !self.source.is_zero()
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct End {
     /// Whether `given` is the concentration there, rather than the flux into the fluid.
@@ -50,6 +57,7 @@ pub struct End {
 /// Amounts of a solute: what there was at the start, and what has come and gone since.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Budget {
+    /// With what the field has since stored inside closed bodies, which is no gain of the fluid's.
     pub start: f64,
     pub supplied: f64,
     pub emitted: f64,

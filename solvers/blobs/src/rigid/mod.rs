@@ -42,6 +42,7 @@ struct Block {
     sites: Range<usize>,
     sites_an_object: usize,
     role: Role,
+    is_slender: bool,
     dry: DVec3,
     model: Model,
 }
@@ -99,6 +100,7 @@ impl Constraints {
                     sites,
                     sites_an_object: kind.blobs().len(),
                     role,
+                    is_slender: kind.body.as_ref().is_some_and(|body| body.shape.is_slender(a)),
                     dry,
                     model,
                 });

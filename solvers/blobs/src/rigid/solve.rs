@@ -153,7 +153,7 @@ impl Constraints {
     /// Sets the residual to what the fluid at each site must do beyond following the free motions, and the dipoles.
     ///
     /// A slip u along a closed surface is the force density -eta div[(u n + n u) dA delta], which keeps the inside at
-    /// rest. A blob averages over both sides, and so sees u/2.
+    /// rest. A blob averages over both sides, and so sees u/2. A slender body has no inside, and its blobs see u.
     fn set_targets(&mut self, request: &Request) -> Result<(), StepError> {
         let Request { physics, objects, time, .. } = *request;
         let slips = |kind: &Kind| {
@@ -175,8 +175,9 @@ impl Constraints {
                 if let Some((body, time)) = kind.body.as_ref().zip(time) {
                     let [phoretic, drift] = request.chemistry.phoresis(block.kind, kind, id, blob);
                     let slip = turn * body.surface_slip_at(blob, time) + phoretic;
-                    target += turn * body.blob_slip_at(blob, time) + 0.5 * slip - drift;
-                    if let Some(patch) = body.shape.surface.get(blob).filter(|_| surfaces_slip) {
+                    target += turn * body.blob_slip_at(blob, time) + (if block.is_slender { slip } else { 0.5 * slip })
+                        - drift;
+                    if let Some(patch) = body.shape.surface.get(blob).filter(|_| surfaces_slip && !block.is_slender) {
                         let layer = outer(slip, turn * patch.normal) * (-physics.viscosity * patch.area);
                         self.slip_dipoles[site] = layer + layer.transpose();
                     }

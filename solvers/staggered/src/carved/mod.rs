@@ -131,6 +131,8 @@ impl System for Saddle {
             .for_each(|((u, viscous), r)| viscous.precondition(r, u));
         combine(pressure, &residual[3 * count..], |source, r| *source = -r);
         self.add_divergence(velocity, pressure, -1.0);
+        // Rounding leaves a net source that no pressure can answer, and that the multigrid would magnify.
+        self.carving.remove_means(pressure);
         let darcy = self.darcy.estimate(pressure);
         combine(pressure, &self.weights[3 * count..], |p, weight| *p *= weight);
         combine(pressure, darcy, |p, darcy| *p += DARCY * f64::from(darcy));
