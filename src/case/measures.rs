@@ -33,6 +33,7 @@ pub enum Request {
     WallForce,
     Chains,
     Autocorrelation,
+    VelocityHistory,
     VelocitySpectrum { bins: Option<usize> },
     Temperature { axis: Option<usize> },
 }
@@ -74,7 +75,7 @@ pub struct MeasureSettings {
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 20] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 21] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
@@ -117,6 +118,7 @@ const MEASURES: [(&str, &[&str], ReadRequest); 20] = [
     ("chains", &[], |_, _| Ok(Request::Chains)),
     ("wall_force", &[], |_, _| Ok(Request::WallForce)),
     ("velocity_autocorrelation", &[], |_, _| Ok(Request::Autocorrelation)),
+    ("velocity_history", &[], |_, _| Ok(Request::VelocityHistory)),
     ("velocity_structure_factor", &["bins"], |table, _| Ok(Request::VelocitySpectrum { bins: bins(table)? })),
     ("temperature", &["axis"], |table, _| Ok(Request::Temperature { axis: axis(table)? })),
 ];
@@ -153,10 +155,14 @@ fn refuse_if_impossible(entry: Entry, domain: &Domain, method: Method) -> Result
         "pair_correlation" | "structure_factor" if has_solids || is_closed => {
             "a periodic axis, and a box without solids"
         }
+        "structure_factor" if domain.shear_rate != 0.0 => "a box without shear",
+        "velocity_structure_factor" if method == Method::Lattice && domain.has_surfaces() => {
+            "a periodic box without solids, under the `lattice` method"
+        }
         "wall_force" if !domain.has_surfaces() => "a wall or a solid",
         "velocity_structure_factor" if has_solids => "a box without solids",
         "velocity_structure_factor" | "temperature" if entry.reader.kt.get().is_none() => "a temperature",
-        "velocity_structure_factor" | "temperature" | "velocity_autocorrelation" => {
+        "velocity_structure_factor" | "temperature" | "velocity_autocorrelation" | "velocity_history" => {
             return method.refuse_without_inertia(Some(entry));
         }
         _ => return Ok(()),

@@ -4,6 +4,7 @@ mod bodies;
 mod expect;
 mod formula;
 mod groups;
+mod lattice;
 mod measures;
 mod pairs;
 mod placement;
@@ -95,6 +96,7 @@ impl Case {
             "pair",
             "stokes",
             "navier-stokes",
+            "lattice",
             "run",
             "output",
             "measure",
@@ -104,15 +106,18 @@ impl Case {
         let (method, length, seed) = settings::run(&root)?;
         let mut domain = space::domain(&root, method)?;
         let solids = solids::read(&root, &mut domain)?;
-        let fluid = space::fluid(&root, &domain, method)?;
+        let fluid = space::fluid(&root, &mut domain, method)?;
         let solutes = solutes::read(&root, &domain)?;
         let (groups, polymers) = groups::groups(&root, &domain, &solutes, method)?;
+        if method == Method::Lattice {
+            lattice::refuse_others(&root, &groups)?;
+        }
         let file_name = || path.as_ref().file_stem().unwrap_or_default().to_string_lossy().into();
         Ok(Self {
             title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
             units: reader.units,
             pairs: pairs::pairs(&root, &domain, &groups, &polymers)?,
-            numerics: settings::numerics(&root, method)?,
+            numerics: settings::numerics(&root, method, &domain, &fluid)?,
             output: settings::output(&root)?,
             measures: measures::settings(&root, &domain, method)?,
             expectations: expect::expectations(&root)?,

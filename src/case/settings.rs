@@ -1,8 +1,12 @@
 //! `[stokes]`, `[navier-stokes]`, `[run]` and `[output]`.
 
+use jostle_base::domain::Domain;
 use jostle_base::kernel::Kernel;
+use jostle_lattice::Scheme;
 
+use super::lattice;
 use super::reader::{Entry, Table};
+use super::space::Fluid;
 use super::units::*;
 use crate::error::Result;
 
@@ -41,10 +45,12 @@ impl Span {
 pub enum Method {
     Stokes,
     NavierStokes,
+    Lattice,
 }
 
 impl Method {
-    const NAMED: [(&'static str, Method); 2] = [("stokes", Method::Stokes), ("navier-stokes", Method::NavierStokes)];
+    const NAMED: [(&'static str, Method); 3] =
+        [("stokes", Method::Stokes), ("navier-stokes", Method::NavierStokes), ("lattice", Method::Lattice)];
 
     pub fn name(self) -> &'static str {
         Self::NAMED[self as usize].0
@@ -69,6 +75,8 @@ pub struct Numerics {
     pub cells: Option<[usize; 3]>,
     pub tolerance: Option<f64>,
     pub advects: bool,
+    /// Under `lattice`, which uses nothing above but the time step.
+    pub lattice: Option<Scheme>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,15 +99,24 @@ pub struct Output {
 }
 
 /// The tables of other methods are checked too.
-pub fn numerics(root: &Table, method: Method) -> Result<Numerics> {
-    let mut all = Method::NAMED.into_iter().map(|(_, each)| numerics_of(root, each)).collect::<Result<Vec<_>>>()?;
-    Ok(all.swap_remove(method as usize))
+pub fn numerics(root: &Table, method: Method, domain: &Domain, fluid: &Fluid) -> Result<Numerics> {
+    let (stokes, inertial) = (numerics_of(root, Method::Stokes)?, numerics_of(root, Method::NavierStokes)?);
+    let lattice = lattice::read(root)?;
+    Ok(match method {
+        Method::Stokes => stokes,
+        Method::NavierStokes => inertial,
+        Method::Lattice => {
+            let (scheme, time_step) = lattice.fit(domain, fluid)?;
+            Numerics { time_step: Some(time_step), lattice: Some(scheme), ..stokes }
+        }
+    })
 }
 
 fn numerics_of(root: &Table, method: Method) -> Result<Numerics> {
     let keys = ["time_step", "kernel", "cells", "tolerance", "advection"];
     let table = root.section(method.name(), &keys[..if method == Method::Stokes { 4 } else { 5 }])?;
     Ok(Numerics {
+        lattice: None,
         advects: table.read("advection", Entry::flag)?.unwrap_or(method == Method::NavierStokes),
         time_step: table.read("time_step", |entry| entry.positive(TIME))?,
         tolerance: table.read("tolerance", |entry| match entry.positive(NUMBER)? {
@@ -115,9 +132,9 @@ fn numerics_of(root: &Table, method: Method) -> Result<Numerics> {
 pub fn run(root: &Table) -> Result<(Method, Option<Span>, u64)> {
     let table = root.section("run", &["method", "steps", "duration", "seed"])?;
     let method = table.read("method", |entry| match entry.text()? {
-        name @ ("lattice" | "dpd") => Err(entry
-            .error(format!("this version of Jostle has no `{name}` method"))
-            .help("use `stokes` or `navier-stokes`")),
+        "dpd" => Err(entry
+            .error("this version of Jostle has no `dpd` method")
+            .help("use `stokes`, `navier-stokes` or `lattice`")),
         _ => entry.choice(&Method::NAMED),
     })?;
     Ok((

@@ -3,7 +3,7 @@
 use glam::DVec3;
 use jostle_base::domain::{Domain, Side};
 use jostle_base::varying::Varying;
-use jostle_blobs::Driving;
+use jostle_matter::system::Driving;
 
 use super::reader::{Entry, Table};
 use super::settings::Method;
@@ -57,11 +57,22 @@ pub fn domain(root: &Table, method: Method) -> Result<Domain> {
     Ok(domain)
 }
 
-pub fn fluid(root: &Table, domain: &Domain, method: Method) -> Result<Fluid> {
-    let keys = ["viscosity", "density", "temperature", "kT", "body_force", "initial_velocity", "balance_net_force"];
+/// Gives the box its shear, too.
+pub fn fluid(root: &Table, domain: &mut Domain, method: Method) -> Result<Fluid> {
+    let keys = [
+        "viscosity",
+        "density",
+        "temperature",
+        "kT",
+        "body_force",
+        "initial_velocity",
+        "balance_net_force",
+        "shear_rate",
+    ];
     let table = root.section("fluid", &keys)?;
     method.refuse_without_inertia(table.get("initial_velocity"))?;
-    if method == Method::NavierStokes {
+    domain.shear_rate = table.read("shear_rate", |entry| shear_rate(entry, domain, method))?.unwrap_or(0.0);
+    if method != Method::Stokes {
         table.need_quantity("density", DENSITY)?;
     }
     let viscosity = table.positive("viscosity", VISCOSITY)?;
@@ -81,6 +92,15 @@ pub fn fluid(root: &Table, domain: &Domain, method: Method) -> Result<Fluid> {
         initial_velocity: table.read("initial_velocity", |entry| entry.varying(VELOCITY))?.unwrap_or_default(),
         balances_net_force: table.read("balance_net_force", Entry::flag)?.unwrap_or(true),
     })
+}
+
+fn shear_rate(entry: &Entry, domain: &Domain, method: Method) -> Result<f64> {
+    match entry.quantity(RATE)? {
+        rate if rate == 0.0 || (method == Method::Lattice && !domain.has_surfaces()) => Ok(rate),
+        _ => Err(entry
+            .error("Lees-Edwards shear needs the `lattice` method, and a periodic box without solids")
+            .help("elsewhere, shear the fluid between two walls with a `velocity`")),
+    }
 }
 
 fn thermal_energy(entry: &Entry) -> Result<f64> {

@@ -30,7 +30,7 @@ pub fn run(setup: &Setup, folder: &Path, existing: Existing) -> Result<()> {
 }
 
 pub fn check(setup: &Setup) -> Result<()> {
-    run::try_start(setup, &mut setup.suspension(Default::default())?, &setup.starting_state()?)?;
+    setup.started_model()?;
     let sections: String =
         describe::sections(setup).iter().map(|(heading, lines)| format!("\n{heading}\n{}", aligned(lines))).collect();
     print(&format!("{}\n{sections}", excerpt(&setup.case.title)))?;

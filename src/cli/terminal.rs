@@ -72,7 +72,7 @@ impl Watcher for Terminal {
             return;
         }
         tell_advice(setup);
-        let cells = setup.physics.resolution.cells().map(|count| count.to_string()).join(" x ");
+        let cells = setup.physics.cells().map(|count| count.to_string()).join(" x ");
         let from = if step > 0 { format!(", resumed after step {step}") } else { String::new() };
         tell("running", &format!("{} objects on {cells} cells for {steps} steps{from}", setup.case.count()));
         let style = ProgressStyle::with_template("{wide_bar} step {pos}/{len}, {eta} left")

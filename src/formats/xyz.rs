@@ -87,6 +87,8 @@ pub fn read(file: &InputFile, wanted: &Wanted) -> Result<Poses> {
 pub struct Cell {
     pub origin: DVec3,
     pub size: DVec3,
+    /// How far along x the cell's second edge leans.
+    pub slide: f64,
     pub is_periodic: [bool; 3],
 }
 
@@ -106,7 +108,12 @@ pub fn write_frame<'a>(
     let (Cell { origin: o, size: s, .. }, [px, py, pz]) =
         (cell, cell.is_periodic.map(|periodic| if periodic { 'T' } else { 'F' }));
     writeln!(out, "{}", rows.len())?;
-    write!(out, "Lattice=\"{:?} 0 0 0 {:?} 0 0 0 {:?}\" Origin=\"{:?} {:?} {:?}\" ", s.x, s.y, s.z, o.x, o.y, o.z)?;
+    let slide = cell.slide;
+    write!(
+        out,
+        "Lattice=\"{:?} 0 0 {slide} {:?} 0 0 0 {:?}\" Origin=\"{:?} {:?} {:?}\" ",
+        s.x, s.y, s.z, o.x, o.y, o.z
+    )?;
     writeln!(out, "pbc=\"{px} {py} {pz}\" Time={time:?} Properties=species:S:1:pos:R:3:orientation:R:4:radius:R:1")?;
     for Row { kind, position: DVec3 { x, y, z }, orientation, radius } in rows {
         let ([qw, qx, qy, qz], kind) =

@@ -22,7 +22,7 @@ impl Measure for Autocorrelation {
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let all = sample.suspension.borrow_mut().velocities();
+        let all = sample.ask(|model| model.velocities())?;
         let mut newest: Vec<f64> = all[subject.kind().ids.clone()].iter().flat_map(DVec3::to_array).collect();
         let width = newest.len();
         for level in 0..MOST_LEVELS.min(1 + (memory.samples + 1).trailing_zeros() as usize) {

@@ -44,7 +44,7 @@ impl Measure for ChainShape {
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let (domain, chains) = (&subject.physics().domain, &subject.physics().interactions.chains[self.0]);
+        let (domain, chains) = (sample.domain, &subject.physics().interactions.chains[self.0]);
         let (mut sums, mut modes, beads) = ([0.0; 6], Vec::new(), chains.length as f64);
         for chain in chains.each() {
             let points: Vec<DVec3> = chain.iter().map(|&bead| sample.all[bead as usize].unwrapped(domain)).collect();

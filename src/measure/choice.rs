@@ -46,26 +46,29 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
             made(chains::ChainShape(polymers.iter().position(|polymer| polymer.groups.start == subject.group)?), true)
         }
         Request::Autocorrelation => made(autocorrelation::Autocorrelation, is_asked && !kind.is_fixed),
+        Request::VelocityHistory => made(velocity::History, is_asked && !kind.is_fixed),
         _ => None,
     }
 }
 
 /// The same for measures of the whole box.
-pub(super) fn of_box(request: &Request, is_asked: bool, physics: &Physics) -> Option<Box<dyn Measure>> {
+pub(super) fn of_box(request: &Request, is_asked: bool, setup: &Setup) -> Option<Box<dyn Measure>> {
+    let physics = &setup.physics;
     // In a bare slit of Stokes fluid these are known beforehand.
     let is_usual = physics.is_driven() && (physics.inertia.is_some() || !physics.domain.is_layered());
     match *request {
         Request::Flow => made(
             flow::Flow,
-            is_asked || is_usual || physics.is_unbalanced || (is_sheared(physics) && physics.has_constraints()),
+            is_asked
+                || is_usual
+                || physics.is_unbalanced
+                || (is_sheared(physics) && physics.staggered().is_some_and(|physics| physics.has_constraints())),
         ),
         Request::WallForce => made(flow::WallForce, is_asked || (is_usual && physics.domain.has_surfaces())),
         Request::Lines(ref lines) => made(flow::Lines(lines.clone()), true),
-        Request::VelocitySpectrum { bins } if is_asked => {
-            made(fluctuations::VelocitySpectrum::new(physics, bins), true)
-        }
+        Request::VelocitySpectrum { bins } if is_asked => made(fluctuations::VelocitySpectrum::new(setup, bins), true),
         Request::Temperature { axis } if is_asked => made(fluctuations::Temperature::new(physics, axis), true),
-        Request::Budget => made(solutes::SoluteBudget, !physics.solutes.is_empty()),
+        Request::Budget => made(solutes::SoluteBudget, !physics.solutes().is_empty()),
         _ => None,
     }
 }

@@ -32,7 +32,7 @@ impl Measure for Clusters {
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let (domain, kind, count) = (&subject.physics().domain, subject.kind(), sample.objects.len());
+        let (domain, kind, count) = (sample.domain, subject.kind(), sample.objects.len());
         let blobs = sample.objects.iter().flat_map(|object| {
             kind.blobs().iter().map(|&blob| domain.wrap(object.position + object.orientation * blob).0)
         });

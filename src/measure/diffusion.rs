@@ -39,9 +39,9 @@ impl Measure for Diffusion {
         "diffusion"
     }
 
-    fn sample(&self, subject: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
-        let (count, is_unsteady) = (objects.len() as f64, is_unsteady(subject));
-        memory.add_at_lags(0, subject.snapshot(objects), |before, now| match mean_changes(before, now) {
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let (count, is_unsteady) = (sample.objects.len() as f64, is_unsteady(subject));
+        memory.add_at_lags(0, sample.snapshot(), |before, now| match mean_changes(before, now) {
             // A drift that varies in time has to be taken out of each window, as the group's mean displacement there.
             means if is_unsteady => (0..12)
                 .map(|at| if at < 6 { 0.0 } else { (means[at] - means[at - 6].powi(2)) * count / (count - 1.0) })
@@ -64,7 +64,10 @@ impl Measure for Diffusion {
         let mut add = |name: &str, components: &[usize], dimension: Dimension| {
             outcome.scalars.push(subject.scalar(name, spread(0, components).scaled(0.5 / subject.interval), dimension));
         };
-        let axes = Some(subject.free_axes()).filter(|axes| !axes.is_empty()).unwrap_or(vec![0, 1, 2]);
+        // Shear spreads objects along its flow far faster than they diffuse.
+        let free: Vec<usize> =
+            subject.free_axes().into_iter().skip(usize::from(physics.domain.shear_rate != 0.0)).collect();
+        let axes = Some(free.clone()).filter(|axes| !axes.is_empty()).unwrap_or(vec![0, 1, 2]);
         add("diffusion", &axes, DIFFUSIVITY);
         (0..3).for_each(|axis| add(&format!("diffusion_{}", AXES[axis]), &[axis], DIFFUSIVITY));
         if kind.rotates {
@@ -78,7 +81,7 @@ impl Measure for Diffusion {
             .rposition(|blocks| blocks.samples() >= WINDOWS_FOR_LONG_TIME)
             .filter(|&level| level > 0);
         let long_time = last.map_or(Estimate::UNKNOWN, |level| {
-            let (long, short) = (spread(level, &subject.free_axes()), spread(level - 1, &subject.free_axes()));
+            let (long, short) = (spread(level, &free), spread(level - 1, &free));
             let error = (long.error.powi(2) - 3.0 * short.error.powi(2)).max(short.error.powi(2)).sqrt();
             Estimate { value: long.value - short.value, error, is_settled: true }.scaled(1.0 / lags[level])
         });

@@ -16,8 +16,7 @@ impl Measure for Flow {
     }
 
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let suspension = sample.flow()?;
-        let (flow, momentum) = (suspension.mean_flow(), suspension.total_momentum());
+        let (flow, momentum) = sample.ask_of_flow(|model| model.mean_flow())?;
         let [stress, bare] = flow.shear_stress.unwrap_or([DVec3::ZERO; 2]);
         memory.add_to_history(
             sample.time,
@@ -82,10 +81,9 @@ impl Measure for Lines {
     }
 
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let suspension = sample.flow()?;
         for (series, line) in self.0.iter().enumerate() {
-            memory
-                .add(series, &suspension.flow_at(&line.points).iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());
+            let flows = sample.ask_of_flow(|model| model.flow_at(&line.points))?;
+            memory.add(series, &flows.iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());
         }
         Ok(())
     }
@@ -117,7 +115,7 @@ impl Measure for WallForce {
 
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         sample.response()?;
-        let forces = sample.explained(sample.suspension.borrow().surface_forces())?;
+        let forces = sample.ask(|model| model.surface_forces())?;
         memory.add(0, &forces.iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());
         Ok(())
     }

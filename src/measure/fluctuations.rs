@@ -1,23 +1,29 @@
 //! The thermal motion of a fluid with inertia, as a share of what it is at equilibrium.
 
-use jostle_blobs::{Physics, Spectrum};
+use glam::DVec3;
+use jostle_base::solids::ON_THE_SURFACE;
+use jostle_blobs::{FaceField, Spectrum};
 
 use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table, bin_centres};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
+use crate::run::{Model, Physics, Setup};
 
-/// Each face's rho dV/kT, times its velocity squared, is 1 for every free mode at equilibrium.
+/// A cell's rho dV/kT, times the square of a velocity, is 1 for every free mode at equilibrium.
 fn per_squared_speed(physics: &Physics) -> f64 {
-    physics.density() * physics.resolution.grid.cell_volume() / physics.kt
+    physics.density() * physics.spacing().element_product() / physics.kt
 }
 
 /// The velocity's structure factor: the energy of a mode over kT/2, in shells of the wavenumber.
 pub struct VelocitySpectrum(Spectrum);
 
 impl VelocitySpectrum {
-    pub fn new(physics: &Physics, bins: Option<usize>) -> Self {
-        Self(Spectrum::new(&physics.resolution.grid, bins.unwrap_or(20)))
+    pub fn new(setup: &Setup, bins: Option<usize>) -> Self {
+        let mut spectrum = Spectrum::new(&setup.grid(), bins.unwrap_or(20));
+        // A lattice carries sound, so each wave has three free modes rather than two.
+        spectrum.modes.iter_mut().filter(|_| setup.physics.lattice().is_some()).for_each(|shell| shell.0 *= 1.5);
+        Self(spectrum)
     }
 }
 
@@ -27,7 +33,8 @@ impl Measure for VelocitySpectrum {
     }
 
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        sample.velocity.inspect(|velocity| memory.add(0, &self.0.squares(velocity)));
+        let velocity = FaceField::from_values(&sample.setup.grid(), &sample.ask(|model| model.point_velocities())?);
+        velocity.inspect(|velocity| memory.add(0, &self.0.squares(velocity)));
         Ok(())
     }
 
@@ -46,44 +53,81 @@ impl Measure for VelocitySpectrum {
 ///
 /// Having no divergence and passing through no wall takes freedom from a flow, and more so next to a surface. So the
 /// variance is divided by that of white noise projected onto the same flows, which is drawn anew for each sample.
+/// On a lattice only the total momentum is held, so the variance is known.
 pub struct Temperature {
     /// The box's axis across the layers; `None` for the distance from the nearest wall or solid.
     axis: Option<usize>,
     thickness: f64,
     count: usize,
-    /// The layer of each face, component after component; `None` for a closed one.
+    /// The layer of each of the method's points, component after component; `None` for a closed one.
     layers: Vec<Option<u16>>,
+    /// The box's axis that each component lies along.
+    directions: [usize; 3],
 }
 
 impl Temperature {
     pub fn new(physics: &Physics, axis: Option<usize>) -> Self {
-        let (grid, spacing) = (&physics.resolution.grid, physics.resolution.spacing());
-        let axis = axis.or((!physics.domain.has_surfaces()).then_some(2));
+        let (domain, spacing) = (&physics.domain, physics.spacing());
+        let axis = axis.or((!domain.has_surfaces()).then_some(2));
         let thickness = axis.map_or(spacing.max_element(), |axis| spacing[axis]);
-        let layer = |(component, cell): (usize, [usize; 3])| {
-            let by_distance =
-                || (physics.domain.clearance(grid.face_position(component, cell)) / thickness - 0.01) as u16;
-            physics
-                .is_open(component, cell)
-                .then(|| axis.map_or_else(by_distance, |axis| grid.to_box_axes(cell)[axis] as u16))
+        let layer = |point: DVec3| match axis {
+            Some(axis) => ((point - domain.origin)[axis] / thickness + 0.01) as u16,
+            None => (domain.clearance(point) / thickness - 0.01) as u16,
         };
-        let layers: Vec<Option<u16>> =
-            (0..3).flat_map(|component| grid.each_cell().map(move |cell| (component, cell))).map(layer).collect();
-        Self { axis, thickness, count: layers.iter().flatten().max().map_or(0, |&last| usize::from(last) + 1), layers }
+        let (layers, directions): (Vec<Option<u16>>, _) = match physics.staggered() {
+            Some(physics) => {
+                let grid = &physics.resolution.grid;
+                let faces = (0..3).flat_map(|component| grid.each_cell().map(move |cell| (component, cell)));
+                (
+                    faces
+                        .map(|(c, cell)| physics.is_open(c, cell).then(|| layer(grid.face_position(c, cell))))
+                        .collect(),
+                    grid.box_axes,
+                )
+            }
+            None => {
+                let [nx, ny, nz] = physics.cells();
+                let node = |at: usize| {
+                    domain.origin
+                        + (DVec3::from([at % nx, at / nx % ny, at / nx / ny].map(|at| at as f64)) + 0.5) * spacing
+                };
+                let is_fluid = |&point: &DVec3| domain.clearance(point) > ON_THE_SURFACE * spacing.x;
+                (
+                    (0..nx * ny * nz)
+                        .map(|at| Some(node(at)).filter(is_fluid).map(layer))
+                        .collect::<Vec<_>>()
+                        .repeat(3),
+                    [0, 1, 2],
+                )
+            }
+        };
+        let count = layers.iter().flatten().max().map_or(0, |&last| usize::from(last) + 1);
+        Self { axis, thickness, count, layers, directions }
     }
 
     /// The sum of the squares in each layer, for each of the box's axes.
-    fn squares(&self, physics: &Physics, values: &[f64], scale: f64) -> Vec<f64> {
-        let (grid, mut sums) = (&physics.resolution.grid, vec![0.0; 3 * self.count]);
-        for (component, (layers, values)) in
-            self.layers.chunks(grid.cell_count()).zip(values.chunks(grid.cell_count())).enumerate()
+    fn squares(&self, values: &[f64], scale: f64) -> Vec<f64> {
+        let (points, mut sums) = (self.layers.len() / 3, vec![0.0; 3 * self.count]);
+        for ((layers, values), direction) in self.layers.chunks(points).zip(values.chunks(points)).zip(self.directions)
         {
             for (layer, value) in layers.iter().zip(values) {
-                layer
-                    .inspect(|&layer| sums[3 * usize::from(layer) + grid.box_axes[component]] += scale * value * value);
+                layer.inspect(|&layer| sums[3 * usize::from(layer) + direction] += scale * value * value);
             }
         }
         sums
+    }
+
+    /// Velocities whose squares are, in the mean, those of the equilibrium.
+    fn equilibrium(&self, physics: &Physics, sample: &Sample) -> Result<Vec<f64>> {
+        sample.ask(|model| match model {
+            Model::Staggered(suspension) => Ok(suspension.equilibrium_flow()?.to_vec()),
+            Model::Lattice(_) => {
+                let points = self.layers.len() / 3;
+                let held = |axis: usize| f64::from(physics.domain.is_periodic(axis) && !physics.domain.holds_fluid());
+                let speed = |axis: usize| ((1.0 - held(axis) / points as f64) / per_squared_speed(physics)).sqrt();
+                Ok((0..3).flat_map(|axis| std::iter::repeat_n(speed(axis), points)).collect())
+            }
+        })
     }
 }
 
@@ -93,8 +137,7 @@ impl Measure for Temperature {
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let (physics, Some(velocity)) = (subject.physics(), sample.velocity) else { return Ok(()) };
-        let (mut values, mut weight) = (velocity.to_vec(), 1.0);
+        let (physics, mut values, mut weight) = (subject.physics(), sample.ask(|model| model.point_velocities())?, 1.0);
         // A driven flow's mean so far is taken off each face, as in Welford's running variance.
         if physics.is_driven() || !subject.setup.case.fluid.initial_velocity.is_zero() {
             let seen = memory.samples as f64;
@@ -105,8 +148,8 @@ impl Measure for Temperature {
             }
             weight = seen / (seen + 1.0);
         }
-        let drawn = sample.explained(sample.suspension.borrow_mut().equilibrium_flow())?.to_vec();
-        memory.add(0, &[self.squares(physics, &values, weight), self.squares(physics, &drawn, weight.ceil())].concat());
+        let drawn = self.equilibrium(physics, sample)?;
+        memory.add(0, &[self.squares(&values, weight), self.squares(&drawn, weight.ceil())].concat());
         Ok(())
     }
 

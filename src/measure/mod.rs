@@ -21,10 +21,12 @@ mod swimming;
 mod track;
 mod velocity;
 
-use std::cell::{OnceCell, Ref, RefCell};
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 
-use jostle_blobs::{FaceField, Physics, Response, SoluteState, StepError, Suspension};
+use jostle_base::domain::Domain;
+use jostle_blobs::{Response, SoluteState};
+use jostle_matter::failure::StepError;
 use jostle_matter::objects::{Object, Screw};
 
 use self::blocks::Blocks;
@@ -34,7 +36,7 @@ use crate::case::units::Dimension;
 use crate::case::{AXES, Request};
 use crate::error::Result;
 use crate::formats::checkpoint::Arrays;
-use crate::run::Setup;
+use crate::run::{Model, Physics, Setup};
 
 /// A single number that a run found.
 #[derive(Clone, Debug)]
@@ -82,28 +84,38 @@ pub struct Sample<'a, 's> {
     step: u64,
     time: f64,
     solutes: &'a [SoluteState],
-    /// Of a fluid with inertia.
-    velocity: Option<&'a FaceField>,
-    suspension: &'a RefCell<&'s mut Suspension>,
+    /// The box at this time.
+    domain: &'a Domain,
+    model: &'a RefCell<&'s mut Model>,
     response: &'a OnceCell<Result<Response, StepError>>,
 }
 
-impl<'s> Sample<'_, 's> {
+impl Sample<'_, '_> {
     fn explained<T>(&self, result: Result<T, StepError>) -> Result<T> {
         result.map_err(|error| self.setup.explain(error, self.step))
     }
 
-    /// The suspension, with the flow of this instant in it.
-    fn flow(&self) -> Result<Ref<'_, &'s mut Suspension>> {
-        if self.velocity.is_none() || self.setup.physics.has_phoretic_walls() {
+    fn ask<T>(&self, question: impl FnOnce(&mut Model) -> Result<T, StepError>) -> Result<T> {
+        self.explained(question(&mut self.model.borrow_mut()))
+    }
+
+    /// Asks the model once it has the flow of this instant in it.
+    fn ask_of_flow<T>(&self, question: impl FnOnce(&mut Model) -> Result<T, StepError>) -> Result<T> {
+        if self.setup.physics.inertia.is_none() || self.setup.physics.has_phoretic_walls() {
             self.response()?;
         }
-        Ok(self.suspension.borrow())
+        self.ask(question)
+    }
+
+    /// Unwrapped positions and summed rotations, six numbers an object.
+    fn snapshot(&self) -> Vec<f64> {
+        let pose = |object: &Object| Screw { linear: object.unwrapped(self.domain), angular: object.turned };
+        self.objects.iter().map(pose).flat_map(Screw::to_array).collect()
     }
 
     /// How everything moves now. It costs a solve, which all measures share.
     fn response(&self) -> Result<&Response> {
-        let found = self.response.get_or_init(|| self.suspension.borrow_mut().response());
+        let found = self.response.get_or_init(|| self.model.borrow_mut().response());
         self.explained(found.as_ref().map_err(|&error| error))
     }
 }
@@ -154,12 +166,6 @@ impl Subject<'_> {
         y: (&'static str, Dimension),
     ) -> Table {
         Table::new(self.name(name), format!("{title} of {}", self.setup.case.groups[self.group].name), x, y)
-    }
-
-    /// Unwrapped positions and summed rotations, six numbers an object.
-    fn snapshot(&self, objects: &[Object]) -> Vec<f64> {
-        let pose = |object: &Object| Screw { linear: object.unwrapped(&self.physics().domain), angular: object.turned };
-        objects.iter().map(pose).flat_map(Screw::to_array).collect()
     }
 
     /// The axes along which the box is periodic.
@@ -220,32 +226,23 @@ impl<'a> Measures<'a> {
             .measures
             .requests
             .iter()
-            .filter_map(|(request, is_asked)| choice::of_box(request, *is_asked, &setup.physics));
+            .filter_map(|(request, is_asked)| choice::of_box(request, *is_asked, setup));
         let of_box = of_box.map(|measure| (Subject { setup, group: 0, interval }, measure, Memory::default()));
         Self(each.filter_map(start).chain(of_box).collect())
     }
 
-    pub fn sample(&mut self, setup: &Setup, suspension: &mut Suspension) -> Result<()> {
-        suspension.start().map_err(|error| setup.explain(error, suspension.state.step))?;
-        let (state, time) = (suspension.state.clone(), suspension.time());
-        let (suspension, response) = (&RefCell::new(suspension), &OnceCell::new());
-        let (step, velocity) = (state.step, state.momentum.as_ref().map(|momentum| &momentum.velocity));
+    pub fn sample(&mut self, setup: &Setup, model: &mut Model) -> Result<()> {
+        let (step, time, all) = (model.steps_done(), model.time(), &model.objects().to_vec());
+        if let Model::Staggered(suspension) = model {
+            suspension.start().map_err(|error| setup.explain(error, step))?;
+        }
+        let solutes = &model.staggered_state().map(|state| state.solutes.clone()).unwrap_or_default();
+        let (domain, model, response) = (&setup.case.domain.at(time), &RefCell::new(model), &OnceCell::new());
         for (subject, measure, memory) in &mut self.0 {
-            let objects =
-                setup.physics.kinds.get(subject.group).map_or(&[][..], |kind| &state.objects[kind.ids.clone()]);
+            let objects = setup.physics.kinds.get(subject.group).map_or(&[][..], |kind| &all[kind.ids.clone()]);
             measure.sample(
                 subject,
-                &Sample {
-                    setup,
-                    objects,
-                    all: &state.objects,
-                    step,
-                    time,
-                    solutes: &state.solutes,
-                    velocity,
-                    suspension,
-                    response,
-                },
+                &Sample { setup, objects, all, step, time, solutes, domain, model, response },
                 memory,
             )?;
             memory.samples += 1;

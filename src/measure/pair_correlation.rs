@@ -33,8 +33,7 @@ impl Measure for PairCorrelation {
         "pair_correlation"
     }
 
-    fn sample(&self, subject: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
-        let domain = &subject.physics().domain;
+    fn sample(&self, subject: &Subject, &Sample { objects, domain, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let kept: DVec3 = subject.free_axes().into_iter().map(|axis| DVec3::AXES[axis]).sum();
         let mut neighbours = Neighbours::default();
         neighbours.sort(domain, &objects.iter().map(|object| object.position * kept).collect::<Vec<_>>(), self.range);

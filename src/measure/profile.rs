@@ -77,7 +77,7 @@ impl Measure for Profile {
         "profile"
     }
 
-    fn sample(&self, subject: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
+    fn sample(&self, subject: &Subject, sample @ &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let (domain, share) = (&subject.physics().domain, 1.0 / objects.len() as f64);
         let (mut shares, mut moments) = (vec![0.0; self.bins + 1], [0.0; 2]);
         for object in objects {
@@ -89,7 +89,7 @@ impl Measure for Profile {
         memory.add(MOMENT_SERIES, &moments);
 
         // Each displacement counts at the height of its middle.
-        let now = subject.snapshot(objects);
+        let now = sample.snapshot();
         if let Some(before) = memory.snapshots.pop() {
             let mut sums = vec![0.0; 4 * self.bins];
             for (before, now) in

@@ -7,8 +7,9 @@ use std::f64::consts::PI;
 
 use glam::{DQuat, DVec3};
 use jostle_base::noise::{Noise, Stream};
-use jostle_blobs::{Physics, State};
+use jostle_blobs::Physics;
 use jostle_matter::objects::{Body, Kind, Object, Screw};
+use jostle_matter::system::System;
 
 use super::{Measure, Memory, Outcome, Sample, Subject};
 use crate::case::Request;
@@ -41,10 +42,11 @@ impl Measure for SelfMobility {
 
     /// A sphere is also averaged over orientations; any other shape lies as its own frame does.
     fn sample(&self, subject: &Subject, _: &Sample, memory: &mut Memory) -> Result<()> {
-        if memory.samples > 0 || self.entries.is_empty() {
+        let Some(physics) = subject.physics().staggered().filter(|_| memory.samples == 0 && !self.entries.is_empty())
+        else {
             return Ok(());
-        }
-        let (setup, physics, a) = (subject.setup, subject.physics(), subject.kind().drag_radius());
+        };
+        let (setup, a) = (subject.setup, subject.kind().drag_radius());
         let alone = Kind {
             ids: 0..1,
             velocity: None,
@@ -53,15 +55,14 @@ impl Measure for SelfMobility {
             reactions: Vec::new(),
             ..subject.kind().clone()
         };
-        let lonely = Physics {
-            kinds: vec![alone],
-            is_unbalanced: false,
-            driving: Default::default(),
+        let system =
+            System { kinds: vec![alone], is_unbalanced: false, driving: Default::default(), ..physics.system.clone() };
+        let mut suspension = setup.suspension_of(Physics {
+            system,
             solutes: Vec::new(),
             solute_order: Vec::new(),
             ..physics.clone()
-        };
-        let mut suspension = setup.suspension_of(lonely, State::default())?;
+        })?;
         for (series, sample) in
             (0..self.heights.len().max(1)).flat_map(|series| (0..self.samples).map(move |sample| (series, sample)))
         {

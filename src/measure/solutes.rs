@@ -63,7 +63,9 @@ impl Measure for SoluteBudget {
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let (physics, mut means, mut terms) = (subject.physics(), Vec::new(), Vec::new());
+        let (Some(physics), mut means, mut terms) = (subject.physics().staggered(), Vec::new(), Vec::new()) else {
+            return Ok(());
+        };
         for (at, solute) in physics.solutes.iter().enumerate() {
             let state = &sample.solutes[at];
             let Budget { start, supplied, emitted, entered, absorbed, decayed } = state.budget;

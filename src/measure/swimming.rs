@@ -17,7 +17,7 @@ impl Measure for Swimming {
     /// Each move between two samples is seen from the orientation half way through it.
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let turns = sample.objects.iter().flat_map(|object| object.orientation.to_array()).collect();
-        let now = vec![subject.snapshot(sample.objects), turns];
+        let now = vec![sample.snapshot(), turns];
         if let [poses, turns] = &std::mem::replace(&mut memory.snapshots, now)[..] {
             let each = poses.chunks(6).zip(memory.snapshots[0].chunks(6)).zip(turns.chunks(4)).zip(sample.objects);
             let moves = each.map(|(((before, now), turn), object)| {

@@ -24,8 +24,7 @@ impl Measure for Track {
         let object = &sample.objects[0];
         let tilt = object.orientation.inverse() * DVec3::AXES[axes(subject)[2]];
         memory.snapshots.resize(1, Vec::new());
-        memory.snapshots[0]
-            .extend(object.unwrapped(&subject.physics().domain).to_array().into_iter().chain(tilt.to_array()));
+        memory.snapshots[0].extend(object.unwrapped(sample.domain).to_array().into_iter().chain(tilt.to_array()));
         Ok(())
     }
 

@@ -1,4 +1,6 @@
-//! A group's mean velocity and spin, from its displacement between samples.
+//! A group's mean velocity: from its displacement between samples, or with inertia at each instant.
+
+use glam::DVec3;
 
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, mean_changes};
 use crate::case::AXES;
@@ -12,8 +14,8 @@ impl Measure for Velocity {
         "velocity"
     }
 
-    fn sample(&self, subject: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
-        let now = subject.snapshot(objects);
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let now = sample.snapshot();
         if let Some(before) = memory.snapshots.pop() {
             memory.add(0, &mean_changes(&before, &now).map(|change| change / subject.interval)[..6]);
         }
@@ -37,5 +39,26 @@ impl Measure for Velocity {
             let history = blocks.history(axis);
             table.with(AXES[axis], |block| Estimate { value: history[block], ..Estimate::UNKNOWN })
         }));
+    }
+}
+
+pub struct History;
+
+impl Measure for History {
+    fn name(&self) -> &'static str {
+        "velocity_history"
+    }
+
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let sum: DVec3 = sample.ask(|model| model.velocities())?[subject.kind().ids.clone()].iter().sum();
+        memory.add_to_history(sample.time, &(sum / sample.objects.len() as f64).to_array());
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let table = subject.table("velocity_history", "Velocity", memory.history_times(), ("velocity", VELOCITY));
+        outcome
+            .tables
+            .push((0..3).fold(table, |table, axis| table.with(AXES[axis], |row| memory.history_at(row, axis))));
     }
 }

@@ -82,7 +82,7 @@ pub fn draw(setup: &Setup, objects: &[Object]) -> String {
             view.path(&[corner(bits), corner(bits | 1 << axis)])
         );
     }
-    if let Some(carving) = &setup.physics.carving {
+    if let Some(carving) = &setup.carving {
         let (step, width) = (carving.cuts.len().div_ceil(MOST_DOTS), view.scale * carving.grid.spacing.max_element());
         let seen = carving.cuts.iter().step_by(step).map(|cut| view.project(domain.wrap(cut.point).0));
         let dots: String = seen.map(|seen| format!("<path d=\"M{:.0} {:.0}h0\"/>", seen.x, seen.y)).collect();

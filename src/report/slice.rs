@@ -1,13 +1,13 @@
 //! A concentration or the flow's speed on a plane, as a map.
 
 use glam::DVec3;
-use jostle_blobs::{StepError, Suspension};
+use jostle_matter::failure::StepError;
 use jostle_matter::objects::Object;
 
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::formats::escape;
-use crate::run::Setup;
+use crate::run::{Model, Setup};
 
 const SIZE: f64 = 380.0;
 /// A finer grid is sampled, to keep the page small.
@@ -24,7 +24,7 @@ pub struct Map {
 }
 
 /// Each solute, and the flow unless that is only the objects' in a layered Stokes fluid.
-pub fn maps(setup: &Setup, suspension: &mut Suspension) -> Result<Vec<Map>, StepError> {
+pub fn maps(setup: &Setup, model: &mut Model) -> Result<Vec<Map>, StepError> {
     let of_solutes = |solutes: Vec<Vec<f64>>| {
         setup.case.solutes.names.iter().cloned().zip(solutes).map(|(name, values)| Map {
             name,
@@ -33,9 +33,9 @@ pub fn maps(setup: &Setup, suspension: &mut Suspension) -> Result<Vec<Map>, Step
         })
     };
     if setup.physics.inertia.is_none() && setup.case.domain.is_layered() {
-        return Ok(of_solutes(suspension.concentrations()?).collect());
+        return Ok(of_solutes(model.concentrations()?).collect());
     }
-    let fields = suspension.cell_fields()?;
+    let fields = model.cell_fields()?;
     let speeds = fields.velocity.into_iter().map(|velocity| DVec3::from(velocity).length()).collect();
     let mut maps = vec![Map { name: "Speed of the flow".into(), values: speeds, dimension: VELOCITY }];
     maps.extend(of_solutes(fields.solutes));
@@ -61,7 +61,7 @@ fn colour(share: f64) -> String {
 /// A duct or a device is cut through the middle of its thinnest side. Many objects between walls are cut along the walls,
 /// at their mean height. Otherwise the cut goes through the first object, across any walls.
 pub fn draw(setup: &Setup, objects: &[Object], Map { name, values, dimension }: &Map) -> (String, String) {
-    let (domain, units, cells) = (&setup.case.domain, setup.case.units, setup.physics.resolution.cells());
+    let (domain, units, cells) = (&setup.case.domain, setup.case.units, setup.physics.cells());
     let (across, at) = match (domain.wall_axis(), objects) {
         _ if !domain.is_layered() || objects.is_empty() => {
             (domain.size.min_position(), domain.centre()[domain.size.min_position()])

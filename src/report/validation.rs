@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use jostle_blobs::Flaw;
+use jostle_matter::system::Flaw;
 
 use super::{plot, show_estimate};
 use crate::case::units::Units;
@@ -50,7 +50,7 @@ pub fn write_page(folder: &Path, validation: &Validation, validated: &Validated)
         .map_while(|line| line.strip_prefix('#'))
         .map(|line| format!("{}\n", line.trim()))
         .collect();
-    let cells = validated.setup.physics.resolution.cells().map(|count| count.to_string()).join(" x ");
+    let cells = validated.setup.physics.cells().map(|count| count.to_string()).join(" x ");
     let mut page = format!(
         "# {}\n\n{comment}\nMade by `jostle validate {name}`: {} steps on {cells} cells.\n\n",
         validated.setup.case.title, summary.steps

@@ -3,21 +3,17 @@
 use std::f64::consts::PI;
 
 use glam::DVec3;
-use jostle_base::domain::Side;
 use jostle_base::varying::Varying;
-use jostle_blobs::drag_radius;
-use jostle_matter::objects::{Body, Kind};
+use jostle_matter::objects::Kind;
 use jostle_matter::potential::collision;
 
-use super::{Setup, carving};
+use super::staggered::{self, QUIET_COURANT};
+use super::{Physics, Setup, carving, lattice};
+use crate::case::Span;
 use crate::case::units::*;
-use crate::case::{AXES, Span};
 
 /// Collisions reach about this many kT up a potential.
 pub const COLLISION_ENERGY: f64 = 8.0;
-
-/// Advection at a CFL number C changes the thermal fluctuations by up to 3 C^2, which at this one is 1%.
-const QUIET_COURANT: f64 = 0.06;
 
 /// An object's mean mobility in open fluid.
 pub fn mobility(setup: &Setup, kind: &Kind) -> f64 {
@@ -53,33 +49,42 @@ fn load(setup: &Setup, kind: &Kind) -> f64 {
     largest(setup, &kind.force) + largest(setup, &kind.own_force) + on_blobs
 }
 
+/// The largest speed of a surface, of shear, or of the flow at the start.
+pub fn imposed_speed(setup: &Setup) -> f64 {
+    let physics = &setup.physics;
+    let walls = physics.driving.walls.as_flattened().iter().map(|wall| largest(setup, wall));
+    let cuts = setup.carving.iter().flat_map(|carving| carving.cuts.iter().step_by(1 + carving.cuts.len() / 1000));
+    let solids = cuts.map(|cut| physics.domain.solids[cut.solid].velocity_at(&physics.domain, cut.point, 0.0).length());
+    let sheared = 0.5 * physics.domain.shear_rate.abs() * physics.domain.size.y;
+    walls.chain(solids).fold(largest(setup, &setup.case.fluid.initial_velocity).max(sheared), f64::max)
+}
+
 /// About how fast the fluid is driven, or starts.
 pub fn flow_speed(setup: &Setup) -> f64 {
     let physics = &setup.physics;
-    let walls = physics.driving.walls.as_flattened().iter().map(|wall| largest(setup, wall));
-    let cuts = physics.carving.iter().flat_map(|carving| carving.cuts.iter().step_by(1 + carving.cuts.len() / 1000));
-    let solids = cuts.map(|cut| physics.domain.solids[cut.solid].velocity_at(&physics.domain, cut.point, 0.0).length());
-    let pumped = largest(setup, &physics.driving.body_force) * setup.gap.powi(2) / (8.0 * physics.viscosity);
-    walls.chain(solids).fold(largest(setup, &setup.case.fluid.initial_velocity), f64::max) + pumped
+    imposed_speed(setup) + largest(setup, &physics.driving.body_force) * setup.gap.powi(2) / (8.0 * physics.viscosity)
 }
 
-/// The time in which momentum diffuses across a cell, if the fluid has inertia.
+/// The time in which momentum diffuses across a cell, if a staggered fluid has inertia.
 pub fn viscous_time(setup: &Setup) -> Option<f64> {
-    let physics = &setup.physics;
+    let physics = setup.physics.staggered()?;
     Some(physics.inertia.as_ref()?.density * physics.resolution.spacing().min_element().powi(2) / physics.viscosity)
+}
+
+/// The largest speed that an object is given, at the start or throughout.
+pub fn given_speed(setup: &Setup, kind: &Kind) -> f64 {
+    largest(setup, &kind.initial_velocity) + kind.velocity.as_ref().map_or(0.0, |velocity| largest(setup, velocity))
 }
 
 /// About how fast forces, torques and the driven flow move the surface of an object.
 pub fn speed(setup: &Setup, kind: &Kind) -> f64 {
     let torque = largest(setup, &kind.torque) + largest(setup, &kind.own_torque);
-    let given = |motion: &Option<Varying>| motion.as_ref().map_or(0.0, |motion| largest(setup, motion));
     let slips = kind.body.iter().flat_map(|body| {
         (0..body.shape.blobs.len())
             .map(|blob| (body.surface_slip_at(blob, 0.0) + body.blob_slip_at(blob, 0.0)).length())
     });
-    let own = largest(setup, &kind.initial_velocity)
-        + given(&kind.velocity)
-        + given(&kind.spin) * kind.drag_radius()
+    let own = given_speed(setup, kind)
+        + kind.spin.as_ref().map_or(0.0, |spin| largest(setup, spin)) * kind.drag_radius()
         + slips.filter(|slip| slip.is_finite()).fold(0.0, f64::max);
     if kind.is_fixed {
         return 0.0;
@@ -140,11 +145,14 @@ pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
         [0.005 * length.powi(2) / (setup.physics.kt * mobility(setup, kind)), 0.1 * length / speed(setup, kind)]
     });
     // Thermal flow on a cell must stay well inside the CFL limit of advection.
-    let spacing = setup.physics.resolution.spacing().min_element();
+    let spacing = setup.physics.spacing().min_element();
     let share = if setup.physics.kt > 0.0 && setup.case.numerics.advects { QUIET_COURANT } else { 0.25 };
     let limits =
         [0.04 * setup.physics.viscosity * spacing.powi(3) / setup.physics.kt, share * spacing / flow_speed(setup)];
-    let each = each.chain(limits.into_iter().filter(|_| setup.physics.advects() || setup.case.numerics.advects));
+    let each =
+        each.chain(limits.into_iter().filter(|_| {
+            setup.physics.staggered().is_some_and(|physics| physics.advects()) || setup.case.numerics.advects
+        }));
     let each = each.chain(viscous_time(setup));
     let step = each
         .chain(fastest_relaxation(setup).map(|(time, _)| 0.2 * time))
@@ -175,46 +183,6 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
                 group.name, other.name
             ));
         }
-        let kernel = physics.resolution.radius().min_element();
-        if let Some(body) = group.kind.body.as_ref().filter(|_| kernel > 1.1 * group.kind.radius) {
-            let change =
-                digits(100.0 * (drag_radius(&body.shape.blobs, group.kind.radius, kernel) / body.drag_radius - 1.0), 1);
-            let effect = if group.is_sphere && change.parse().is_ok_and(|change: f64| change.abs() < 0.1) {
-                "its shell is shrunk to keep its radius".into()
-            } else {
-                format!("its drag changes by {change}%")
-            };
-            let (name, times) = (&group.name, digits(kernel / group.kind.radius, 2));
-            warnings.push(format!("the kernel is {times} times the size of the blobs of `{name}`, which blurs that shape: {effect}. Give all blobs about one radius"));
-        }
-        let has_slip = |body: &Body| {
-            !body.surface_slip.is_zero()
-                || group.kind.reactions.iter().any(|each| each.is_on_surface && !each.mobility.is_zero())
-        };
-        if group.kind.body.as_deref().is_some_and(|body| body.shape.is_slender(group.kind.radius) && has_slip(body)) {
-            warnings.push(format!(
-                "`{}` is only a few blobs thick, so slip across its length is rough: with four rows of blobs, 70% too strong",
-                group.name
-            ));
-        }
-        let width = 2.0 * group.kind.body.as_ref().map_or(0.0, |body| body.shape.reach());
-        let wraps =
-            |&axis: &usize| case.domain.is_periodic(axis) && width > case.domain.size[axis] && !group.kind.is_fixed;
-        if let Some(axis) = (0..3).find(wraps) {
-            warnings.push(format!(
-                "`{}` may reach round the box along {}, and pass through its own image",
-                group.name, AXES[axis]
-            ));
-        }
-        if let Some(reynolds) =
-            reynolds(setup, &group.kind).filter(|&reynolds| reynolds > 0.1 && physics.inertia.is_none())
-        {
-            warnings.push(format!(
-                "`{}` has a Reynolds number of {}, but the `stokes` method has no inertia",
-                group.name,
-                digits(reynolds, 2)
-            ));
-        }
     }
     if let Some((time, key)) = fastest_relaxation(setup).filter(|(time, _)| physics.time_step > *time) {
         warnings.push(format!(
@@ -222,54 +190,16 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
             show(time, TIME)
         ));
     }
-    let (resolution, radius) = (&physics.resolution, largest_radius(setup));
-    if resolution.radius().min_element() < 0.997 * radius {
-        warnings.push(format!(
-            "on this grid the hydrodynamic radius is {}, not {}",
-            show(resolution.radius().min_element(), LENGTH),
-            show(radius, LENGTH)
-        ));
-    }
     if let Some((start, length)) = case.measures.start.zip(case.length).filter(|_| physics.time_step > 0.0)
         && start.steps(physics.time_step) > length.steps(physics.time_step)
     {
         warnings.push("measure.start is after the end of the run, so nothing is measured".into());
     }
-    for (name, solute) in case.solutes.names.iter().zip(&physics.solutes) {
-        let peclet = physics
-            .kinds
-            .iter()
-            .map(|kind| speed(setup, kind) * kind.drag_radius() / solute.diffusivity)
-            .fold(0.0, f64::max);
-        if solute.is_steady && peclet > 0.1 {
-            warnings.push(format!(
-                "`{name}` has a Peclet number of about {}, but a steady solute is not advected: make it transient",
-                digits(peclet, 2)
-            ));
-        }
-    }
-    let courant = flow_speed(setup) * physics.time_step / resolution.spacing().min_element();
-    // Where viscosity damps a cell's modes within a step, they have no time to be advected wrongly.
-    let felt = courant / physics.viscous_cfl().sqrt().max(1.0);
-    if case.numerics.advects && (courant > 1.0 || (physics.kt > 0.0 && felt > 1.5 * QUIET_COURANT)) {
-        let effect = if courant > 1.0 {
-            "above its limit of 1".into()
-        } else {
-            format!("which changes thermal fluctuations by {}% or so", digits(300.0 * felt * felt, 1))
-        };
-        warnings.push(format!(
-            "the advective CFL number may reach {}, {effect}: shorten {}",
-            digits(courant, 2),
-            case.method_key("time_step")
-        ));
-    }
-    warnings.extend(physics.carving.iter().flat_map(|laid| carving::warnings(case, laid)));
-    if resolution.is_blunt() && !case.groups.is_empty() {
-        warnings.push(
-            "on so fine a grid the mobility of `es4` varies by a few percent with position: use fewer cells, or `es5`"
-                .into(),
-        );
-    }
+    warnings.extend(setup.carving.iter().flat_map(|laid| carving::warnings(case, laid)));
+    warnings.extend(match physics {
+        Physics::Staggered(physics) => staggered::warnings(setup, physics),
+        Physics::Lattice(physics) => lattice::warnings(setup, physics),
+    });
     warnings
 }
 
@@ -278,26 +208,10 @@ pub fn notices(setup: &Setup) -> Vec<String> {
     let (case, physics, show) =
         (&setup.case, &setup.physics, |value, dimension| setup.case.units.show(value, dimension));
     let mut notices = case.findings.notices.clone();
-    let kernel = physics.resolution.radius().max_element();
-    for group in case.groups.iter().filter(|group| group.kind.radius < 0.997 * kernel) {
-        let share = digits(100.0 * (1.0 - group.kind.radius / kernel), 2);
-        notices.push(format!(
-            "the kernel's radius is {}, so {share}% of the mobility of `{}` is dry: local, and not hindered by walls",
-            show(kernel, LENGTH),
-            group.name
-        ));
-    }
-    if let Some(time) = viscous_time(setup).filter(|&time| physics.time_step > 10.0 * time) {
-        notices.push(format!(
-            "a step is {} viscous times of a cell: displacements are right, but velocities on that scale swing from step to step",
-            digits(physics.time_step / time, 2)
-        ));
-    }
-    if physics.objects_hold_fluid() {
-        notices.push("held objects take up the net force, and the mean flow follows from that".into());
-    } else if case.domain.sides[2] == [Side::FreeSlip, Side::Open] {
-        notices.push("a uniform stress on the free-slip floor takes up any net sideways force".into());
-    }
+    notices.extend(match physics {
+        Physics::Staggered(physics) => staggered::notices(setup, physics),
+        Physics::Lattice(physics) => lattice::notices(setup, physics),
+    });
     let drives = [&physics.driving.body_force, &case.fluid.initial_velocity]
         .into_iter()
         .chain(physics.driving.walls.as_flattened());
@@ -319,10 +233,6 @@ pub fn notices(setup: &Setup) -> Vec<String> {
         }
     }
     notices
-}
-
-fn largest_radius(setup: &Setup) -> f64 {
-    setup.physics.kinds.iter().map(|kind| kind.radius).fold(0.0, f64::max)
 }
 
 pub fn reynolds(setup: &Setup, kind: &Kind) -> Option<f64> {

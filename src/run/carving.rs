@@ -1,7 +1,7 @@
 //! Laying the solids on the grid, and what can be wrong with them there.
 
 use glam::DVec3;
-use jostle_blobs::{Carving, Resolution};
+use jostle_blobs::{Carving, Grid};
 
 use crate::case::units::*;
 use crate::case::{AXES, Case};
@@ -13,14 +13,15 @@ const SMALLEST_PART: usize = 27;
 /// second share in any one direction.
 const MOST_ACROSS: [f64; 2] = [0.1, 0.005];
 
-pub fn carve(case: &Case, resolution: &Resolution) -> Result<Carving> {
-    let (carving, show) = (Carving::new(&case.domain, &resolution.grid), |vector: DVec3, joint| {
+pub fn carve(case: &Case, grid: &Grid) -> Result<Carving> {
+    let (carving, show) = (Carving::new(&case.domain, grid), |vector: DVec3, joint| {
         case.units.show_all(&vector.to_array(), LENGTH, joint)
     });
     let refuse = |solid: usize, message: &str, advice: &str| {
         let (solid, top) = (&case.solids[solid], case.domain.origin + case.domain.size);
         let error = case.error(&format!("solids.{}", solid.name), message);
-        let (low, high, cell) = (show(case.domain.origin, ", "), show(top, ", "), show(resolution.spacing(), " x "));
+        let (low, high, cell) =
+            (show(case.domain.origin, ", "), show(top, ", "), show(grid.vector_to_box(grid.spacing), " x "));
         Err(error.help(format!(
             "{advice}. This is {}, in a box from ({low}) to ({high}) with cells of {cell}",
             solid.description

@@ -1,12 +1,15 @@
 //! What was understood of a case, in words: for `check` and for the report.
 
+use std::fmt::Debug;
+
 use glam::DVec3;
 use jostle_base::domain::{Domain, Side};
 use jostle_base::varying::Varying;
-use jostle_blobs::Solute;
+use jostle_blobs::{Resolution, Solute};
+use jostle_lattice::NoiseOn;
 use jostle_matter::chains::Bond;
 
-use super::{Setup, advice, machine};
+use super::{Physics, Setup, advice, machine};
 use crate::case::units::*;
 use crate::case::{AXES, Group, Polymer, SolidName, WALLS};
 
@@ -80,7 +83,7 @@ pub fn sections(setup: &Setup) -> Vec<Section> {
             .iter()
             .map(|each| section(&format!("Polymer: {}", each.name), &|lines| polymer(lines, each))),
     );
-    let solutes = setup.case.solutes.names.iter().zip(&setup.physics.solutes);
+    let solutes = setup.case.solutes.names.iter().zip(setup.physics.solutes());
     sections.extend(solutes.map(|(name, each)| section(&format!("Solute: {name}"), &|lines| solute(lines, each))));
     sections.extend([
         section("Potentials", &potentials),
@@ -125,6 +128,7 @@ fn space(lines: &mut Lines) {
     }
     lines.vector("body force", &fluid.driving.body_force, FORCE_DENSITY);
     lines.vector("initial velocity", &fluid.initial_velocity, VELOCITY);
+    lines.scalar("shear rate, of x along y", &Varying::Constant(domain.shear_rate), RATE);
     let speed = advice::flow_speed(lines.setup);
     if let Some(density) = fluid.density {
         lines.quantity("density", density, DENSITY);
@@ -164,9 +168,20 @@ fn group(lines: &mut Lines, group: &Group) {
         }
     }
     lines.quantity("volume fraction", group.count() as f64 * group.volume / fluid_volume(&setup.case.domain), NUMBER);
-    if setup.physics.inertia.is_some() && kind.body.is_none() {
-        let carried = setup.physics.density() * setup.physics.resolution.carried_volume();
-        lines.quantity("effective mass", setup.physics.excess_mass(kind) + carried, MASS);
+    match &setup.physics {
+        Physics::Staggered(physics) if physics.inertia.is_some() && kind.body.is_none() => {
+            let carried = physics.density() * physics.resolution.carried_volume();
+            lines.quantity("effective mass", physics.excess_mass(kind) + carried, MASS);
+        }
+        Physics::Lattice(physics) if !kind.is_held() => {
+            let stokes = physics.stokes_number(kind);
+            lines.quantity("mass", physics.mass(kind), MASS);
+            lines.text(
+                "m/(zeta dt)",
+                format!("{}, so {}", digits(stokes, 3), if stokes < 1.0 { "overdamped" } else { "inertial" }),
+            );
+        }
+        _ => {}
     }
     lines.vector("force", &kind.force, FORCE);
     lines.vector("torque", &kind.torque, ENERGY);
@@ -261,9 +276,25 @@ fn potentials(lines: &mut Lines) {
     }
 }
 
-fn method(lines: &mut Lines) {
-    let setup = lines.setup;
-    let (case, resolution) = (&setup.case, &setup.physics.resolution);
+fn lattice(lines: &mut Lines, physics: &jostle_lattice::Physics) {
+    let (scheme, word) = (physics.scheme, |choice: &dyn Debug| format!("{choice:?}").to_lowercase());
+    lines.text("nodes", scheme.cells.map(|count| count.to_string()).join(" x "));
+    lines.quantity("spacing", physics.spacing().x, LENGTH);
+    lines.text("collision", format!("{}, in {} precision", word(&scheme.collision), word(&scheme.precision)));
+    lines.quantity("tau", physics.tau(), NUMBER);
+    lines.quantity("speed of sound", physics.mach(1.0).recip(), VELOCITY);
+    lines.quantity("Mach number, about", physics.mach(advice::flow_speed(lines.setup)), NUMBER);
+    lines.scalar("thermal Mach number", &Varying::Constant(physics.mach(physics.thermal_speed())), NUMBER);
+    if !physics.kinds.is_empty() {
+        lines.text("noise on", word(if scheme.is_free_draining { &NoiseOn::Particles } else { &scheme.noise }));
+        lines.text("coupling", if scheme.is_free_draining { "free-draining" } else { "two-way" });
+        lines.text("kernel", format!("{}, with g = {}", scheme.kernel.name(), digits(physics.g, 4)));
+        lines.quantity("kernel's radius", physics.kernel_radius(), LENGTH);
+    }
+}
+
+fn staggered(lines: &mut Lines, resolution: &Resolution) {
+    let (setup, case) = (lines.setup, &lines.setup.case);
     let grows = if case.domain.has_open_top() { "; the height follows the highest object" } else { "" };
     lines.text("grid", format!("{} cells{grows}", resolution.cells().map(|count| count.to_string()).join(" x ")));
     lines.sides("spacing", resolution.spacing());
@@ -289,12 +320,25 @@ fn method(lines: &mut Lines) {
         resolution.kernel.name().to_string() + if resolution.kernel.is_tunable() { &sharpness } else { "" },
     );
     lines.text("kernel's radius", case.units.show_all(&resolution.radius().to_array(), LENGTH, ", "));
+}
+
+fn method(lines: &mut Lines) {
+    let (setup, case) = (lines.setup, &lines.setup.case);
+    match &setup.physics {
+        Physics::Staggered(physics) => staggered(lines, &physics.resolution),
+        Physics::Lattice(physics) => lattice(lines, physics),
+    }
     if let Some((time, key)) = advice::fastest_relaxation(setup) {
         lines.text("fastest relaxation", format!("{} ({key})", case.units.show(time, TIME)));
     }
-    for (label, step) in
-        [("time step", case.numerics.time_step), ("suggested time step", advice::suggested_time_step(setup))]
-    {
+    let is_lattice = setup.physics.lattice().is_some();
+    for (label, step) in [
+        ("time step", case.numerics.time_step),
+        (
+            if is_lattice { "longest step for the objects" } else { "suggested time step" },
+            advice::suggested_time_step(setup),
+        ),
+    ] {
         step.into_iter().for_each(|step| lines.quantity(label, step, TIME));
     }
     if let Ok(steps) = setup.steps() {

@@ -1,10 +1,9 @@
 //! A solver's errors in the user's terms.
 
-use jostle_blobs::{Drive, StepError};
-
 use jostle_matter::chains::Overstretched;
+use jostle_matter::failure::{Drive, StepError};
 
-use super::{Setup, advice, machine};
+use super::{Setup, advice, lattice, machine};
 use crate::case::Placement;
 use crate::case::units::*;
 use crate::error::Error;
@@ -31,7 +30,7 @@ impl Setup {
                     )
                 }
                 Some(suggested) => {
-                    format!("{time_step_key} is probably too long; try {}", case.units.show(suggested, TIME))
+                    format!("{time_step_key} is probably too long; try {}", self.show_time_step(suggested))
                 }
                 None => format!("{time_step_key} is probably too long for these forces; try half of it"),
             };
@@ -67,7 +66,7 @@ impl Setup {
                     }
                     suggested => {
                         let shorter =
-                            case.units.show(suggested.unwrap_or(f64::INFINITY).min(0.5 * self.physics.time_step), TIME);
+                            self.show_time_step(suggested.unwrap_or(f64::INFINITY).min(0.5 * self.physics.time_step));
                         Error::failed(format!("a bond is overstretched at step {step}: {message}"))
                             .help(format!("shorten {time_step_key} to {shorter}"))
                     }
@@ -151,6 +150,17 @@ impl Setup {
                 let shorter = case.units.show(0.5 * self.physics.time_step / number, TIME);
                 Error::failed(format!("at step {step} the flow would carry {load} {} cells in one step, above the advective CFL limit of 1", digits(number, 3)))
                     .help(format!("shorten {time_step_key} to {shorter} or less; thermal noise counts too. {otherwise}"))
+            }
+            StepError::Mach(mach) => {
+                let reached = if mach.is_finite() {
+                    format!("a Mach number of {}", digits(mach, 2))
+                } else {
+                    "no finite speed".into()
+                };
+                let slower =
+                    self.physics.lattice().map(|physics| lattice::slower(self, physics, 4.0)).unwrap_or_default();
+                Error::failed(format!("at step {step} the flow has {reached}, above the limit of {}", jostle_lattice::FASTEST_FLOW))
+                    .help(format!("if it is driven this fast, {slower}. If not, it is unstable: use a smaller spacing, or softer forces"))
             }
             StepError::UnheldFluid => case
                 .error(

@@ -5,14 +5,13 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
-use glam::DVec3;
+use glam::{DVec3, IVec3};
 use jostle_base::domain::Domain;
-use jostle_blobs::Suspension;
 use jostle_matter::objects::Object;
 use serde::{Deserialize, Serialize};
 
-use super::Setup;
 use super::folder::{self, Folder};
+use super::{Model, Setup};
 use crate::case::units::digits;
 use crate::case::{Case, Group, TrajectoryFormat};
 use crate::error::{Error, Result};
@@ -118,16 +117,16 @@ impl<'a> Frames<'a> {
         self.list_series().map(|()| self.marks.clone())
     }
 
-    pub fn write(&mut self, suspension: &mut Suspension) -> Result<()> {
-        let (case, state, time) = (&self.setup.case, &suspension.state, suspension.time());
+    pub fn write(&mut self, model: &mut Model) -> Result<()> {
+        let (case, objects, time) = (&self.setup.case, model.objects(), model.time());
         if let Some(writer) = &mut self.gsd {
-            let frame = gsd_frame(self.setup, &state.objects, state.step, time, self.marks.times.is_empty());
+            let frame = gsd_frame(self.setup, objects, model.steps_done(), time, self.marks.times.is_empty());
             writer.append(&frame).map_err(|cause| Error::writing(&self.folder.file(GSD), &cause))?;
             self.marks.gsd = Some(writer.mark);
         }
         for TextFile { name, file, group } in &mut self.texts {
             let length = self.marks.lengths.entry(name.clone()).or_default();
-            *length = append_text(file, case, *group, &state.objects, time).map_err(|cause| {
+            *length = append_text(file, case, *group, objects, time).map_err(|cause| {
                 // Half a frame would make the whole file unreadable to some programs.
                 let _ = file.set_len(*length);
                 Error::writing(&self.folder.file(name), &cause)
@@ -135,10 +134,10 @@ impl<'a> Frames<'a> {
         }
         self.marks.times.push(time);
         if self.series.contains(&SURFACES) {
-            self.write_surfaces(&state.objects)?;
+            self.write_surfaces(objects)?;
         }
         if self.series.contains(&FIELDS) {
-            self.write_fields(suspension)?;
+            self.write_fields(model)?;
         }
         // Listing a long series after every frame would take quadratic time; checkpoints and the end list all of it.
         if self.count().is_multiple_of(1 + self.count() / 128) {
@@ -173,9 +172,9 @@ impl<'a> Frames<'a> {
         })
     }
 
-    fn write_fields(&self, suspension: &mut Suspension) -> Result<()> {
-        let (case, resolution) = (&self.setup.case, &self.setup.physics.resolution);
-        let fields = suspension.cell_fields().map_err(|error| self.setup.explain(error, suspension.state.step))?;
+    fn write_fields(&self, model: &mut Model) -> Result<()> {
+        let (case, physics) = (&self.setup.case, &self.setup.physics);
+        let fields = model.cell_fields().map_err(|error| self.setup.explain(error, model.steps_done()))?;
         let unit = case.output.length_unit;
         let mut arrays = vec![
             vtk::Array {
@@ -197,7 +196,7 @@ impl<'a> Frames<'a> {
             values: Box::new(values.iter().copied()),
         }));
         write_whole(&self.folder.file(&FIELDS.file(self.count() - 1)), |file| {
-            vtk::write_image(file, resolution.cells(), case.domain.origin / unit, resolution.spacing() / unit, arrays)
+            vtk::write_image(file, physics.cells(), case.domain.origin / unit, physics.spacing() / unit, arrays)
         })
     }
 
@@ -223,7 +222,7 @@ fn open_at_least<T>(path: PathBuf, length: u64, prepare: impl FnOnce(File) -> io
 
 /// Returns the file's new length.
 fn append_text(file: &mut File, case: &Case, group: Option<usize>, objects: &[Object], time: f64) -> io::Result<u64> {
-    let (domain, unit, mut out) = (&case.domain, case.output.length_unit, BufWriter::new(file));
+    let (domain, unit, mut out) = (&case.domain.at(time), case.output.length_unit, BufWriter::new(file));
     if let Some(group) = group {
         let objects = objects[case.groups[group].kind.ids.clone()].iter();
         clones::write_frame(&mut out, objects.map(|object| (object.unwrapped(domain) / unit, object.orientation)))?;
@@ -231,6 +230,7 @@ fn append_text(file: &mut File, case: &Case, group: Option<usize>, objects: &[Ob
         let cell = xyz::Cell {
             origin: domain.origin / unit,
             size: domain.size / unit,
+            slide: tilt(domain) * domain.size.y / unit,
             is_periodic: [0, 1, 2].map(|axis| domain.is_periodic(axis)),
         };
         let rows = objects.iter().map(|object| {
@@ -248,21 +248,38 @@ fn append_text(file: &mut File, case: &Case, group: Option<usize>, objects: &[Ob
     out.stream_position()
 }
 
-/// From the centre of the box, and still inside it after rounding to single precision.
-fn centred(domain: &Domain, unit: f64, object: &Object) -> [f32; 3] {
-    let from_centre: DVec3 = (object.position - domain.centre()) / unit;
+/// Under shear, the least xy tilt of a cell that has the same images as the box.
+fn tilt(domain: &Domain) -> f64 {
+    (domain.slide - (domain.slide / domain.size.x).round() * domain.size.x) / domain.size.y
+}
+
+/// From the centre of that cell, and still inside it after rounding to single precision; and its image of that cell.
+fn centred(domain: &Domain, unit: f64, object: &Object) -> ([f32; 3], IVec3) {
+    let (mut from_centre, mut image) = (object.position - domain.centre(), object.image);
+    let lean = tilt(domain) * from_centre.y;
+    if domain.slide != 0.0 {
+        let turns = ((from_centre.x - lean) / domain.size.x).round();
+        from_centre.x -= turns * domain.size.x;
+        image.x += turns as i32 + image.y * (domain.slide / domain.size.x).round() as i32;
+    }
     let inside = |axis: usize| {
-        let (x, half) = (from_centre[axis] as f32, 0.5 * (domain.size[axis] / unit) as f32);
-        if domain.is_periodic(axis) { x.clamp(-half, half.next_down()) } else { x }
+        let (x, half) = ((from_centre[axis] / unit) as f32, 0.5 * (domain.size[axis] / unit) as f32);
+        let middle = if axis == 0 { (lean / unit) as f32 } else { 0.0 };
+        if domain.is_periodic(axis) { x.clamp(middle - half, (middle + half).next_down()) } else { x }
     };
-    [0, 1, 2].map(inside)
+    ([0, 1, 2].map(inside), image)
 }
 
 fn gsd_frame(setup: &Setup, objects: &[Object], step: u64, time: f64, is_first: bool) -> gsd::Frame {
     let (case, unit, mut frame) = (&setup.case, setup.case.output.length_unit, gsd::Frame::default());
     let single = |value: f64| (value as f32).to_le_bytes();
+    let domain = &case.domain.at(time);
     frame.add(Chunk::Step, 1, [step.to_le_bytes()]);
-    frame.add(Chunk::Box, 1, (case.domain.size / unit).to_array().into_iter().chain([0.0; 3]).map(single));
+    frame.add(
+        Chunk::Box,
+        1,
+        (case.domain.size / unit).to_array().into_iter().chain([tilt(domain), 0.0, 0.0]).map(single),
+    );
     frame.add(Chunk::Count, 1, [(objects.len() as u32).to_le_bytes()]);
     if is_first {
         frame.add_names(Chunk::Types, &case.groups.iter().map(|group| group.name.as_str()).collect::<Vec<_>>());
@@ -276,10 +293,14 @@ fn gsd_frame(setup: &Setup, objects: &[Object], step: u64, time: f64, is_first: 
     frame.add(
         Chunk::Position,
         3,
-        objects.iter().flat_map(|object| centred(&case.domain, unit, object).map(f32::to_le_bytes)),
+        objects.iter().flat_map(|object| centred(domain, unit, object).0.map(f32::to_le_bytes)),
     );
     frame.add(Chunk::Orientation, 4, objects.iter().flat_map(|object| w_first(object.orientation).map(single)));
-    frame.add(Chunk::Image, 3, objects.iter().flat_map(|object| object.image.to_array().map(i32::to_le_bytes)));
+    frame.add(
+        Chunk::Image,
+        3,
+        objects.iter().flat_map(|object| centred(domain, unit, object).1.to_array().map(i32::to_le_bytes)),
+    );
     frame.add(Chunk::Time, 1, [time.to_le_bytes()]);
     if is_first && !case.polymers.is_empty() {
         let chains = (0u32..).zip(&setup.physics.interactions.chains);

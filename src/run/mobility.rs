@@ -1,6 +1,7 @@
 //! Velocities at the starting positions without noise, and the mobility matrix there.
 
-use jostle_blobs::{MeanFlow, Response, SoluteResponse};
+use jostle_base::flow::MeanFlow;
+use jostle_blobs::{Response, SoluteResponse};
 use jostle_matter::objects::Screw;
 use serde_json::{Map, Value, json};
 
@@ -19,12 +20,12 @@ pub struct Mobility {
 
 impl Mobility {
     pub fn new(setup: &Setup, with_matrix: bool) -> Result<Self> {
-        if setup.physics.inertia.is_some() {
+        let Some(physics) = setup.physics.staggered().filter(|physics| physics.inertia.is_none()) else {
             return Err(setup
                 .case
                 .error("run.method", "a mobility belongs to a fluid without inertia")
                 .help("add --method stokes"));
-        }
+        };
         let kinds = setup.physics.kinds.iter();
         let rows = kinds.flat_map(|kind| {
             kind.ids.clone().flat_map(|id| (0..if kind.rotates { 6 } else { 3 }).map(move |part| (id, part)))
@@ -39,7 +40,8 @@ impl Mobility {
             ));
             return Err(error.help("leave out --matrix, or use fewer objects"));
         }
-        let mut suspension = setup.suspension(setup.starting_state()?)?;
+        let (objects, mut suspension) = (setup.starting_objects()?, setup.suspension_of(physics.clone())?);
+        suspension.state.objects = objects;
         let response = suspension.response().map_err(|error| setup.explain(error, 0))?;
         let mean_flow = suspension.mean_flow();
         let mut column = |&(id, part): &(usize, usize)| {

@@ -6,23 +6,25 @@ pub(crate) mod describe;
 mod explain;
 mod folder;
 mod frames;
+mod lattice;
 mod machine;
 pub(crate) mod mobility;
+mod model;
 mod placing;
 mod saved;
 mod setup;
+mod staggered;
 mod summary;
 pub(crate) mod validate;
 
 use std::path::Path;
 use std::time::Instant;
 
-use jostle_blobs::{State, StepError, Suspension};
-
 pub use self::folder::Existing;
 pub(crate) use self::folder::REPORT;
 use self::folder::{CHECKPOINT, Folder};
 use self::frames::{Frames, Marks};
+pub(crate) use self::model::{Model, Physics};
 use self::saved::{Progress, Saved, Schedule, Seconds};
 pub(crate) use self::setup::Setup;
 pub use self::summary::{Measured, Summary};
@@ -63,34 +65,18 @@ pub(crate) fn run_watched(
         let (began, steps) = (Instant::now(), check(setup)?);
         let is_resumed = existing == Existing::Resume && path.join(CHECKPOINT).exists();
         // Whatever can be wrong with the case is found before the folder is touched.
-        let mut fresh = (!is_resumed).then(|| starting_point(setup, steps)).transpose()?;
-        let mut suspension = setup.suspension(Default::default())?;
-        if let Some(fresh) = &mut fresh {
-            try_start(setup, &mut suspension, &fresh.state)?;
-            fresh.state = std::mem::take(&mut suspension.state);
-        }
+        let mut model = if is_resumed { setup.model() } else { setup.started_model() }?;
         let folder = Folder::claim(path)?;
-        let saved = match fresh {
-            Some(fresh) => clear(&folder, &setup.case, existing).map(|()| fresh)?,
-            None => resumed(setup, &folder, steps)?,
+        let saved = match is_resumed {
+            true => resumed(setup, &folder, &mut model, steps)?,
+            false => clear(&folder, &setup.case, existing).map(|()| starting_point(setup, steps))?,
         };
-        suspension.state = saved.state;
-        let mut run = Run::open(setup, &folder, suspension, saved.progress, saved.measures)?;
+        let mut run = Run::open(setup, &folder, model, saved.progress, saved.measures)?;
         run.progress.seconds.setup += began.elapsed().as_secs_f64();
-        watcher.started(setup, run.suspension.state.step, steps);
+        watcher.started(setup, run.model.steps_done(), steps);
         run.advance_to(steps, watcher)?;
         run.conclude()
     })
-}
-
-/// Starts the flow, tries the bonds and solves the solutes once, which finds a problem that has no solution.
-pub(crate) fn try_start(setup: &Setup, suspension: &mut Suspension, start: &State) -> Result<()> {
-    suspension.state = start.clone();
-    let started = match suspension.evaluate_forces() {
-        Err(error @ StepError::Overstretched(_)) => Err(error),
-        _ => suspension.start(),
-    };
-    started.and_then(|()| suspension.concentrations()).map(drop).map_err(|error| setup.explain(error, 0))
 }
 
 /// The number of steps, if nothing in the case stands in the way of a run.
@@ -99,14 +85,14 @@ pub(crate) fn check(setup: &Setup) -> Result<u64> {
     setup.steps()
 }
 
-fn starting_point(setup: &Setup, steps: u64) -> Result<Saved> {
+fn starting_point(setup: &Setup, steps: u64) -> Saved {
     let (case, in_steps) =
         (&setup.case, |span: Option<crate::case::Span>| span.map(|span| span.steps(setup.physics.time_step)));
     let frame_every = in_steps(case.output.every).unwrap_or((steps / USUAL_FRAMES).max(1));
     let sample_every = in_steps(case.measures.every).unwrap_or(frame_every);
     let schedule = Schedule { frame_every, sample_every, first_sample: in_steps(case.measures.start).unwrap_or(0) };
     let progress = Progress { schedule, marks: Marks::default(), seconds: Seconds::default() };
-    Ok(Saved { state: setup.starting_state()?, progress, measures: Default::default() })
+    Saved { progress, measures: Default::default() }
 }
 
 fn clear(folder: &Folder, case: &Case, existing: Existing) -> Result<()> {
@@ -122,14 +108,14 @@ fn clear(folder: &Folder, case: &Case, existing: Existing) -> Result<()> {
     }
 }
 
-fn resumed(setup: &Setup, folder: &Folder, steps: u64) -> Result<Saved> {
-    let saved = saved::read(&folder.file(CHECKPOINT), setup)?;
-    if saved.state.step > steps {
+fn resumed(setup: &Setup, folder: &Folder, model: &mut Model, steps: u64) -> Result<Saved> {
+    let saved = saved::read(&folder.file(CHECKPOINT), setup, model)?;
+    if model.steps_done() > steps {
         let key =
             if matches!(setup.case.length, Some(crate::case::Span::Time(_))) { "run.duration" } else { "run.steps" };
         return Err(setup.case.error(
             key,
-            format!("this asks for {steps} steps, but the run to be resumed has done {}", saved.state.step),
+            format!("this asks for {steps} steps, but the run to be resumed has done {}", model.steps_done()),
         ));
     }
     Ok(saved)
@@ -138,7 +124,7 @@ fn resumed(setup: &Setup, folder: &Folder, steps: u64) -> Result<Saved> {
 struct Run<'a> {
     setup: &'a Setup,
     folder: &'a Folder,
-    suspension: Suspension,
+    model: Model,
     frames: Frames<'a>,
     measures: Measures<'a>,
     progress: Progress,
@@ -155,20 +141,20 @@ impl<'a> Run<'a> {
     fn open(
         setup: &'a Setup,
         folder: &'a Folder,
-        suspension: Suspension,
+        model: Model,
         progress: Progress,
         mut stored: crate::formats::checkpoint::Arrays,
     ) -> Result<Self> {
         // A checkpoint comes before any frame, so that a run killed at any moment can be resumed.
         if progress.marks.times.is_empty() {
-            saved::write(&folder.file(CHECKPOINT), setup, &suspension.state, progress.clone(), &stored)?;
+            saved::write(&folder.file(CHECKPOINT), setup, &model, progress.clone(), &stored)?;
         }
         let frames = Frames::open(setup, folder, progress.marks.clone())?;
         folder.store_case(&setup.case)?;
         folder::remove(&folder.conclusions())?;
         let mut measures = Measures::new(setup, progress.schedule.sample_every as f64 * setup.physics.time_step);
         measures.restore(&mut stored);
-        Ok(Self { setup, folder, suspension, frames, measures, progress })
+        Ok(Self { setup, folder, model, frames, measures, progress })
     }
 
     fn advance_to(&mut self, steps: u64, watcher: &mut dyn Watcher) -> Result<()> {
@@ -176,8 +162,8 @@ impl<'a> Run<'a> {
             self.record()?;
         }
         let mut last_saved = Instant::now();
-        while self.suspension.state.step < steps {
-            let done = self.suspension.state.step;
+        while self.model.steps_done() < steps {
+            let done = self.model.steps_done();
             if let Some(signal) = watcher.signal() {
                 self.save()?;
                 let message = format!("stopped by signal {signal} after step {done} of {steps}, with a checkpoint");
@@ -187,7 +173,7 @@ impl<'a> Run<'a> {
                 self.save()?;
                 last_saved = Instant::now();
             }
-            timed(&mut self.progress.seconds.stepping, || self.suspension.step())
+            timed(&mut self.progress.seconds.stepping, || self.model.step())
                 .map_err(|error| self.setup.explain(error, done))?;
             self.record()?;
             watcher.stepped(done + 1);
@@ -197,35 +183,35 @@ impl<'a> Run<'a> {
 
     /// Writes a frame and takes a sample, if either is due.
     fn record(&mut self) -> Result<()> {
-        let (step, Progress { schedule, seconds, .. }) = (self.suspension.state.step, &mut self.progress);
+        let (step, Progress { schedule, seconds, .. }) = (self.model.steps_done(), &mut self.progress);
         if step.is_multiple_of(schedule.frame_every) {
-            timed(&mut seconds.output, || self.frames.write(&mut self.suspension))?;
+            timed(&mut seconds.output, || self.frames.write(&mut self.model))?;
         }
         if step.checked_sub(schedule.first_sample).is_some_and(|since| since.is_multiple_of(schedule.sample_every)) {
-            timed(&mut seconds.measures, || self.measures.sample(self.setup, &mut self.suspension))?;
+            timed(&mut seconds.measures, || self.measures.sample(self.setup, &mut self.model))?;
         }
         Ok(())
     }
 
     fn save(&mut self) -> Result<()> {
         let progress = Progress { marks: self.frames.settle()?, ..self.progress };
-        let (path, state) = (self.folder.file(CHECKPOINT), &self.suspension.state);
+        let (path, model) = (self.folder.file(CHECKPOINT), &self.model);
         timed(&mut self.progress.seconds.output, || {
-            saved::write(&path, self.setup, state, progress, &self.measures.save())
+            saved::write(&path, self.setup, model, progress, &self.measures.save())
         })
     }
 
     fn conclude(mut self) -> Result<Summary> {
         self.save()?;
         // A last frame off the schedule comes after the checkpoint, so an extended run equals one that never stopped.
-        if !self.suspension.state.step.is_multiple_of(self.progress.schedule.frame_every) {
-            self.frames.write(&mut self.suspension)?;
+        if !self.model.steps_done().is_multiple_of(self.progress.schedule.frame_every) {
+            self.frames.write(&mut self.model)?;
         }
         self.frames.settle()?;
-        let summary = Summary::new(self.setup, &self.suspension.state, self.measures.outcome(), self.progress.seconds)?;
+        let summary = Summary::new(self.setup, &self.model, self.measures.outcome(), self.progress.seconds)?;
         let maps =
-            report::maps(self.setup, &mut self.suspension).map_err(|error| self.setup.explain(error, summary.steps))?;
-        summary.write(self.setup, self.folder, &self.suspension.state, &maps)?;
+            report::maps(self.setup, &mut self.model).map_err(|error| self.setup.explain(error, summary.steps))?;
+        summary.write(self.setup, self.folder, &self.model, &maps)?;
         Ok(summary)
     }
 }

@@ -1,8 +1,7 @@
-//! The objects' starting state.
+//! Where the objects start.
 
 use glam::{DQuat, DVec3};
 use jostle_base::noise::{Noise, Stream};
-use jostle_blobs::State;
 use jostle_matter::growing::{Growth, Nursery};
 use jostle_matter::objects::Object;
 use jostle_matter::packing::{self, Ball, Room};
@@ -19,7 +18,7 @@ const RANDOM_CLOSE_PACKING: f64 = 0.64;
 const CLOSE_PACKING: f64 = 0.75;
 
 impl Setup {
-    pub fn starting_state(&self) -> Result<State> {
+    pub fn starting_objects(&self) -> Result<Vec<Object>> {
         let (case, domain) = (&self.case, &self.case.domain);
         let orientations = Noise::new(case.seed, Stream::Orientation, 0);
         let mut objects = Vec::with_capacity(case.count());
@@ -61,7 +60,7 @@ impl Setup {
         if !case.pairs.iter().any(is_wider) || place(energy).is_err() {
             place(None)?;
         }
-        Ok(State { objects, ..State::default() })
+        Ok(objects)
     }
 
     /// Grows the chains among all `others`, or makes them whole where their beads are given.

@@ -1,6 +1,8 @@
 //! What a checkpoint holds, and whether a case may go on from it.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -9,10 +11,10 @@ use jostle_blobs::{Budget, FaceField, Momentum, SoluteState, State};
 use jostle_matter::objects::Object;
 use serde::{Deserialize, Serialize};
 
-use super::Setup;
 use super::frames::Marks;
+use super::{Model, Setup};
 use crate::error::{Error, Result, excerpt};
-use crate::formats::checkpoint::{self, Arrays};
+use crate::formats::checkpoint::{self, Arrays, Rows, Unread};
 use crate::formats::write_whole;
 
 /// Keys that may change when a run is resumed.
@@ -63,11 +65,12 @@ struct Header {
     courant: f64,
     #[serde(default)]
     flow_effort: [u64; 2],
+    #[serde(default)]
+    mach: f64,
     progress: Progress,
 }
 
 pub struct Saved {
-    pub state: State,
     pub progress: Progress,
     pub measures: Arrays,
 }
@@ -109,53 +112,75 @@ fn budget_numbers(solute: &SoluteState) -> [f64; 7] {
     [start, supplied, emitted, entered, absorbed, decayed, solute.iterations as f64]
 }
 
-pub fn write(path: &Path, setup: &Setup, state: &State, progress: Progress, measures: &Arrays) -> Result<()> {
-    let header = Header {
-        written_by: env!("CARGO_PKG_VERSION").into(),
-        case: fixed_keys(setup),
-        cells: setup.physics.resolution.cells(),
-        step: state.step,
-        wall_crossings: state.wall_crossings,
-        longest_move: state.longest_move,
-        iterations: state.iterations,
-        fastest_flow: state.fastest_flow,
-        courant: state.courant,
-        flow_effort: state.flow_effort,
-        progress,
-    };
-    let objects: Vec<f64> = state.objects.iter().flat_map(to_numbers).collect();
-    let recent_flow: Vec<f64> = state.recent_flow.iter().flat_map(DVec3::to_array).collect();
+fn flat(vectors: &[DVec3]) -> Cow<'static, [f64]> {
+    vectors.iter().flat_map(DVec3::to_array).collect()
+}
+
+fn vectors(arrays: &mut Arrays, name: &str) -> Vec<DVec3> {
+    arrays.remove(name).unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect()
+}
+
+fn staggered_arrays(state: &State) -> Vec<(String, Cow<'_, [f64]>)> {
     let fields = state
         .momentum
         .iter()
         .flat_map(|momentum| [&momentum.velocity].into_iter().chain(momentum.history.iter().flatten()));
-    let mut flows: Vec<(&str, Vec<f64>)> = FLOWS.into_iter().zip(fields.map(FaceField::to_vec)).collect();
-    flows.push(("velocities", state.velocities.iter().flat_map(DVec3::to_array).collect()));
-    let solutes: Vec<_> = state
-        .solutes
-        .iter()
-        .enumerate()
-        .map(|(at, solute)| (solute_names(at), budget_numbers(solute), solute))
-        .collect();
-    let solutes = solutes.iter().flat_map(|(names, budget, solute)| {
-        [(names[0].as_str(), &budget[..]), (names[1].as_str(), &solute.concentration[..])]
-    });
-    let arrays = measures
-        .iter()
-        .map(|(name, values)| (name.as_str(), &values[..]))
-        .chain([("objects", &objects[..]), ("recent_flow", &recent_flow[..])])
-        .chain(flows.iter().map(|(name, values)| (*name, &values[..])));
-    let arrays: Vec<_> = arrays.chain(solutes).collect();
-    write_whole(path, |file| checkpoint::write(file, &header, &arrays))
+    let mut arrays =
+        vec![("recent_flow".into(), flat(&state.recent_flow)), ("velocities".into(), flat(&state.velocities))];
+    arrays.extend(FLOWS.into_iter().zip(fields).map(|(name, field)| (name.into(), field.to_vec().into())));
+    for (at, solute) in state.solutes.iter().enumerate() {
+        arrays.extend(
+            solute_names(at).into_iter().zip([budget_numbers(solute).to_vec().into(), solute.concentration[..].into()]),
+        );
+    }
+    arrays
 }
 
-pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
+pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, measures: &Arrays) -> Result<()> {
+    let (no_solves, (wall_crossings, longest_move)) = (State::default(), model.moves());
+    let &State { iterations, fastest_flow, courant, flow_effort, .. } = model.staggered_state().unwrap_or(&no_solves);
+    let lattice = if let Model::Lattice(suspension) = model { Some(suspension) } else { None };
+    let header = Header {
+        written_by: env!("CARGO_PKG_VERSION").into(),
+        case: fixed_keys(setup),
+        cells: setup.physics.cells(),
+        step: model.steps_done(),
+        wall_crossings,
+        longest_move,
+        iterations,
+        fastest_flow,
+        courant,
+        flow_effort,
+        mach: lattice.map_or(0.0, |suspension| suspension.state.mach),
+        progress,
+    };
+    let mut own = match model {
+        Model::Staggered(suspension) => staggered_arrays(&suspension.state),
+        Model::Lattice(suspension) => vec![
+            ("velocities".into(), flat(&suspension.state.velocities)),
+            ("surface_forces".into(), flat(&suspension.state.surface_forces)),
+        ],
+    };
+    own.push(("objects".into(), model.objects().iter().flat_map(to_numbers).collect()));
+    let arrays = measures.iter().map(|(name, values)| (name.as_str(), &values[..]));
+    let arrays: Vec<_> = arrays.chain(own.iter().map(|(name, values)| (name.as_str(), &values[..]))).collect();
+    let fill =
+        |row: usize, values: &mut [f64]| lattice.into_iter().for_each(|suspension| suspension.read_row(row, values));
+    // Before its first step a lattice follows from the case.
+    let rows = lattice.filter(|_| header.step > 0).map(|suspension| suspension.rows());
+    write_whole(path, |file| {
+        checkpoint::write(file, &header, &arrays, rows.map(|(count, length)| Rows { count, length, fill: &fill }))
+    })
+}
+
+/// Gives a new model its state.
+pub fn read(path: &Path, setup: &Setup, model: &mut Model) -> Result<Saved> {
     let damaged = |why: &str| {
         let error = Error::bad_input(format!("the checkpoint {} is damaged or unreadable: {why}", path.display()));
         error.help("put back a copy of it, or start anew with --overwrite; the frames written so far are untouched")
     };
-    let bytes = std::fs::read(path).map_err(|cause| damaged(&cause.to_string()))?;
-    let (header, mut arrays): (Header, Arrays) = checkpoint::read(&bytes).map_err(|why| damaged(&why))?;
+    let file = File::open(path).map_err(|cause| damaged(&cause.to_string()))?;
+    let (header, mut arrays, rest): (Header, _, _) = checkpoint::read(file).map_err(|why| damaged(&why))?;
     let (case, now) = (&setup.case, fixed_keys(setup));
     if let Some(key) = now.keys().chain(header.case.keys()).find(|&key| now.get(key) != header.case.get(key)) {
         let show = |value: Option<&String>| value.map_or("not given".into(), |value| excerpt(value));
@@ -171,7 +196,7 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
             error.help("only the length of a run can change; for anything else use another --out, or --overwrite")
         );
     }
-    if header.cells != setup.physics.resolution.cells() {
+    if header.cells != setup.physics.cells() {
         let error = case.error(
             &case.method_key("cells"),
             format!("Jostle {} ran this case on another grid, {:?}", excerpt(&header.written_by), header.cells),
@@ -185,16 +210,25 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
     if !kinds.eq(objects.iter().map(|object| object.kind)) {
         return Err(damaged("its objects are not those of the case"));
     }
-    let [recent_flow, velocities] = ["recent_flow", "velocities"]
-        .map(|name| arrays.remove(name).unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect());
+    let restored = match model {
+        Model::Staggered(suspension) => {
+            staggered_state(setup, &header, objects, &mut arrays).map(|state| suspension.state = state)
+        }
+        Model::Lattice(suspension) => restore_lattice(suspension, &header, objects, &mut arrays, rest),
+    };
+    restored.ok_or_else(|| damaged("its flow is not that of the case"))?;
+    Ok(Saved { progress: header.progress, measures: arrays })
+}
+
+fn staggered_state(setup: &Setup, header: &Header, objects: Vec<Object>, arrays: &mut Arrays) -> Option<State> {
     let [velocity, midpoint, advecting] =
-        FLOWS.map(|name| FaceField::from_values(&setup.physics.resolution.grid, &arrays.remove(name)?));
+        FLOWS.map(|name| FaceField::from_values(&setup.grid(), &arrays.remove(name)?));
     let momentum =
         velocity.map(|velocity| Arc::new(Momentum { velocity, history: midpoint.zip(advecting).map(Into::into) }));
     if momentum.as_ref().map(|momentum| momentum.history.is_some())
         != setup.physics.inertia.as_ref().map(|inertia| inertia.advects)
     {
-        return Err(damaged("its flow is not that of the case"));
+        return None;
     }
     let solute = |at: usize| {
         let [budget, concentration] = solute_names(at).map(|name| arrays.remove(&name));
@@ -203,30 +237,48 @@ pub fn read(path: &Path, setup: &Setup) -> Result<Saved> {
         Some(SoluteState { concentration: concentration?, budget, iterations: iterations as u64 })
     };
     let solutes = (0..).map_while(solute).collect();
-    let Header { step, wall_crossings, longest_move, iterations, fastest_flow, courant, flow_effort, progress, .. } =
-        header;
-    Ok(Saved {
-        state: State {
-            step,
-            objects,
-            recent_flow,
-            wall_crossings,
-            longest_move,
-            iterations,
-            courant,
-            flow_effort,
-            momentum,
-            velocities,
-            solutes,
-            fastest_flow,
-        },
-        progress,
-        measures: arrays,
+    let &Header { step, wall_crossings, longest_move, iterations, fastest_flow, courant, flow_effort, .. } = header;
+    let [recent_flow, velocities] = ["recent_flow", "velocities"].map(|name| vectors(arrays, name));
+    Some(State {
+        step,
+        objects,
+        recent_flow,
+        wall_crossings,
+        longest_move,
+        iterations,
+        courant,
+        flow_effort,
+        momentum,
+        velocities,
+        solutes,
+        fastest_flow,
     })
+}
+
+fn restore_lattice(
+    suspension: &mut jostle_lattice::Suspension,
+    header: &Header,
+    objects: Vec<Object>,
+    arrays: &mut Arrays,
+    mut rest: Unread,
+) -> Option<()> {
+    let &Header { step, wall_crossings, longest_move, mach, .. } = header;
+    let [velocities, surface_forces] = ["velocities", "surface_forces"].map(|name| vectors(arrays, name));
+    let (count, length) = suspension.rows();
+    let fits = velocities.len() == objects.len()
+        && surface_forces.len() == suspension.surface_count()
+        && rest.count == count * length;
+    suspension.state =
+        jostle_lattice::State { step, objects, wall_crossings, longest_move, mach, velocities, surface_forces };
+    if step == 0 {
+        return suspension.start().ok();
+    }
+    let mut values = fits.then(|| vec![0.0; length])?;
+    (0..count).try_for_each(|row| rest.fill(&mut values).map(|()| suspension.write_row(row, &values))).ok()
 }
 
 /// The trajectories in text that a checkpoint's run wrote; none if it cannot be read.
 pub fn text_files(path: &Path) -> Vec<String> {
-    let read = checkpoint::read::<Header>(&std::fs::read(path).unwrap_or_default());
-    read.map(|(header, _)| header.progress.marks.lengths.into_keys().collect()).unwrap_or_default()
+    let read = File::open(path).ok().and_then(|file| checkpoint::read::<Header>(file).ok());
+    read.map(|(header, ..)| header.progress.marks.lengths.into_keys().collect()).unwrap_or_default()
 }

@@ -1,11 +1,10 @@
 //! What a finished run found: `summary.json`, the tables under `measures/`, and the report.
 
-use jostle_blobs::State;
 use serde_json::{Map, Value, json};
 
 use super::folder::{Folder, REPORT, SUMMARY};
 use super::saved::Seconds;
-use super::{Setup, advice};
+use super::{Model, Physics, Setup, advice, lattice, staggered};
 use crate::case::units::*;
 use crate::error::Result;
 use crate::formats::{csv, file_name_for, make_folder, write_text};
@@ -57,49 +56,32 @@ impl Summary {
         Measured { value: scalar.estimate.value, error, unit: self.units.label(scalar.dimension) }
     }
 
-    pub(super) fn new(setup: &Setup, state: &State, outcome: Outcome, seconds: Seconds) -> Result<Self> {
+    pub(super) fn new(setup: &Setup, model: &Model, outcome: Outcome, seconds: Seconds) -> Result<Self> {
         let (units, verdicts) = (setup.case.units, expect::verdicts(&setup.case, &outcome)?);
         let Outcome { mut scalars, mut tables, warnings } = outcome;
         scalars.retain(|scalar| scalar.estimate.value.is_finite());
         tables
             .retain(|table| table.series.iter().flat_map(|series| &series.points).any(|point| point.value.is_finite()));
         let mut warnings = [advice::warnings(setup), warnings].concat();
-        if state.wall_crossings > 0 {
-            warnings.push(format!("{} times a centre crossed a wall and was mirrored back: use a stronger wall potential or a shorter time step", state.wall_crossings));
+        let (wall_crossings, longest_move) = model.moves();
+        if wall_crossings > 0 {
+            warnings.push(format!("{wall_crossings} times a centre crossed a wall and was mirrored back: use a stronger wall potential or a shorter time step"));
         }
-        if state.longest_move
-            > 2.0
-                * setup
-                    .physics
-                    .kinds
-                    .iter()
-                    .map(|kind| kind.drag_radius())
-                    .fold(setup.physics.resolution.radius().max_element(), f64::max)
-        {
+        let kernel = setup.physics.staggered().map_or(0.0, |physics| physics.resolution.radius().max_element());
+        if longest_move > 2.0 * setup.physics.kinds.iter().map(|kind| kind.drag_radius()).fold(kernel, f64::max) {
             warnings.push(format!(
                 "an object moved {} in one step, more than its diameter: check the results with a shorter time step",
-                units.show(state.longest_move, LENGTH)
+                units.show(longest_move, LENGTH)
             ));
         }
-        let spacing = setup.physics.resolution.spacing().max_element();
-        for (name, solute) in
-            setup.case.solutes.names.iter().zip(&setup.physics.solutes).filter(|(_, solute)| !solute.is_steady)
-        {
-            if state.fastest_flow * spacing > 2.0 * solute.diffusivity {
-                let peclet = digits(state.fastest_flow * spacing / solute.diffusivity, 2);
-                warnings.push(format!(
-                    "the Peclet number of `{name}` on a cell reached {peclet}; above 2, steep fronts get ripples"
-                ));
+        match (&setup.physics, model) {
+            (Physics::Staggered(physics), Model::Staggered(run)) => {
+                warnings.extend(staggered::reached(setup, physics, &run.state))
             }
-        }
-        if let Some(time) = advice::viscous_time(setup).filter(|_| setup.case.numerics.advects) {
-            let (reynolds, courant) = (state.fastest_flow * time / spacing, state.courant);
-            if reynolds > 10.0 || (reynolds > 2.0 && courant > 0.4) {
-                let [reynolds, courant] = [reynolds, courant].map(|number| digits(number, 2));
-                warnings.push(format!(
-                    "on a cell the Reynolds number reached {reynolds}, and the advective CFL number {courant}: check the results on a finer grid with a shorter step"
-                ));
+            (Physics::Lattice(physics), Model::Lattice(run)) => {
+                warnings.extend(lattice::reached(setup, physics, run.state.mach))
             }
+            _ => {}
         }
         let drifting: Vec<&str> =
             scalars.iter().filter(|scalar| !scalar.estimate.is_settled).map(|scalar| scalar.name.as_str()).collect();
@@ -115,7 +97,7 @@ impl Summary {
         }));
         Ok(Self {
             units,
-            steps: state.step,
+            steps: model.steps_done(),
             seconds,
             scalars,
             tables,
@@ -129,13 +111,13 @@ impl Summary {
         self.seconds.stepping / self.steps.max(1) as f64
     }
 
-    pub(super) fn write(&self, setup: &Setup, folder: &Folder, state: &State, maps: &[report::Map]) -> Result<()> {
+    pub(super) fn write(&self, setup: &Setup, folder: &Folder, model: &Model, maps: &[report::Map]) -> Result<()> {
         make_folder(&folder.file("measures"))?;
         for table in &self.tables {
             write_text(&folder.file(&table_file(table)), &self.csv(table))?;
         }
-        write_text(&folder.file(REPORT), &report::page(setup, self, &state.objects, maps))?;
-        write_text(&folder.file(SUMMARY), &format!("{:#}\n", self.json(setup, state)))
+        write_text(&folder.file(REPORT), &report::page(setup, self, model.objects(), maps))?;
+        write_text(&folder.file(SUMMARY), &format!("{:#}\n", self.json(setup, model)))
     }
 
     fn csv(&self, table: &Table) -> String {
@@ -158,8 +140,9 @@ impl Summary {
         csv::table(&columns)
     }
 
-    fn json(&self, setup: &Setup, state: &State) -> Value {
-        let (case, resolution) = (&setup.case, &setup.physics.resolution);
+    fn json(&self, setup: &Setup, model: &Model) -> Value {
+        let (case, physics, no_solves) = (&setup.case, &setup.physics, Default::default());
+        let state = model.staggered_state().unwrap_or(&no_solves);
         let result = |scalar: &Scalar| {
             let Measured { value, error, unit } = self.measured(scalar);
             (scalar.name.clone(), json!({ "value": value, "error": error, "unit": unit }))
@@ -170,7 +153,7 @@ impl Summary {
                 "error": verdict.found.error, "allowed": verdict.allowed, "met": verdict.is_met(), "source": verdict.source,
             })
         };
-        json!({
+        let mut json = json!({
             "format": FORMAT,
             "version": env!("CARGO_PKG_VERSION"),
             "title": case.title,
@@ -185,22 +168,26 @@ impl Summary {
             "threads": rayon::current_num_threads(),
             "simd": jostle_base::simd::level_name(),
             "grid": {
-                "cells": resolution.cells(),
-                "spacing": resolution.spacing().to_array(),
-                "kernel": resolution.kernel.name(),
-                "kernel_radius": resolution.radius().to_array(),
+                "cells": physics.cells(),
+                "spacing": physics.spacing().to_array(),
+                "kernel": physics.kernel().0,
+                "kernel_radius": physics.kernel().1.to_array(),
             },
             "length_unit": case.output.length_unit,
             "counts": case.groups.iter().map(|group| (group.name.clone(), group.count().into())).collect::<Map<_, _>>(),
             "iterations_per_step": state.iterations as f64 / self.steps.max(1) as f64,
             "solute_iterations_per_step": state.solutes.iter().map(|solute| solute.iterations).sum::<u64>() as f64 / self.steps.max(1) as f64,
             "fluid_iterations_per_solve": state.flow_effort[1] as f64 / state.flow_effort[0].max(1) as f64,
-            "wall_crossings": state.wall_crossings,
+            "wall_crossings": model.moves().0,
             "results": self.scalars.iter().map(result).collect::<Map<_, _>>(),
             "tables": self.tables.iter().map(table_file).collect::<Vec<_>>(),
             "expectations": self.verdicts.iter().map(verdict).collect::<Vec<_>>(),
             "warnings": self.warnings,
             "notices": self.notices,
-        })
+        });
+        if let (Physics::Lattice(physics), Model::Lattice(run)) = (physics, model) {
+            json["lattice"] = json!({ "tau": physics.tau(), "g": physics.g, "mach": run.state.mach });
+        }
+        json
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use jostle_blobs::Flaw;
+use jostle_matter::system::Flaw;
 
 use super::{Existing, Setup, Summary, Watcher, run_watched};
 use crate::case::Case;
@@ -103,7 +103,7 @@ impl Validation {
             run_watched(setup, &runs.join(format!("{}{ending}", self.name)), Existing::Overwrite, watcher)
         };
         let summary = run(&setup, "")?;
-        setup.physics.flaw = self.control;
+        setup.physics.system_mut().flaw = self.control;
         let control =
             self.control.map(|flaw| run(&setup, "-wrong-on-purpose").map(|summary| (flaw, summary))).transpose()?;
         Ok(Validated { setup, summary, control })

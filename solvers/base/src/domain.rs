@@ -29,6 +29,9 @@ pub struct Domain {
     pub size: DVec3,
     pub sides: [[Side; 2]; 3],
     pub solids: Arc<[Solid]>,
+    /// Lees-Edwards shear, with flow along x and its gradient along y. The next image up is `slide` further along x.
+    pub shear_rate: f64,
+    pub slide: f64,
 }
 
 /// A flat wall of the box.
@@ -57,7 +60,20 @@ impl Domain {
     pub fn new(size: DVec3, axis: usize, sides: [Side; 2]) -> Self {
         let mut all = [[Side::Periodic; 2]; 3];
         all[axis] = sides;
-        Self { origin: DVec3::ZERO, size, sides: all, solids: Arc::default() }
+        Self { origin: DVec3::ZERO, size, sides: all, solids: Arc::default(), shear_rate: 0.0, slide: 0.0 }
+    }
+
+    /// The box with its images where shear has taken them by a time.
+    pub fn at(&self, time: f64) -> Self {
+        Self { slide: self.shear_rate * self.size.y * time, ..self.clone() }
+    }
+
+    /// How far an image of the box is from the box.
+    #[inline]
+    pub fn offset(&self, image: IVec3) -> DVec3 {
+        let mut offset = image.as_dvec3() * self.size;
+        offset.x += f64::from(image.y) * self.slide;
+        offset
     }
 
     pub fn periodic(size: DVec3) -> Self {
@@ -145,7 +161,7 @@ impl Domain {
     #[inline]
     pub fn wrap(&self, mut point: DVec3) -> (DVec3, IVec3) {
         let mut image = IVec3::ZERO;
-        for axis in 0..3 {
+        for axis in [1, 0, 2] {
             let (low, length) = (self.origin[axis], self.size[axis]);
             if (point[axis] >= low && point[axis] < low + length) || !self.is_periodic(axis) {
                 continue;
@@ -158,11 +174,14 @@ impl Domain {
                 turns += 1.0;
             }
             image[axis] = turns as i32;
+            if axis == 1 {
+                point.x -= turns * self.slide;
+            }
         }
         (point, image)
     }
 
-    /// The vector between two points, taken to the nearest periodic image.
+    /// The vector between two points, taken to the nearest periodic image, before any shear.
     pub fn shortest(&self, apart: DVec3) -> DVec3 {
         apart
             - DVec3::from([0, 1, 2].map(|axis| f64::from(self.is_periodic(axis))))

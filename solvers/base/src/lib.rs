@@ -4,6 +4,7 @@
 
 pub mod bins;
 pub mod domain;
+pub mod flow;
 pub mod gmres;
 pub mod kernel;
 pub mod krylov;

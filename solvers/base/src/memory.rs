@@ -1,4 +1,10 @@
-//! Hints to the memory system. None of them changes a result.
+//! Running out of memory, and hints to the memory system, none of which changes a result.
+
+/// A field could not be given the memory it needs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct OutOfMemory {
+    pub bytes: f64,
+}
 
 /// Hints that the line at `address` will soon be read. Any address is allowed.
 #[inline(always)]

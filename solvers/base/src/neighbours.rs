@@ -18,6 +18,8 @@ pub struct Neighbours {
     cells_per_length: DVec3,
     /// The box length on periodic axes, zero on the others.
     period: DVec3,
+    /// How far along x the next image up y is, within a period.
+    slide: f64,
     cutoff_squared: f64,
 }
 
@@ -25,7 +27,7 @@ impl Neighbours {
     /// Sorts wrapped `points`. The cut-off may be as long as a periodic side: every image within it is then visited.
     pub fn sort(&mut self, domain: &Domain, points: &[DVec3], cutoff: f64) {
         let (mut low, mut size) = (domain.origin, domain.size);
-        self.period = size;
+        (self.period, self.slide) = (size, domain.slide.rem_euclid(size.x));
         for axis in (0..3).filter(|&axis| !domain.is_periodic(axis)) {
             let (least, most) = points
                 .iter()
@@ -90,13 +92,18 @@ impl Neighbours {
         };
         for (k, shift_z) in (-1..=1).filter_map(|step| self.beside(2, k, step)) {
             for (j, shift_y) in (-1..=1).filter_map(|step| self.beside(1, j, step)) {
-                let row = nx * (j + ny * k);
-                scan(row + i.saturating_sub(1), row + (i + 1).min(nx - 1), DVec3::new(0.0, shift_y, shift_z));
+                let (row, mut i, mut shift) = (nx * (j + ny * k), i, DVec3::new(0.0, shift_y, shift_z));
+                if shift_y != 0.0 && self.slide != 0.0 {
+                    shift.x = shift_y.signum() * self.slide;
+                    shift.x += ((point.x - shift.x - self.low.x) / self.period.x).floor() * self.period.x;
+                    i = self.cell_of(point - shift)[0];
+                }
+                scan(row + i.saturating_sub(1), row + (i + 1).min(nx - 1), shift);
                 if i == 0 && self.period.x > 0.0 {
-                    scan(row + nx - 1, row + nx - 1, DVec3::new(-self.period.x, shift_y, shift_z));
+                    scan(row + nx - 1, row + nx - 1, shift - self.period.x * DVec3::X);
                 }
                 if i == nx - 1 && self.period.x > 0.0 {
-                    scan(row, row, DVec3::new(self.period.x, shift_y, shift_z));
+                    scan(row, row, shift + self.period.x * DVec3::X);
                 }
             }
         }
@@ -115,7 +122,7 @@ mod tests {
         let noise = Noise::new(1, Stream::Placement, 0);
         let points: Vec<DVec3> = (0..150).map(|id| size * noise.uniform_vector([id, 0])).collect();
         let boxes = (0..3).map(|axis| Domain::new(size, axis, [Side::NoSlip; 2])).chain([Domain::periodic(size)]);
-        for domain in boxes {
+        for domain in boxes.chain([Domain { slide: -2.4, ..Domain::periodic(size) }]) {
             for cutoff in [0.3, 1.1, 2.8] {
                 let mut neighbours = Neighbours::default();
                 neighbours.sort(&domain, &points, cutoff);
@@ -123,10 +130,10 @@ mod tests {
                     let mut found = (0, DVec3::ZERO);
                     neighbours.around(place, |other, apart| found = (found.0 + other + 1, found.1 + apart));
                     let mut expected = (0, DVec3::ZERO);
-                    for (other, image) in (0..points.len()).flat_map(|other| (0..27).map(move |image| (other, image))) {
-                        let turns = DVec3::from([image % 3, image / 3 % 3, image / 9].map(f64::from)) - 1.0;
-                        let apart = points[index as usize] - points[other] - turns * size;
-                        let allowed = (0..3).all(|axis| turns[axis] == 0.0 || domain.is_periodic(axis));
+                    for (other, image) in (0..points.len()).flat_map(|other| (0..45).map(move |image| (other, image))) {
+                        let turns = glam::IVec3::new(image % 5 - 2, image / 5 % 3 - 1, image / 15 - 1);
+                        let apart = points[index as usize] - points[other] - domain.offset(turns);
+                        let allowed = (0..3).all(|axis| turns[axis] == 0 || domain.is_periodic(axis));
                         if allowed && other != index as usize && apart.length() < cutoff {
                             expected = (expected.0 + other + 1, expected.1 + apart);
                         }

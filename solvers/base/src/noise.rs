@@ -161,11 +161,16 @@ impl Noise {
         DQuat::from_array(self.normals(site)).normalize()
     }
 
+    /// Four random words at each of sixteen sites.
+    #[inline(always)]
+    pub fn words_wide<S: Simd>(&self, simd: S, site: [u32x16<S>; 2]) -> [u32x16<S>; 4] {
+        threefry(self.key, [site[0], site[1], u32x16::splat(simd, self.step[0]), u32x16::splat(simd, self.step[1])])
+    }
+
     /// [`Self::normals`] at sixteen sites, in single precision.
     #[inline(always)]
     pub fn normals_wide<S: Simd>(&self, simd: S, site: [u32x16<S>; 2]) -> [f32x16<S>; 4] {
-        let step = [u32x16::splat(simd, self.step[0]), u32x16::splat(simd, self.step[1])];
-        let [a, b, c, d] = threefry(self.key, [site[0], site[1], step[0], step[1]]);
+        let [a, b, c, d] = self.words_wide(simd, site);
         let ([n0, n1], [n2, n3]) = (normal_pairs(a, b), normal_pairs(c, d));
         [n0, n1, n2, n3]
     }

@@ -7,14 +7,6 @@ use jostle_staggered::{FaceField, ForceDensity, Grid, OutOfMemory, Plane, Slidin
 
 use crate::physics::{Drive, Physics, StepError};
 
-#[derive(Clone, Debug, Default)]
-pub struct Driving {
-    /// Per volume. Not under an open top.
-    pub body_force: Varying,
-    /// Each wall's velocity along itself, by the box's axis and end.
-    pub walls: [[Varying; 2]; 3],
-}
-
 /// A phoretic slip, from the wall's axis and end, the component and the cell beside it.
 pub(crate) type WallSlip<'a> = &'a (dyn Fn((usize, usize), usize, [usize; 3]) -> f64 + Sync);
 

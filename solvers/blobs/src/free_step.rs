@@ -14,11 +14,11 @@
 use glam::DVec3;
 use jostle_base::threads::CHUNK;
 use jostle_base::with_simd;
+use jostle_matter::moves::is_within;
 use jostle_matter::objects::Screw;
 use jostle_staggered::Thermal;
 use rayon::prelude::*;
 
-use crate::moves::is_within;
 use crate::physics::StepError;
 use crate::suspension::Suspension;
 

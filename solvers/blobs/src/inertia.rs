@@ -9,7 +9,6 @@ use std::sync::Arc;
 use glam::DVec3;
 use jostle_base::gmres;
 use jostle_base::noise::{Noise, Stream};
-use jostle_base::varying::Varying;
 use jostle_staggered::{FaceField, FlowSolver, ForceDensity, Medium, Momentum, Plane, Problem, Sliding};
 
 use crate::interpolate::Flow;
@@ -24,14 +23,6 @@ const PROJECTION_TOLERANCE: f64 = 1e-8;
 /// Particles that overlap cannot each have any velocity, and get the best that so many iterations find.
 const MOST_IMPULSE_ITERATIONS: usize = 30;
 const IMPULSE_TOLERANCE: f64 = 1e-5;
-
-#[derive(Clone, Debug, Default)]
-pub struct Inertia {
-    pub density: f64,
-    /// Whether the flow carries its own momentum.
-    pub advects: bool,
-    pub initial_velocity: Varying,
-}
 
 /// Projects velocities onto the flows that have no divergence and pass through no wall.
 #[derive(Debug)]

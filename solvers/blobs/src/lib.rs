@@ -19,12 +19,9 @@ mod stencil;
 mod survey;
 mod suspension;
 
-pub use background::Driving;
 pub use chemistry::{Budget, End, Solute, SoluteResponse, SoluteState};
-pub use inertia::Inertia;
-pub use jostle_staggered::{Carving, FaceField, Momentum, Spectrum};
-pub use physics::{Drive, Flaw, Physics, State, StepError};
+pub use jostle_staggered::{Carving, FaceField, Grid, Momentum, Spectrum};
+pub use physics::{Physics, State};
 pub use resolution::{Resolution, ResolutionError};
 pub use rigid::drag_radius;
-pub use survey::{CellFields, MeanFlow};
 pub use suspension::{Response, Suspension};

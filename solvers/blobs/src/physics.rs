@@ -1,62 +1,43 @@
-//! What a suspension is, how it stands, and how a step can fail.
+//! What a suspension is, and how it stands.
 
 use std::f64::consts::PI;
+use std::ops::Deref;
 use std::sync::Arc;
 
 use glam::DVec3;
-use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
-use jostle_base::varying::Varying;
-use jostle_matter::chains::Overstretched;
-use jostle_matter::forces::Interactions;
+pub(crate) use jostle_matter::failure::{Drive, StepError};
 use jostle_matter::objects::{Kind, Object};
-use jostle_staggered::{Carving, CellField, FaceField, FlowSolver, Momentum, OutOfMemory, Thermal};
+pub(crate) use jostle_matter::system::Flaw;
+use jostle_matter::system::System;
+use jostle_staggered::{Carving, CellField, FaceField, FlowSolver, Momentum, Thermal};
 
-use crate::background::Driving;
 use crate::chemistry::{Solute, SoluteState};
-use crate::inertia::Inertia;
 use crate::resolution::Resolution;
 
-/// Everything about a suspension that does not change as it runs.
+/// A [`System`], to which it dereferences, on a staggered grid.
 #[derive(Clone, Debug)]
 pub struct Physics {
-    pub domain: Domain,
+    pub system: System,
     /// The solids on the grid, if there are any.
     pub carving: Option<Arc<Carving>>,
-    pub viscosity: f64,
-    /// `None` for Stokes flow.
-    pub inertia: Option<Inertia>,
-    pub kt: f64,
-    pub driving: Driving,
-    /// Particles and beads first, then bodies.
-    pub kinds: Vec<Kind>,
-    pub interactions: Interactions,
     pub solutes: Vec<Solute>,
     /// Their indices, each after all those that turn into it.
     pub solute_order: Vec<usize>,
-    /// Whether, where no wall or solid holds the fluid, no pressure gradient takes up the objects' net force. In Stokes
-    /// flow held objects then do, and the mean flow follows from that.
-    pub is_unbalanced: bool,
     pub resolution: Resolution,
-    pub time_step: f64,
     /// Of every iterative solve. By default 1e-4 in a step with noise, else 1e-6.
     pub tolerance: Option<f64>,
-    pub seed: u64,
-    pub flaw: Option<Flaw>,
 }
 
-/// A deliberate mistake, with which a validation shows that it can fail.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Flaw {
-    /// No midpoint and no kT div_q S, so no thermal drift.
-    PlainEuler,
-    /// Noise 5% too strong.
-    LoudNoise,
-    /// The stochastic stress of free-slip walls on all walls.
-    QuietWalls,
+impl Deref for Physics {
+    type Target = System;
+
+    fn deref(&self) -> &System {
+        &self.system
+    }
 }
 
-/// Everything about a suspension that does change.
+/// Everything about a suspension that changes as it runs.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct State {
     pub step: u64,
@@ -81,86 +62,6 @@ pub struct State {
     /// The largest speed that has carried a solute or momentum, and the largest advective CFL number of momentum.
     pub fastest_flow: f64,
     pub courant: f64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum StepError {
-    /// Potentials or a trap would move an object `distance` in one step.
-    Kicked {
-        object: usize,
-        distance: f64,
-    },
-    /// An object would move further than the box is long, or by no finite amount.
-    RanAway {
-        object: usize,
-        distance: f64,
-    },
-    Overstretched(Overstretched),
-    /// A formula gave no finite force, torque, slip or prescribed motion.
-    NoFiniteLoad {
-        object: usize,
-    },
-    /// The solve for bodies stopped at this relative residual, which was largest at `object`.
-    NotConverged {
-        iterations: usize,
-        residual: f64,
-        tolerance: f64,
-        object: usize,
-    },
-    /// The solve of the fluid stopped at this relative residual.
-    FlowNotConverged {
-        iterations: usize,
-        residual: f64,
-    },
-    NoFiniteDriving(Drive),
-    /// A solute's initial value, source or wall value is not finite.
-    NoFiniteSolute {
-        solute: usize,
-    },
-    /// An object's rate or mobility is not finite, or its rate of uptake is negative.
-    NoFiniteRate {
-        solute: usize,
-        object: usize,
-    },
-    /// A steady solute gains this `net` amount per time, and nothing takes it away.
-    NoSteadyState {
-        solute: usize,
-        net: f64,
-    },
-    CoincidentSinks {
-        solute: usize,
-        objects: [usize; 2],
-    },
-    SoluteNotConverged {
-        solute: usize,
-        iterations: usize,
-        residual: f64,
-    },
-    /// The flow would carry solutes, or else its own momentum, this many cells in one step.
-    Courant {
-        number: f64,
-        is_of_solutes: bool,
-    },
-    /// The body force has a net part that nothing holds.
-    UnheldFluid,
-    OutOfMemory {
-        bytes: f64,
-    },
-}
-
-/// What sets the fluid in motion.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Drive {
-    BodyForce,
-    Wall,
-    Solid,
-    InitialVelocity,
-}
-
-impl From<OutOfMemory> for StepError {
-    fn from(OutOfMemory { bytes }: OutOfMemory) -> Self {
-        StepError::OutOfMemory { bytes }
-    }
 }
 
 impl Physics {
@@ -190,11 +91,6 @@ impl Physics {
     /// Whether in Stokes flow held objects take up the net force.
     pub fn objects_hold_fluid(&self) -> bool {
         self.is_unbalanced && self.inertia.is_none()
-    }
-
-    /// Zero for Stokes flow.
-    pub fn density(&self) -> f64 {
-        self.inertia.as_ref().map_or(0.0, |inertia| inertia.density)
     }
 
     /// 2 rho/dt
@@ -243,22 +139,6 @@ impl Physics {
         }
     }
 
-    /// Whether the fluid is driven other than by the objects.
-    pub fn is_driven(&self) -> bool {
-        self.drives().any(|drive| !drive.is_zero())
-    }
-
-    /// The body force, and the motion of every wall and solid.
-    pub fn drives(&self) -> impl Iterator<Item = &Varying> {
-        let of_solids = self.domain.solids.iter().flat_map(|solid| [&solid.surface_velocity, &solid.surface_spin]);
-        [&self.driving.body_force].into_iter().chain(self.driving.walls.as_flattened()).chain(of_solids)
-    }
-
-    /// Whether a wall or a solid slides.
-    pub fn slides(&self) -> bool {
-        self.drives().skip(1).any(|motion| !motion.is_zero())
-    }
-
     /// Whether the flow carries any solute.
     pub fn advects(&self) -> bool {
         self.solutes.iter().any(|solute| !solute.is_steady)
@@ -281,18 +161,13 @@ impl Physics {
         (if is_noisy || self.carving.is_some() { tolerance } else { tolerance.min(1e-8) }).max(1e-13)
     }
 
-    /// The kT of the thermal drift.
-    pub(crate) fn drift_kt(&self) -> f64 {
-        if self.flaw == Some(Flaw::PlainEuler) { 0.0 } else { self.kt }
-    }
-
     /// The share of a step at which the midpoint lies.
     pub(crate) fn half_step(&self) -> f64 {
         if self.drift_kt() > 0.0 { 0.5 * self.time_step } else { 0.0 }
     }
 
     fn noise_kt_per_time(&self) -> f64 {
-        self.kt / self.time_step * if self.flaw == Some(Flaw::LoudNoise) { 1.05 * 1.05 } else { 1.0 }
+        self.noise_kt() / self.time_step
     }
 
     pub(crate) fn thermal(&self, step: u64) -> Option<Thermal> {

@@ -13,10 +13,10 @@
 
 use glam::DVec3;
 use jostle_base::noise::{Noise, Stream};
+use jostle_matter::moves::is_within;
 use jostle_matter::objects::Screw;
 use jostle_staggered::Thermal;
 
-use crate::moves::is_within;
 use crate::physics::StepError;
 use crate::suspension::Suspension;
 

@@ -2,6 +2,7 @@
 
 use glam::{DMat3, DVec3};
 use jostle_matter::forces::Forces;
+use jostle_matter::moves::refuse_kicks;
 use jostle_matter::objects::{Object, Screw};
 use jostle_staggered::Thermal;
 
@@ -10,13 +11,13 @@ use crate::fluid::Fluid;
 use crate::free_step::Carried;
 use crate::inertia::Projector;
 use crate::markers::Markers;
-use crate::moves::{Dry, refuse_kicks};
+use crate::moves::Dry;
 use crate::physics::{Physics, State, StepError};
 use crate::rigid::{Constraints, Request};
 use crate::stencil::Stencil;
 
 /// How the objects and the fluid move at one instant, without noise. Lists have an entry an object.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Response {
     pub motions: Vec<Screw>,
     /// The force and torque that prescribed motions need, beyond the object's load. Zero for free motions.
@@ -79,7 +80,7 @@ impl Suspension {
 
     pub fn step(&mut self) -> Result<(), StepError> {
         self.evaluate_forces()?;
-        refuse_kicks(&self.physics, &self.forces)?;
+        refuse_kicks(&self.physics, &self.forces, self.physics.resolution.radius().max_element())?;
         let thermal = self.physics.thermal(self.state.step);
         self.react(thermal.is_some())?;
         self.fluid.effort = self.state.flow_effort;
@@ -279,14 +280,6 @@ impl Suspension {
     /// Starts the state, and finds the forces on it.
     pub fn evaluate_forces(&mut self) -> Result<(), StepError> {
         self.start()?;
-        let (physics, time) = (&self.physics, self.time());
-        self.forces
-            .evaluate(&physics.domain, &physics.kinds, &physics.interactions, &self.state.objects, time)
-            .map_err(StepError::Overstretched)?;
-        match self.forces.loads.iter().position(|load| !(load.linear + load.angular).is_finite()) {
-            Some(object) if self.forces.stiff[object].is_finite() => Err(StepError::NoFiniteLoad { object }),
-            Some(object) => Err(StepError::Kicked { object, distance: f64::INFINITY }),
-            None => Ok(()),
-        }
+        self.forces.find(&self.physics, &self.state.objects, self.time())
     }
 }

@@ -8,8 +8,10 @@ use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
 
 use crate::chains::{Chains, Overstretched};
+use crate::failure::StepError;
 use crate::objects::{Kind, Object, Screw};
 use crate::potential::{Potential, total_force};
+use crate::system::System;
 
 /// The potentials between every two kinds, and between each kind and the walls.
 #[derive(Clone, Debug, Default)]
@@ -70,7 +72,18 @@ pub struct Forces {
 }
 
 impl Forces {
-    pub fn evaluate(
+    /// Finds the forces at a time, and refuses any that is not finite.
+    pub fn find(&mut self, system: &System, objects: &[Object], time: f64) -> Result<(), StepError> {
+        self.evaluate(&system.domain.at(time), &system.kinds, &system.interactions, objects, time)
+            .map_err(StepError::Overstretched)?;
+        match self.loads.iter().position(|load| !(load.linear + load.angular).is_finite()) {
+            Some(object) if self.stiff[object].is_finite() => Err(StepError::NoFiniteLoad { object }),
+            Some(object) => Err(StepError::Kicked { object, distance: f64::INFINITY }),
+            None => Ok(()),
+        }
+    }
+
+    fn evaluate(
         &mut self,
         domain: &Domain,
         kinds: &[Kind],

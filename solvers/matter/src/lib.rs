@@ -1,10 +1,12 @@
-//! What is suspended, and the forces on it. Nothing here knows of a fluid.
+//! What is suspended, and the forces on it. Nothing here knows how a fluid is solved.
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
 pub mod chains;
+pub mod failure;
 pub mod forces;
 pub mod growing;
+pub mod moves;
 pub mod objects;
 pub mod packing;
 pub mod potential;
@@ -12,3 +14,4 @@ pub mod reactions;
 mod sampling;
 pub mod shape;
 pub mod surface;
+pub mod system;

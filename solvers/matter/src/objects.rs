@@ -231,6 +231,6 @@ impl Object {
 
     #[inline]
     pub fn unwrapped(&self, domain: &Domain) -> DVec3 {
-        self.position + self.image.as_dvec3() * domain.size
+        self.position + domain.offset(self.image)
     }
 }

@@ -1,6 +1,7 @@
 //! Storage of fields.
 
 use jostle_base::krylov::combine;
+pub use jostle_base::memory::OutOfMemory;
 use jostle_base::memory::prefer_huge_pages;
 use jostle_base::simd::{LANES, Lanes};
 use rayon::prelude::*;
@@ -12,12 +13,6 @@ use crate::stokes::ForceDensity;
 /// Each row goes on past its end by this many columns, so that a kernel never wraps along a row. In a velocity they
 /// repeat the row's start; in a force density they are added to it.
 pub const GHOST_COLUMNS: usize = LANES - 1;
-
-/// A field could not be given the memory it needs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct OutOfMemory {
-    pub bytes: f64,
-}
 
 /// The sizes of one plane, which holds either real values or their transform.
 #[derive(Clone, Copy, Debug, PartialEq)]

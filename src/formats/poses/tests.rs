@@ -111,7 +111,7 @@ proptest! {
         let (turned, mut as_clones, mut as_xyz) = (DQuat::from_rotation_y(0.7), Vec::new(), Vec::new());
         clones::write_frame(&mut as_clones, points.iter().map(|&point| (point, turned))).unwrap();
         let rows = points.iter().map(|&position| xyz::Row { kind: "my #1", position, orientation: turned, radius: 1.0 });
-        xyz::write_frame(&mut as_xyz, &xyz::Cell { origin: DVec3::ZERO, size: DVec3::ONE, is_periodic: [true; 3] }, 0.0, rows).unwrap();
+        xyz::write_frame(&mut as_xyz, &xyz::Cell { origin: DVec3::ZERO, size: DVec3::ONE, slide: 0.0, is_periodic: [true; 3] }, 0.0, rows).unwrap();
         for (name, bytes) in [("a.clones", as_clones), ("a.xyz", as_xyz)] {
             prop_assert_eq!(&positions(name, &bytes), &points);
             prop_assert!(read_bytes(name, &bytes).unwrap().poses[0].orientation.abs_diff_eq(turned, 1e-15));

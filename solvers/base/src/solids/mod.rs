@@ -11,6 +11,9 @@ pub use self::voxels::Voxels;
 use crate::domain::Domain;
 use crate::varying::Varying;
 
+/// A point of a grid within this share of a cell from a solid is on it.
+pub const ON_THE_SURFACE: f64 = 1e-3;
+
 /// How a point lies to a surface.
 #[derive(Clone, Copy, Debug)]
 pub struct Clearance {

@@ -6,9 +6,10 @@ use glam::{DQuat, DVec3};
 use jostle_base::domain::Side::{self, *};
 use jostle_base::kernel::Kernel;
 use jostle_base::varying::Varying;
-use jostle_blobs::{Flaw, Physics};
+use jostle_blobs::Physics;
 use jostle_matter::objects::{Body, Kind, Object, Screw};
 use jostle_matter::shape::Shape;
+use jostle_matter::system::Flaw;
 
 use crate::common::*;
 
@@ -28,11 +29,11 @@ fn fix(kind: &mut Kind) {
 /// A free particle, a fixed one, a partly dry body, a collinear rod, and a body that may move but not turn.
 fn menagerie(ends: [Side; 2]) -> (Physics, Vec<Object>) {
     let mut physics = physics(domain([11.3, 10.1, 9.2], 2, ends), Kernel::Es4, &[0.9, 1.0, 0.8, 1.0, 1.0]);
-    fix(&mut physics.kinds[1]);
-    make_body(&mut physics.kinds[2], &CROOKED);
-    make_body(&mut physics.kinds[3], &ROD);
-    make_body(&mut physics.kinds[4], &ROD[..2]);
-    physics.kinds[4].spin = Some(Varying::ZERO);
+    fix(&mut physics.system.kinds[1]);
+    make_body(&mut physics.system.kinds[2], &CROOKED);
+    make_body(&mut physics.system.kinds[3], &ROD);
+    make_body(&mut physics.system.kinds[4], &ROD[..2]);
+    physics.system.kinds[4].spin = Some(Varying::ZERO);
     let positions = [[8.1, 2.3, 1.1], [8.3, 4.7, 2.1], [3.1, 2.2, 1.3], [4.4, 7.3, 0.9], [9.9, 8.1, 4.3]];
     let mut objects = objects(&physics.domain, &positions.map(DVec3::from));
     objects[2].orientation = DQuat::from_scaled_axis(DVec3::new(0.3, -0.2, 0.5));
@@ -43,7 +44,7 @@ fn menagerie(ends: [Side; 2]) -> (Physics, Vec<Object>) {
 fn the_mobility_of_a_mixture_is_symmetric_and_never_negative() {
     for ends in [[NoSlip, Open], [NoSlip; 2], [FreeSlip; 2], [FreeSlip, Open], [Periodic; 2]] {
         let (mut physics, objects) = menagerie(ends);
-        physics.is_unbalanced = ends[0] != NoSlip;
+        physics.system.is_unbalanced = ends[0] != NoSlip;
         let mut suspension = suspension(&physics);
         suspension.state.objects = objects;
         let matrix = mobility_matrix(&mut suspension);
@@ -125,9 +126,9 @@ fn drift_error(physics: &Physics, start: &[Object]) -> f64 {
 fn the_mean_displacement_is_kt_div_n() {
     for ends in [[NoSlip, Open], [FreeSlip, NoSlip], [Periodic; 2]] {
         let (mut physics, objects) = menagerie(ends);
-        physics.time_step *= 100.0;
+        physics.system.time_step *= 100.0;
         let right = drift_error(&physics, &objects);
-        physics.flaw = Some(Flaw::PlainEuler);
+        physics.system.flaw = Some(Flaw::PlainEuler);
         let euler = drift_error(&physics, &objects);
         println!("{ends:?}: largest error of the mean velocity {right:.1e} D/a; {euler:.1e} for a plain Euler step");
         assert!(right < 1e-4 && euler > 0.01);
@@ -137,11 +138,11 @@ fn the_mean_displacement_is_kt_div_n() {
 #[test]
 fn a_particle_beside_a_partly_dry_body_has_covariance_2_kt_n_dt() {
     let mut physics = physics(domain([8.3, 7.1, 6.2], 2, [NoSlip, Open]), Kernel::Es4, &[1.0, 0.7]);
-    make_body(&mut physics.kinds[1], &CROOKED);
+    make_body(&mut physics.system.kinds[1], &CROOKED);
     physics.tolerance = None;
     let start = objects(&physics.domain, &[DVec3::new(7.5, 1.2, 2.3), DVec3::new(1.2, 0.9, 1.9)]);
     let right = covariance_error(&physics, &start);
-    physics.flaw = Some(Flaw::LoudNoise);
+    physics.system.flaw = Some(Flaw::LoudNoise);
     let loud = covariance_error(&physics, &start);
     println!("worst of 78 entries {right:.1} standard errors off; {loud:.1} with noise 5% too strong");
     assert!(right < 4.0 && loud > 8.0);

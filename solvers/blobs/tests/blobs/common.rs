@@ -6,6 +6,7 @@ use jostle_base::kernel::Kernel;
 use jostle_blobs::{Physics, Resolution, State, Suspension};
 use jostle_matter::forces::Interactions;
 use jostle_matter::objects::{Kind, Object, Screw};
+use jostle_matter::system::System;
 
 pub const RADIUS: f64 = 0.37e-6;
 pub const VISCOSITY: f64 = 0.93e-3;
@@ -25,24 +26,21 @@ pub fn physics(domain: Domain, kernel: Kernel, radii: &[f64]) -> Physics {
         rotates: true,
         ..Kind::default()
     };
-    Physics {
-        carving: None,
+    let resolution = Resolution::choose(&domain, RADIUS, kernel, None).unwrap();
+    let system = System {
         inertia: None,
         viscosity: VISCOSITY,
         kt: KT,
         driving: Default::default(),
         kinds: radii.iter().enumerate().map(kind).collect(),
         interactions: Interactions::new(radii.len()),
-        resolution: Resolution::choose(&domain, RADIUS, kernel, None).unwrap(),
         time_step: 1e-8 * RADIUS * RADIUS / (KT * MOBILITY),
         domain,
         is_unbalanced: false,
-        tolerance: Some(1e-12),
-        solutes: Vec::new(),
-        solute_order: Vec::new(),
         seed: 11,
         flaw: None,
-    }
+    };
+    Physics { system, carving: None, resolution, tolerance: Some(1e-12), solutes: Vec::new(), solute_order: Vec::new() }
 }
 
 pub fn suspension(physics: &Physics) -> Suspension {

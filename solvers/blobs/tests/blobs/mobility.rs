@@ -154,7 +154,8 @@ fn tracers_follow_couette_flow_up_to_both_sliding_walls() {
         let (normal, gap) = (DVec3::AXES[axis], physics.domain.size[axis]);
         let (low, high) = (2e-6 * DVec3::AXES[(axis + 1) % 3], -5e-6 * DVec3::AXES[(axis + 2) % 3]);
         let formula = Arc::new(move |at: DVec3, _| high * at[axis] / gap);
-        physics.driving.walls[axis] = [Varying::Constant(low), Varying::Function { of: formula, uses_time: false }];
+        physics.system.driving.walls[axis] =
+            [Varying::Constant(low), Varying::Function { of: formula, uses_time: false }];
         let fractions = [0.0, 0.07, 0.52, 1.0];
         let mut suspension = suspension(&physics);
         suspension.state.objects =

@@ -7,8 +7,9 @@ use jostle_base::domain::Domain;
 use jostle_base::domain::Side::*;
 use jostle_base::kernel::Kernel;
 use jostle_base::solids::{Form, Solid};
-use jostle_blobs::{Carving, Flaw, Physics};
+use jostle_blobs::{Carving, Physics};
 use jostle_matter::objects::Screw;
+use jostle_matter::system::Flaw;
 
 use crate::common::*;
 
@@ -65,9 +66,9 @@ fn the_mean_displacement_is_kt_div_m() {
         for height in [0.5, 0.83, 1.4, 2.9] {
             let mut positions = [DVec3::new(0.31, 2.17, 1.23), DVec3::new(1.9, 3.3, 2.4)];
             positions[0][axis] = height;
-            physics.flaw = None;
+            physics.system.flaw = None;
             worst = worst.max(largest_difference(drift_and_mean_velocity(&physics, &positions)));
-            physics.flaw = Some(Flaw::PlainEuler);
+            physics.system.flaw = Some(Flaw::PlainEuler);
             assert!(largest_difference(drift_and_mean_velocity(&physics, &positions)) > 0.02, "Euler must fail");
         }
     }
@@ -87,7 +88,7 @@ fn the_mean_displacement_is_kt_div_m_in_a_corner_and_beside_a_solid() {
         physics.carving = Some(carving).filter(|_| !physics.domain.solids.is_empty());
         let positions = [DVec3::new(0.61, 0.87, 1.23), DVec3::new(2.4, 2.7, 2.9)];
         let error = largest_difference(drift_and_mean_velocity(&physics, &positions));
-        physics.flaw = Some(Flaw::PlainEuler);
+        physics.system.flaw = Some(Flaw::PlainEuler);
         let euler = largest_difference(drift_and_mean_velocity(&physics, &positions));
         println!("error of the mean velocity: {error:.1e} D/a; {euler:.1e} by Euler");
         assert!(error < 1e-4 && euler > 0.02);
@@ -100,7 +101,7 @@ fn a_close_pair_has_covariance_2_kt_m_dt() {
         let mut physics = physics(domain([7.3, 8.1, 9.2], 2, ends), Kernel::Es4, &[1.0, 0.7]);
         let start = objects(&physics.domain, &[DVec3::new(6.5, 0.2, 1.3), DVec3::new(1.2, 0.9, 1.9)]);
         let right = covariance_error(&physics, &start);
-        physics.flaw = Some(Flaw::LoudNoise);
+        physics.system.flaw = Some(Flaw::LoudNoise);
         let loud = covariance_error(&physics, &start);
         println!("{ends:?}: worst of 78 entries {right:.1} standard errors off; {loud:.1} with noise 5% too strong");
         assert!(right < 4.0 && loud > 8.0);
@@ -112,7 +113,7 @@ fn a_close_pair_has_covariance_2_kt_m_dt() {
 fn an_open_top_of_any_height_gives_the_same_trajectory() {
     let run = |height: f64| {
         let mut physics = physics(domain([17.3, 18.1, height], 2, [NoSlip, Open]), Kernel::Es5, &[1.0, 1.0]);
-        physics.time_step *= 2e8;
+        physics.system.time_step *= 2e8;
         let mut suspension = suspension(&physics);
         suspension.state.objects = objects(&physics.domain, &[DVec3::new(1.0, 2.0, 1.5), DVec3::new(3.0, 2.0, 2.5)]);
         (0..100).for_each(|_| suspension.step().unwrap());

@@ -7,12 +7,11 @@ use std::collections::{HashMap, VecDeque};
 
 use glam::{DVec3, IVec3};
 use jostle_base::domain::{Domain, Side};
+use jostle_base::solids::ON_THE_SURFACE;
 use rayon::prelude::*;
 
 use crate::grid::Grid;
 
-/// A face within this share of a cell from a solid is on it.
-const ON_THE_SURFACE: f64 = 1e-3;
 const OPEN: u8 = u8::MAX;
 const BOX_WALL: u8 = u8::MAX - 1;
 const DRY: u32 = u32::MAX;

@@ -1,0 +1,161 @@
+//! The fluid on the lattice, and its step.
+
+use glam::DVec3;
+use jostle_base::noise::{Noise, Stream};
+use jostle_base::threads::PerThread;
+use jostle_base::varying::Varying;
+use jostle_base::with_simd;
+use jostle_matter::failure::{Drive, StepError};
+use rayon::prelude::*;
+
+use crate::collision::Relaxation;
+use crate::geometry::Geometry;
+use crate::links::Links;
+use crate::markers::Markers;
+use crate::physics::Physics;
+use crate::plane::Plane;
+use crate::populations::{Layer, Populations};
+use crate::real::{Real, with_real};
+use crate::shear::Shear;
+use crate::sweep::{Stepping, Sweep, Workspace};
+
+/// Fewer nodes are not worth a task of their own.
+const NODES_A_TASK: usize = 3000;
+
+#[derive(Debug)]
+pub struct Fluid {
+    pub populations: Populations,
+    pub geometry: Geometry,
+    /// What the last sweep has read at the markers, layer by layer.
+    pub readings: Vec<Vec<DVec3>>,
+    links: Links,
+    body_force: DVec3,
+    /// The body force, if it is a formula.
+    force_field: Vec<f64>,
+    laid_step: Option<u64>,
+    rates: [f64; 2],
+    noise_kt: f64,
+    workspaces: PerThread<Workspace>,
+}
+
+/// What the particles do to the fluid in a sweep.
+#[derive(Clone, Copy)]
+pub struct Pushing<'a> {
+    pub markers: &'a Markers,
+    /// `None` if they only read it. Otherwise the force that is spread evenly beside theirs, in all.
+    pub balance: Option<DVec3>,
+}
+
+impl Fluid {
+    pub fn new(physics: &Physics) -> Result<Self, StepError> {
+        let (populations, units) = (Populations::new(physics.scheme.cells, physics.scheme.precision)?, physics.units());
+        let (geometry, near_solid) = Geometry::new(physics);
+        Ok(Self {
+            populations,
+            readings: vec![Vec::new(); geometry.cells[2]],
+            links: Links::new(physics, &geometry, &near_solid),
+            geometry,
+            body_force: physics.driving.body_force.constant().unwrap_or_default() / units.force_density,
+            force_field: Vec::new(),
+            laid_step: None,
+            rates: physics.rates(),
+            noise_kt: physics.noise_kt() / units.energy,
+            workspaces: PerThread::default(),
+        })
+    }
+
+    /// Lays the body force at the start of a step, and the surfaces' motion in its middle.
+    pub fn drive(&mut self, physics: &Physics, step: u64) -> Result<(), StepError> {
+        let (laid, time) = (self.laid_step.replace(step), step as f64 * physics.time_step);
+        let is_stale =
+            |drive: &Varying| !drive.is_zero() && laid != Some(step) && (laid.is_none() || drive.uses_time());
+        if physics.drives().skip(1).any(is_stale) {
+            self.links.slide(physics, &self.geometry, time + 0.5 * physics.time_step)?;
+        }
+        let force = &physics.driving.body_force;
+        if force.constant().is_none() && is_stale(force) {
+            let ([nx, ny, nz], unit, geometry) = (self.geometry.cells, physics.units().force_density, &self.geometry);
+            self.force_field.resize(3 * nx * ny * nz, 0.0);
+            self.force_field.par_chunks_mut(3 * nx * ny).enumerate().for_each(|(z, layer)| {
+                for (at, node) in
+                    (0..nx * ny).map(|at| (at, [at % nx, at / nx, z])).filter(|at| geometry.is_fluid(at.1))
+                {
+                    let value = force.at(physics.node_position(node), time) / unit;
+                    (0..3).for_each(|axis| layer[axis * nx * ny + at] = value[axis]);
+                }
+            });
+            if !self.force_field.iter().all(|value| value.is_finite()) {
+                return Err(StepError::NoFiniteDriving(Drive::BodyForce));
+            }
+        }
+        Ok(())
+    }
+
+    /// The sweep, and its tasks: each layer with its z and its readings.
+    fn tasks<'a>(
+        &'a mut self,
+        pushing: Pushing<'a>,
+    ) -> (
+        Sweep<'a>,
+        &'a PerThread<Workspace>,
+        impl IndexedParallelIterator<Item = (usize, (Layer<'a>, &'a mut Vec<DVec3>))>,
+    ) {
+        let sweep = Sweep {
+            geometry: &self.geometry,
+            markers: pushing.markers,
+            spreads: pushing.balance.is_some(),
+            uniform_force: self.body_force + pushing.balance.unwrap_or_default() / self.geometry.fluid_nodes as f64,
+            force_field: &self.force_field,
+        };
+        let least = NODES_A_TASK.div_ceil(self.geometry.cells[0] * self.geometry.cells[1]);
+        let layers = self.populations.layers().into_par_iter().zip(&mut self.readings);
+        (sweep, &self.workspaces, layers.enumerate().with_min_len(least))
+    }
+
+    /// Takes a step. Returns the largest speed, and sets the forces on the surfaces.
+    pub fn advance(&mut self, physics: &Physics, step: u64, pushing: Pushing, surface_forces: &mut [DVec3]) -> f64 {
+        with_real!(self.populations.precision, T => {
+            let stepping = Stepping {
+                relaxation: Relaxation::<T>::new(self.rates, self.noise_kt),
+                noise: physics.fluctuates().then(|| Noise::new(physics.seed, Stream::Fluid, step)),
+                shear: Shear::during(physics, step),
+            };
+            let fastest = match stepping.noise {
+                Some(_) => self.collide::<T, true>(&stepping, pushing),
+                None => self.collide::<T, false>(&stepping, pushing),
+            };
+            self.populations.rename_rows();
+            self.links.reflect::<T>(&mut self.populations, surface_forces);
+            fastest.sqrt()
+        })
+    }
+
+    fn collide<T: Real, const IS_NOISY: bool>(&mut self, stepping: &Stepping<T>, pushing: Pushing) -> f64 {
+        let (sweep, workspaces, tasks) = self.tasks(pushing);
+        let each = tasks.map(|(z, (mut layer, readings))| {
+            let work = &mut *workspaces.mine();
+            with_simd!(simd => {
+                let fastest = sweep.collide::<_, T, IS_NOISY>(simd, stepping, (z, &mut layer), work);
+                sweep.markers.read(simd, z, &work.plane, readings);
+                work.plane.clear(3);
+                fastest
+            })
+        });
+        each.reduce(|| 0.0, f64::max)
+    }
+
+    /// Reads the flow at the markers without taking a step. `see` is shown each whole layer, with its z.
+    pub fn look(&mut self, pushing: Pushing, see: Option<&(dyn Fn(usize, &Plane) + Sync)>) {
+        let precision = self.populations.precision;
+        let (sweep, workspaces, tasks) = self.tasks(pushing);
+        tasks.for_each(|(z, (mut layer, readings))| {
+            let plane = &mut workspaces.mine().plane;
+            with_simd!(simd => {
+                with_real!(precision, T => sweep.look::<_, T>(simd, see.is_some(), (z, &mut layer), plane));
+                sweep.markers.read(simd, z, plane, readings);
+            });
+            see.inspect(|see| see(z, plane));
+            plane.clear(4);
+        });
+    }
+}

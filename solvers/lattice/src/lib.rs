@@ -1,0 +1,28 @@
+//! A D3Q19 lattice Boltzmann fluid, and point particles coupled to it by friction.
+//!
+//! Whatever is public is in the case's units. Inside, the spacing, the time step and the density are 1.
+//!
+//! This crate is an internal of `jostle` and has no stable interface.
+
+mod calibration;
+mod collision;
+mod d3q19;
+mod fluid;
+mod friction;
+mod geometry;
+mod kernel;
+mod links;
+mod markers;
+mod physics;
+mod plane;
+mod populations;
+mod real;
+mod shear;
+mod start;
+mod survey;
+mod suspension;
+mod sweep;
+
+pub use kernel::Kernel;
+pub use physics::{Collision, FASTEST_FLOW, NoiseOn, Physics, Precision, SOUND_SPEED, Scheme};
+pub use suspension::{State, Suspension};

@@ -1,0 +1,241 @@
+//! Links that end on a wall or a solid. After everything has streamed as if the box were periodic and empty, these
+//! put right what came in through them.
+//!
+//! With c from a fluid node x to a surface at the share d of the link (Ginzburg and d'Humieres 2003):
+//!
+//! ```text
+//! f(-c, x) = f*(c, x) + kappa [f*(c, x - c) - f*(-c, x)] - 6 (1 + kappa) w c.U        kappa = (1 - 2 d)/(1 + 2 d)
+//! ```
+//!
+//! A fluctuating fluid takes kappa = 0. Only then is the rule a permutation, which keeps the equilibrium exact.
+
+use glam::{DVec3, IVec3};
+use jostle_base::domain::Side;
+use jostle_base::solids::ON_THE_SURFACE;
+use jostle_matter::failure::{Drive, StepError};
+use rayon::prelude::*;
+
+use crate::d3q19::{COUNT, direction, index_of, opposite, weight};
+use crate::geometry::Geometry;
+use crate::physics::Physics;
+use crate::populations::{Populations, Slot};
+use crate::real::Real;
+
+/// Surfaces are numbered: the six faces of the box, then the solids.
+pub const FACES: usize = 6;
+const BISECTIONS: usize = 40;
+
+/// Alike links at `length` nodes in a row.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Run {
+    to: Slot,
+    /// Where streaming has put f*(c, x), and for kappa f*(c, x - c) and f*(-c, x).
+    from: Slot,
+    behind: [Slot; 2],
+    kappa: f64,
+    /// d, and the surface there.
+    share: f64,
+    surface: u16,
+    length: u16,
+}
+
+#[derive(Debug, Default)]
+pub struct Links {
+    runs: Vec<Run>,
+    /// Link by link: the term of a surface's motion, if any slides, and the population that is coming back.
+    motions: Vec<f64>,
+    returning: Vec<f64>,
+    /// The sum of the weights of all links.
+    weight: f64,
+}
+
+struct Finder<'a> {
+    physics: &'a Physics,
+    geometry: &'a Geometry,
+}
+
+impl Finder<'_> {
+    fn wrapped(&self, node: IVec3) -> [usize; 3] {
+        [0, 1, 2].map(|axis| node[axis].rem_euclid(self.geometry.cells[axis] as i32) as usize)
+    }
+
+    /// The faces of the box with walls that lie before a node.
+    fn walls_before(&self, node: IVec3) -> impl Iterator<Item = usize> + Clone + '_ {
+        let is_beyond = move |face: usize| {
+            if face % 2 == 0 { node[face / 2] < 0 } else { node[face / 2] >= self.geometry.cells[face / 2] as i32 }
+        };
+        (0..FACES).filter(move |&face| is_beyond(face) && !self.physics.domain.is_periodic(face / 2))
+    }
+
+    /// The solid that the link from a fluid node meets within the share `length` of it, and at which share.
+    fn solid_on(&self, node: IVec3, c: IVec3, length: f64, ends_in_solid: bool) -> Option<(usize, f64)> {
+        let (physics, dx) = (self.physics, self.physics.units().length);
+        let (from, step) = (physics.node_position(self.wrapped(node)), c.as_dvec3() * physics.spacing());
+        let nearest = |share: f64| physics.domain.nearest_solid(from + share * step, 2.0 * dx);
+        let is_inside = |share: f64| nearest(share).is_some_and(|(_, solid)| solid.distance < -ON_THE_SURFACE * dx);
+        // A solid may lie between two fluid nodes.
+        let inside = [0.25, 0.5, 0.75].into_iter().filter(|&share| share < length).find(|&share| is_inside(share));
+        let (mut low, mut high) = (0.0, inside.or(ends_in_solid.then_some(1.0))?);
+        for _ in 0..BISECTIONS {
+            let middle = 0.5 * (low + high);
+            *(if nearest(middle)?.1.distance > 0.0 { &mut low } else { &mut high }) = middle;
+        }
+        // Rounding lets the nodes along a straight surface share one run.
+        Some((nearest(high)?.0, (high * 1e9).round() / 1e9))
+    }
+
+    /// What becomes of direction `q` that leaves a fluid node, unless it reaches the next node.
+    fn link(&self, node: IVec3, q: usize, is_near_solid: bool) -> Option<Run> {
+        let (c, sides) = (direction(q), self.physics.domain.sides.as_flattened());
+        let (slot, walls) = (|q: usize, node: IVec3| Slot::new(q, self.wrapped(node)), self.walls_before(node + c));
+        let (to, from) = (slot(opposite(q), node), slot(q, node + c));
+        let bounce = |surface: usize, share: f64| Run {
+            to,
+            from,
+            behind: [to; 2],
+            kappa: 0.0,
+            share,
+            surface: surface as u16,
+            length: 1,
+        };
+        let Some(wall) = walls.clone().next() else {
+            let ends_in_solid = !self.geometry.is_fluid(self.wrapped(node + c));
+            let solid = (is_near_solid || ends_in_solid).then(|| self.solid_on(node, c, 1.0, ends_in_solid))?;
+            return solid.map(|(solid, share)| bounce(FACES + solid, share));
+        };
+        if let Some(sticky) = walls.clone().find(|&face| sides[face] == Side::NoSlip) {
+            return Some(bounce(sticky, 0.5));
+        }
+        let across = walls.fold(IVec3::ZERO, |across, face| across + IVec3::AXES[face / 2]);
+        let (beside, mirrored) = (node + c * (1 - across), c * (2 * across - 1));
+        match self.geometry.is_fluid(self.wrapped(beside)) {
+            true => Some(Run { from: slot(index_of(mirrored), beside + mirrored), ..bounce(wall, 0.5) }),
+            false => self.solid_on(node, c * (1 - across), 1.0, true).map(|(solid, _)| bounce(FACES + solid, 0.5)),
+        }
+    }
+
+    fn interpolated(&self, run: Run, node: IVec3, q: usize) -> Run {
+        let has_fluid_behind = || self.link(node, opposite(q), true).is_none();
+        if run.share == 0.5 || self.physics.fluctuates() || !has_fluid_behind() {
+            return run;
+        }
+        let behind = [Slot::new(q, self.wrapped(node)), Slot::new(opposite(q), self.wrapped(node - direction(q)))];
+        Run { behind, kappa: (1.0 - 2.0 * run.share) / (1.0 + 2.0 * run.share), ..run }
+    }
+
+    fn runs_in_row(&self, y: usize, z: usize, near_solid: &[u16]) -> Vec<Run> {
+        let nx = self.geometry.cells[0];
+        let node = |x: usize| IVec3::new(x as i32, y as i32, z as i32);
+        let is_near = |x: usize| near_solid.binary_search(&(x as u16)).is_ok();
+        let is_by_wall = |x: usize| [1, -1].into_iter().any(|way| self.walls_before(node(x) + way).next().is_some());
+        let outer: Vec<usize> =
+            (0..nx).filter(|&x| (is_near(x) || is_by_wall(x)) && self.geometry.is_fluid([x, y, z])).collect();
+        let mut runs = Vec::<Run>::new();
+        for (q, x) in (1..COUNT).flat_map(|q| outer.iter().map(move |&x| (q, x))) {
+            let Some(link) = self.link(node(x), q, is_near(x)) else { continue };
+            let link = self.interpolated(link, node(x), q);
+            match runs.last_mut() {
+                Some(run) if run.next() == link => run.length += 1,
+                _ => runs.push(link),
+            }
+        }
+        runs
+    }
+}
+
+impl Run {
+    /// The link that would lengthen it.
+    fn next(&self) -> Self {
+        let on = |slot: Slot| Slot { node: [slot.node[0] + self.length, slot.node[1], slot.node[2]], ..slot };
+        Self { to: on(self.to), from: on(self.from), behind: self.behind.map(on), length: 1, ..*self }
+    }
+
+    /// -6 (1 + kappa) w c.U at one of its links. A link through an edge of the box feels both walls, so that each
+    /// wall's terms at a node add up to no mass.
+    fn motion(&self, finder: &Finder, at: usize, time: f64) -> f64 {
+        let (physics, [x, y, z]) = (finder.physics, self.to.node.map(usize::from));
+        let (node, c) = ([x + at, y, z], -direction(self.to.q.into()));
+        let point = physics.node_position(node) + self.share * c.as_dvec3() * physics.spacing();
+        let velocity = match usize::from(self.surface).checked_sub(FACES) {
+            Some(solid) => physics.domain.solids[solid].velocity_at(&physics.domain, point, time),
+            None => {
+                let walls = finder.walls_before(IVec3::from(node.map(|index| index as i32)) + c);
+                walls.map(|face| physics.driving.walls[face / 2][face % 2].at(point, time)).sum()
+            }
+        };
+        -6.0 * (1.0 + self.kappa) * weight(self.to.q.into()) * c.as_dvec3().dot(velocity)
+    }
+}
+
+impl Links {
+    pub fn new(physics: &Physics, geometry: &Geometry, near_solid: &[Vec<u16>]) -> Self {
+        if !physics.domain.has_surfaces() {
+            return Self::default();
+        }
+        let (finder, ny) = (Finder { physics, geometry }, geometry.cells[1]);
+        let rows = near_solid.par_iter().enumerate();
+        let runs: Vec<Run> = rows.flat_map_iter(|(row, near)| finder.runs_in_row(row % ny, row / ny, near)).collect();
+        Self {
+            motions: Vec::new(),
+            returning: vec![0.0; runs.iter().map(|run| usize::from(run.length)).sum()],
+            weight: runs.iter().map(|run| f64::from(run.length) * weight(run.to.q.into())).sum(),
+            runs,
+        }
+    }
+
+    /// Lays the surfaces' motion at a time.
+    pub fn slide(&mut self, physics: &Physics, geometry: &Geometry, time: f64) -> Result<(), StepError> {
+        let (finder, speed) = (&Finder { physics, geometry }, physics.units().velocity);
+        self.motions.clear();
+        let runs = self.runs.par_iter();
+        self.motions.par_extend(
+            runs.flat_map_iter(|run| (0..run.length.into()).map(move |at| run.motion(finder, at, time) / speed)),
+        );
+        let surfaces = self.runs.iter().flat_map(|run| (0..run.length).map(|_| usize::from(run.surface)));
+        match surfaces.zip(&self.motions).find(|(_, motion)| !motion.is_finite()) {
+            Some((surface, _)) => {
+                Err(StepError::NoFiniteDriving(if surface < FACES { Drive::Wall } else { Drive::Solid }))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Sets the populations that come back, and `forces` to the momentum that each surface has taken.
+    pub fn reflect<T: Real>(&mut self, populations: &mut Populations, forces: &mut [DVec3]) {
+        forces.fill(DVec3::ZERO);
+        let (mut first, mut gained) = (0, 0.0);
+        for run in &self.runs {
+            let links = first..first + usize::from(run.length);
+            let values = |slot: Slot| &populations.values::<T>()[populations.place::<T>(slot)..][..links.len()];
+            let (returning, mut left) = (&mut self.returning[links.clone()], 0.0);
+            for (value, &from) in returning.iter_mut().zip(values(run.from)) {
+                *value = from.into();
+                left += *value;
+            }
+            let mut more = 0.0;
+            if run.kappa != 0.0 {
+                for ((value, &far), &near) in returning.iter_mut().zip(values(run.behind[0])).zip(values(run.behind[1]))
+                {
+                    let change = run.kappa * (far - near).into();
+                    (*value, more) = (*value + change, more + change);
+                }
+            }
+            for (value, motion) in returning.iter_mut().zip(self.motions.get(links.clone()).unwrap_or_default()) {
+                (*value, more) = (*value + motion, more + motion);
+            }
+            let [out, back] = [run.from, run.to].map(|slot| direction(slot.q.into()).as_dvec3());
+            forces[usize::from(run.surface)] += left * out - (left + more) * back;
+            (first, gained) = (links.end, gained + more);
+        }
+        // Interpolation and curved sliding make a little mass. Taking it back link by link would cost an order of accuracy.
+        let mut returning = &self.returning[..];
+        for run in &self.runs {
+            let (start, surplus) = (populations.place::<T>(run.to), gained / self.weight * weight(run.to.q.into()));
+            let values = returning.split_off(..usize::from(run.length)).unwrap_or_default();
+            populations.values_mut::<T>()[start..]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(to, value)| *to = T::of(value - surplus));
+        }
+    }
+}

@@ -1,0 +1,341 @@
+//! Points on the lattice: their weights, and spreading and interpolation layer by layer.
+//!
+//! A kernel that overlaps a wall is mirrored back with the sign that the wall asks for. What lies in a solid moves with
+//! that, and pushes it. A kernel across a Lees-Edwards plane is two markers, one in each frame.
+
+use glam::DVec3;
+use jostle_base::bins::Bins;
+use jostle_base::domain::Side;
+use jostle_base::simd::*;
+use jostle_base::threads::CHUNK;
+use jostle_base::with_simd;
+use rayon::prelude::*;
+
+use crate::d3q19::each;
+use crate::geometry::Geometry;
+use crate::kernel::{Kernel, Reach};
+use crate::physics::Physics;
+use crate::plane::Plane;
+use crate::shear::Shear;
+
+/// What a point does to the fluid in one step.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Push {
+    pub impulse: DVec3,
+    /// The kT of the force kT div S, which a point without inertia needs for its thermal drift.
+    pub pressure: f64,
+}
+
+/// What a point has met.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Met {
+    pub flow: DVec3,
+    /// The sum of each component's squared weights: one over the mass of fluid that the point moves.
+    pub squares: DVec3,
+}
+
+/// Weights along each axis. Component c takes `own` along axis c, and `other` along the other two.
+#[derive(Clone, Copy, Debug, Default)]
+struct Marker {
+    other: [[f64; 4]; 3],
+    own: [[f64; 4]; 3],
+    /// What spreading takes in place of `own`.
+    pushing: [[f64; 4]; 3],
+    /// `flow` is here what is not read from the lattice.
+    met: Met,
+    rows: [u16; 4],
+    first_x: u16,
+    first_z: u16,
+}
+
+#[derive(Debug)]
+pub struct Markers {
+    kernel: Kernel,
+    /// With nodes at whole numbers.
+    points: Vec<DVec3>,
+    /// The points that have a second marker. Items are all points and then these.
+    split: Vec<u32>,
+    shear: Option<Shear>,
+    /// Items by their first layer.
+    bins: Bins,
+    layers: usize,
+    sorted: Vec<Marker>,
+    /// Each item's sorted place, and what was met at each place.
+    places: Vec<u32>,
+    met: Vec<Met>,
+}
+
+#[inline(always)]
+fn product(a: &[f64; 4], b: &[f64; 4]) -> f64 {
+    (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
+}
+
+/// The first node of a kernel that starts at `first`, once it is wrapped or kept between walls.
+#[inline(always)]
+fn first_inside(first: i32, width: usize, count: usize, is_periodic: bool) -> usize {
+    match first {
+        _ if first >= 0 && first as usize + width <= count => first as usize,
+        _ if is_periodic => first.rem_euclid(count as i32) as usize,
+        _ => (first.max(0) as usize).min(count.saturating_sub(width)),
+    }
+}
+
+struct Weigher<'a> {
+    physics: &'a Physics,
+    geometry: &'a Geometry,
+    kernel: Kernel,
+    shear: Option<Shear>,
+    time: f64,
+}
+
+impl Weigher<'_> {
+    fn position(&self, point: DVec3) -> DVec3 {
+        self.physics.domain.origin + (point + 0.5) * self.physics.spacing()
+    }
+
+    /// Mirrors a reach that overlaps a wall into one that starts at `first`: the weights along the wall, and those
+    /// across it with their slopes. Adds the walls' own motion to `flow`.
+    #[cold]
+    fn mirror(&self, axis: usize, reach: Reach, first: usize, point: DVec3, flow: &mut DVec3) -> ([f64; 4], Reach) {
+        let (physics, count) = (self.physics, self.geometry.cells[axis] as i32);
+        let (mut along, mut across) = ([0.0; 4], Reach { first: first as i32, weights: [0.0; 4], slopes: [0.0; 4] });
+        for (at, node) in (reach.first..).take(self.kernel.width()).enumerate() {
+            let end = [node < 0, node >= count].iter().position(|&is_beyond| is_beyond);
+            let inside = end.map_or(node, |end| 2 * count * end as i32 - 1 - node);
+            let (inside, sign) = ((inside - across.first).clamp(0, 3) as usize, if end.is_some() { -1.0 } else { 1.0 });
+            let sticks = end.filter(|&end| physics.domain.sides[axis][end] == Side::NoSlip);
+            along[inside] += if sticks.is_some() { -1.0 } else { 1.0 } * reach.weights[at];
+            across.weights[inside] += sign * reach.weights[at];
+            across.slopes[inside] += sign * reach.slopes[at];
+            if let Some(end) = sticks.filter(|&end| !physics.driving.walls[axis][end].is_zero()) {
+                let mut foot = point;
+                foot[axis] = f64::from(count * end as i32) - 0.5;
+                let velocity = physics.driving.walls[axis][end].at(self.position(foot), self.time);
+                *flow += 2.0 * reach.weights[at] * velocity / physics.units().velocity;
+            }
+        }
+        (along, across)
+    }
+
+    /// A point's marker, or with `is_second` its part beyond a Lees-Edwards plane.
+    #[inline(always)]
+    fn marker(&self, mut point: DVec3, is_second: bool, push: Push) -> Marker {
+        let (cells, width, domain) = (self.geometry.cells, self.kernel.width(), &self.physics.domain);
+        let (mut flow, mut y) = (DVec3::ZERO, self.kernel.at(point.y));
+        if let Some(shear) = self.shear {
+            for (at, row) in (y.first..).take(4).enumerate() {
+                if (0..cells[1] as i32).contains(&row) == is_second {
+                    (y.weights[at], y.slopes[at]) = (0.0, 0.0);
+                }
+            }
+            if is_second {
+                let way = if y.first < 0 { -1.0 } else { 1.0 };
+                point.x = (point.x - way * shear.offset).rem_euclid(cells[0] as f64);
+                flow.x = way * shear.speed * y.weights.iter().sum::<f64>();
+            }
+        }
+        let mut own = [self.kernel.at(point.x), y, self.kernel.at(point.z)];
+        let mut other = each!(axis a => own[a].weights);
+        let first = each!(axis a => {
+            let first = first_inside(own[a].first, width, cells[a], domain.is_periodic(a));
+            if first as i32 != own[a].first && !domain.is_periodic(a) {
+                (other[a], own[a]) = self.mirror(a, own[a], first, point, &mut flow);
+            }
+            first
+        });
+        let squared = each!(axis a => product(&other[a], &other[a]));
+        let beside = DVec3::new(squared[1] * squared[2], squared[0] * squared[2], squared[0] * squared[1]);
+        let squares = beside * DVec3::from(each!(axis a => product(&own[a].weights, &own[a].weights)));
+        // Stepping from the start of a step leaves out this part of the thermal drift.
+        let drift = beside * DVec3::from(each!(axis a => product(&own[a].weights, &own[a].slopes)));
+        let mut rows = [first[1] as u16; 4];
+        for at in 1..4 {
+            rows[at] = if usize::from(rows[at - 1]) + 1 == cells[1] { 0 } else { rows[at - 1] + 1 };
+        }
+        let mut marker = Marker {
+            other,
+            own: each!(axis a => own[a].weights),
+            pushing: each!(axis a => each!(at [0 1 2 3] push.impulse[a] * own[a].weights[at] + push.pressure * own[a].slopes[at])),
+            met: Met { flow: flow + 0.5 * push.pressure * drift, squares },
+            rows,
+            first_x: first[0] as u16,
+            first_z: first[2] as u16,
+        };
+        if !domain.solids.is_empty() {
+            self.meet_solids(&mut marker, &each!(axis a => own[a].slopes), push.pressure);
+        }
+        marker
+    }
+
+    /// Takes the nodes in solids out of a marker's sums, and adds their motion.
+    fn meet_solids(&self, marker: &mut Marker, slopes: &[[f64; 4]; 3], pressure: f64) {
+        let (physics, domain) = (self.physics, &self.physics.domain);
+        let slides = domain.solids.iter().any(|solid| solid.slides());
+        for (at, node) in
+            marker.nodes(self.kernel, self.geometry.cells).filter(|(_, node)| !self.geometry.is_fluid(*node))
+        {
+            let (weights, position) = (marker.weights(&marker.own, at), physics.node_position(node));
+            marker.met.squares -= weights * weights;
+            marker.met.flow -= 0.5 * pressure * weights * marker.weights(slopes, at);
+            if let Some((solid, _)) = slides.then(|| domain.nearest_solid(position, f64::INFINITY)).flatten() {
+                marker.met.flow +=
+                    weights * domain.solids[solid].velocity_at(domain, position, self.time) / physics.units().velocity;
+            }
+        }
+        marker.met.squares = marker.met.squares.max(DVec3::ZERO);
+    }
+}
+
+impl Marker {
+    /// Each node that it reaches, with its place in the kernel.
+    fn nodes(&self, kernel: Kernel, cells: [usize; 3]) -> impl Iterator<Item = ([usize; 3], [usize; 3])> + use<> {
+        let (width, rows, [x, z]) = (kernel.width(), self.rows, [self.first_x, self.first_z].map(usize::from));
+        let wrapped = move |first: usize, axis: usize| [0, 1, 2, 3].map(|at| (first + at) % cells[axis]);
+        let (xs, zs) = (wrapped(x, 0), wrapped(z, 2));
+        let each = (0..width).flat_map(move |k| (0..width).flat_map(move |j| (0..width).map(move |i| [i, j, k])));
+        each.map(move |at| (at, [xs[at[0]], rows[at[1]].into(), zs[at[2]]]))
+    }
+
+    fn weights(&self, own: &[[f64; 4]; 3], [i, j, k]: [usize; 3]) -> DVec3 {
+        let [x, y, z] = [self.other[0][i], self.other[1][j], self.other[2][k]];
+        DVec3::new(own[0][i] * y * z, x * own[1][j] * z, x * y * own[2][k])
+    }
+}
+
+impl Markers {
+    pub fn new(kernel: Kernel) -> Self {
+        let (points, split, sorted, places, met) = Default::default();
+        Self { kernel, points, split, shear: None, bins: Bins::default(), layers: 0, sorted, places, met }
+    }
+
+    /// Sorts wrapped positions into layers, at the start of a step.
+    pub fn place(&mut self, physics: &Physics, step: u64, positions: impl IndexedParallelIterator<Item = DVec3>) {
+        let (origin, per_length, [_, ny, nz]) =
+            (physics.domain.origin, physics.spacing().recip(), physics.scheme.cells);
+        positions.with_min_len(4 * CHUNK).map(|at| (at - origin) * per_length - 0.5).collect_into_vec(&mut self.points);
+        let (kernel, points, is_periodic) = (self.kernel, &self.points, physics.domain.is_periodic(2));
+        (self.shear, self.layers) = (Shear::at(physics, step as f64), nz);
+        self.split.clear();
+        if self.shear.is_some() {
+            let is_split = |point: DVec3| !(0..=(ny - kernel.width()) as i32).contains(&kernel.first(point.y));
+            self.split.extend((0..points.len() as u32).filter(|&id| is_split(points[id as usize])));
+        }
+        let items = points.iter().chain(self.split.iter().map(|&id| &points[id as usize]));
+        self.bins.sort(nz, items.map(|point| first_inside(kernel.first(point.z), kernel.width(), nz, is_periodic)));
+        self.places.resize(self.bins.order().len(), 0);
+        for (place, &item) in self.bins.order().iter().enumerate() {
+            self.places[item as usize] = place as u32;
+        }
+    }
+
+    /// Gives the markers their weights, for each point's push.
+    pub fn weigh(&mut self, physics: &Physics, geometry: &Geometry, time: f64, push: impl Fn(usize) -> Push + Sync) {
+        let (weigher, points, split) =
+            (Weigher { physics, geometry, kernel: self.kernel, shear: self.shear, time }, &self.points, &self.split);
+        self.sorted.resize(self.places.len(), Marker::default());
+        self.sorted.par_chunks_mut(CHUNK).zip(self.bins.order().par_chunks(CHUNK)).for_each(|(markers, items)| {
+            with_simd!(_ => for (marker, &item) in markers.iter_mut().zip(items) {
+                let second = (item as usize).checked_sub(points.len()).map(|at| split[at]);
+                let id = second.unwrap_or(item) as usize;
+                *marker = weigher.marker(points[id], second.is_some(), push(id));
+            });
+        });
+    }
+
+    /// The markers for which layer `z` is `depth` layers after their first.
+    #[inline(always)]
+    fn reaching(&self, z: usize, depth: usize) -> &[Marker] {
+        if self.sorted.is_empty() {
+            return &[];
+        }
+        let first = (z + 4 * self.layers - depth) % self.layers;
+        &self.sorted[self.bins.places(first..first + 1)]
+    }
+
+    /// Marks the rows that they reach in a layer, and if `pushes`, adds their force densities.
+    #[inline(always)]
+    pub fn spread<S: Simd>(&self, simd: S, z: usize, pushes: bool, plane: &mut Plane) {
+        let (width, part) = (self.kernel.width(), plane.start(1, 0));
+        for depth in 0..width {
+            for marker in self.reaching(z, depth) {
+                let (plain, up) = (f64x4::load_array_ref(simd, &marker.other[0]), marker.other[2][depth]);
+                let along_x = [
+                    f64x4::load_array_ref(simd, &marker.pushing[0]) * up,
+                    plain * up,
+                    plain * marker.pushing[2][depth],
+                ];
+                for at in 0..width {
+                    let y = usize::from(marker.rows[at]);
+                    plane.is_used[y] = true;
+                    if pushes {
+                        let start = plane.start(0, y) + usize::from(marker.first_x);
+                        let along_y = [marker.other[1][at], marker.pushing[1][at], marker.other[1][at]];
+                        let _ = each!(axis a => {
+                            let values = &mut plane.values_mut()[start + a * part..][..4];
+                            along_x[a].mul_add(along_y[a], f64x4::from_slice(simd, values)).store_slice(values);
+                        });
+                    }
+                }
+            }
+        }
+    }
+
+    /// Sets `readings` to a layer's share of the flow at each marker that reaches it.
+    #[inline(always)]
+    pub fn read<S: Simd>(&self, simd: S, z: usize, plane: &Plane, readings: &mut Vec<DVec3>) {
+        let (width, part) = (self.kernel.width(), plane.start(1, 0));
+        readings.clear();
+        for depth in 0..width {
+            for marker in self.reaching(z, depth) {
+                let mut sums = [f64x4::splat(simd, 0.0); 3];
+                for at in 0..width {
+                    let start = plane.start(0, marker.rows[at].into()) + usize::from(marker.first_x);
+                    let along_y = [marker.other[1][at], marker.own[1][at], marker.other[1][at]];
+                    sums = each!(axis a => f64x4::from_slice(simd, &plane.values()[start + a * part..][..4]).mul_add(along_y[a], sums[a]));
+                }
+                let along_x = [&marker.own[0], &marker.other[0], &marker.other[0]];
+                let flow =
+                    DVec3::from(each!(axis a => (sums[a] * f64x4::load_array_ref(simd, along_x[a])).reduce_sum()));
+                readings.push(flow * DVec3::new(marker.other[2][depth], marker.other[2][depth], marker.own[2][depth]));
+            }
+        }
+    }
+
+    /// Sums the layers' readings, for [`Self::met`]. Without any, the fluid is at rest.
+    pub fn gather(&mut self, readings: Option<&[Vec<DVec3>]>) {
+        let (mut met, width) = (std::mem::take(&mut self.met), self.kernel.width());
+        // What to add to a sorted place, for its reading in each layer after its first.
+        let shift = |first: usize, depth: usize| {
+            let before: usize = (0..depth).map(|less| self.reaching((first + depth) % self.layers, less).len()).sum();
+            ((first + depth) % self.layers, before.wrapping_sub(self.bins.places(first..first + 1).start))
+        };
+        let shifts: Vec<[(usize, usize); 4]> =
+            (0..self.layers).map(|first| std::array::from_fn(|depth| shift(first, depth.min(width - 1)))).collect();
+        let sum = |(place, marker): (usize, &Marker)| {
+            let layers = readings.iter().flat_map(|readings| {
+                shifts[usize::from(marker.first_z)][..width]
+                    .iter()
+                    .map(|&(z, shift)| readings[z][place.wrapping_add(shift)])
+            });
+            Met { flow: layers.fold(marker.met.flow, |sum, flow| sum + flow), ..marker.met }
+        };
+        self.sorted.par_iter().enumerate().with_min_len(4 * CHUNK).map(sum).collect_into_vec(&mut met);
+        for (&id, &place) in self.split.iter().zip(&self.places[self.points.len()..]) {
+            let (second, first) = (met[place as usize], &mut met[self.places[id as usize] as usize]);
+            (first.flow, first.squares) = (first.flow + second.flow, first.squares + second.squares);
+        }
+        self.met = met;
+    }
+
+    #[inline]
+    pub fn met(&self, id: usize) -> Met {
+        self.met[self.places[id] as usize]
+    }
+
+    /// The share of a point's impulse that the fluid gets, where there is no shear. Walls and solids take the rest.
+    pub fn fluid_share(&self, geometry: &Geometry, id: usize) -> DVec3 {
+        let marker = &self.sorted[self.places[id] as usize];
+        let nodes = marker.nodes(self.kernel, geometry.cells).filter(|(_, node)| geometry.is_fluid(*node));
+        nodes.map(|(at, _)| marker.weights(&marker.own, at)).sum()
+    }
+}

@@ -1,0 +1,164 @@
+//! What a lattice run is, and its lattice units.
+
+use std::f64::consts::PI;
+use std::ops::Deref;
+
+use glam::DVec3;
+use jostle_matter::objects::Kind;
+use jostle_matter::system::System;
+
+use crate::calibration;
+use crate::d3q19::COUNT;
+use crate::kernel::Kernel;
+
+/// In spacings a step.
+pub const SOUND_SPEED: f64 = 0.577_350_269_189_625_8;
+/// A run stops at this Mach number.
+pub const FASTEST_FLOW: f64 = 0.6;
+/// (tau+ - 1/2)(tau- - 1/2) at which a flat wall lies exactly half-way between nodes.
+const MAGIC: f64 = 3.0 / 16.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Collision {
+    Bgk,
+    Trt,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Precision {
+    Double,
+    Single,
+}
+
+/// Where thermal noise enters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NoiseOn {
+    /// In the fluid, and in the share of each particle's mobility that the lattice does not give it.
+    Fluid,
+    /// In the particles alone, with their whole friction (Liu, Zhu, Clausen, Lechman, Rao and Aidun 2019).
+    Particles,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Scheme {
+    /// Nodes lie at the centres of so many cells, which are cubes or very nearly so.
+    pub cells: [usize; 3],
+    pub collision: Collision,
+    pub precision: Precision,
+    pub kernel: Kernel,
+    pub noise: NoiseOn,
+    /// Particles are carried by the flow, but do not push it.
+    pub is_free_draining: bool,
+}
+
+/// A [`System`], to which it dereferences, on a lattice.
+#[derive(Clone, Debug)]
+pub struct Physics {
+    pub system: System,
+    pub scheme: Scheme,
+    /// The lattice gives a point the mobility 1/(g eta dx).
+    pub g: f64,
+}
+
+impl Deref for Physics {
+    type Target = System;
+
+    fn deref(&self) -> &System {
+        &self.system
+    }
+}
+
+/// The lattice's units in those of the case.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Units {
+    pub length: f64,
+    pub velocity: f64,
+    pub mass: f64,
+    pub force: f64,
+    pub energy: f64,
+    pub force_density: f64,
+}
+
+impl Physics {
+    pub fn new(system: System, scheme: Scheme) -> Self {
+        let mut physics = Self { system, scheme, g: 0.0 };
+        physics.g = calibration::friction_factor(scheme.kernel, physics.rates());
+        physics
+    }
+
+    pub fn spacing(&self) -> DVec3 {
+        self.domain.size / DVec3::from(self.scheme.cells.map(|count| count as f64))
+    }
+
+    pub(crate) fn units(&self) -> Units {
+        let volume = self.spacing().element_product();
+        let (length, mass) = (volume.cbrt(), self.density() * volume);
+        let velocity = length / self.time_step;
+        let force = mass * velocity / self.time_step;
+        Units { length, velocity, mass, force, energy: force * length, force_density: force / volume }
+    }
+
+    pub(crate) fn node_position(&self, node: [usize; 3]) -> DVec3 {
+        self.domain.origin + (DVec3::from(node.map(|index| index as f64)) + 0.5) * self.spacing()
+    }
+
+    /// nu = (tau - 1/2)/3
+    pub fn tau(&self) -> f64 {
+        let Units { length, velocity, .. } = self.units();
+        0.5 + 3.0 * self.viscosity / (self.density() * length * velocity)
+    }
+
+    /// 1/tau of the even and of the odd modes.
+    pub(crate) fn rates(&self) -> [f64; 2] {
+        let tau = self.tau();
+        [1.0 / tau, 1.0 / if self.scheme.collision == Collision::Bgk { tau } else { 0.5 + MAGIC / (tau - 0.5) }]
+    }
+
+    pub fn mach(&self, speed: f64) -> f64 {
+        speed / (SOUND_SPEED * self.units().velocity)
+    }
+
+    /// The speed of one component of the fluid on a node at equilibrium.
+    pub fn thermal_speed(&self) -> f64 {
+        if self.fluctuates() { (self.kt / self.units().mass).sqrt() } else { 0.0 }
+    }
+
+    /// Whether the lattice's share of the mobility is counted, and so has noise of its own.
+    pub fn counts_lattice_mobility(&self) -> bool {
+        self.scheme.noise == NoiseOn::Fluid && !self.scheme.is_free_draining
+    }
+
+    pub fn fluctuates(&self) -> bool {
+        self.kt > 0.0 && self.counts_lattice_mobility()
+    }
+
+    /// The radius of the sphere whose mobility the lattice gives a point.
+    pub fn kernel_radius(&self) -> f64 {
+        self.g * self.units().length / (6.0 * PI)
+    }
+
+    /// 1/zeta0: a particle's mobility against the fluid at its place.
+    pub fn slip_mobility(&self, kind: &Kind) -> f64 {
+        let counted = if self.counts_lattice_mobility() { self.kernel_radius().recip() } else { 0.0 };
+        (kind.radius.recip() - counted) / (6.0 * PI * self.viscosity)
+    }
+
+    pub fn mass(&self, kind: &Kind) -> f64 {
+        kind.mass.unwrap_or(self.density() * 4.0 / 3.0 * PI * kind.radius.powi(3))
+    }
+
+    /// m/(zeta dt). A particle is overdamped below 1.
+    pub fn stokes_number(&self, kind: &Kind) -> f64 {
+        self.mass(kind) / (6.0 * PI * self.viscosity * kind.radius * self.time_step)
+    }
+
+    /// The memory that a suspension takes.
+    pub fn bytes(&self) -> f64 {
+        let ([nx, ny, nz], is_single) = (self.scheme.cells, self.scheme.precision == Precision::Single);
+        let (rows, nodes) = (ny as f64 * nz as f64, nx as f64 * ny as f64 * nz as f64);
+        let populations = (COUNT * 64 * nx.div_ceil(if is_single { 16 } else { 8 })) as f64 * rows;
+        let objects: usize = self.kinds.iter().map(|kind| kind.ids.len()).sum();
+        let body_force = 24.0 * f64::from(self.driving.body_force.constant().is_none());
+        populations + (1.0 + body_force) * nodes + 900.0 * objects as f64
+    }
+}

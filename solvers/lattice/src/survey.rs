@@ -1,0 +1,145 @@
+//! Looking at the flow between steps. It is u = j + F/2, with the force of the coming step less its noise.
+
+use std::sync::{Mutex, PoisonError};
+
+use glam::DVec3;
+use jostle_base::flow::{CellFields, MeanFlow};
+use jostle_matter::failure::StepError;
+use rayon::prelude::*;
+
+use crate::fluid::Pushing;
+use crate::friction::Motion;
+use crate::kernel::Kernel;
+use crate::links::FACES;
+use crate::markers::{Markers, Push};
+use crate::plane::Plane;
+use crate::suspension::Suspension;
+
+impl Suspension {
+    fn coming_step(&mut self) -> Result<Option<DVec3>, StepError> {
+        self.evaluate_forces()?;
+        self.exchange(false)
+    }
+
+    /// Shows each layer to `see`, with its own of the `places`.
+    fn each_layer<P: Send>(
+        &mut self,
+        balance: Option<DVec3>,
+        places: impl Iterator<Item = P>,
+        see: impl Fn(&mut P, &Plane) + Sync,
+    ) {
+        let places: Vec<Mutex<P>> = places.map(Mutex::new).collect();
+        let see = |z: usize, plane: &Plane| see(&mut places[z].lock().unwrap_or_else(PoisonError::into_inner), plane);
+        self.fluid.look(Pushing { markers: &self.markers, balance }, Some(&see));
+    }
+
+    fn summed_flow(&mut self, balance: Option<DVec3>) -> DVec3 {
+        let mut sums = vec![DVec3::ZERO; self.physics.scheme.cells[2]];
+        self.each_layer(balance, sums.iter_mut(), |sum, plane| {
+            **sum = DVec3::from([0, 1, 2].map(|axis| (0..plane.nodes[1]).flat_map(|y| plane.row(axis, y)).sum()));
+        });
+        sums.into_iter().sum()
+    }
+
+    pub fn mean_flow(&mut self) -> Result<MeanFlow, StepError> {
+        let (balance, nodes) = (self.coming_step()?, self.physics.scheme.cells.iter().product::<usize>());
+        Ok(MeanFlow { velocity: self.summed_flow(balance) * self.units.velocity / nodes as f64, shear_stress: None })
+    }
+
+    /// Of the fluid and the particles that have inertia.
+    pub fn total_momentum(&mut self) -> Result<DVec3, StepError> {
+        self.fluid.drive(&self.physics, self.state.step)?;
+        let carried = self.state.objects.iter().zip(&self.state.velocities).map(|(object, &velocity)| {
+            if let Motion::Inertial { mass } = self.frictions[object.kind as usize].motion {
+                mass * velocity
+            } else {
+                DVec3::ZERO
+            }
+        });
+        Ok((carried.sum::<DVec3>() + self.summed_flow(None)) * self.units.mass * self.units.velocity)
+    }
+
+    /// The fields now. Velocity and pressure are zero in solids, and the pressure's mean is zero.
+    pub fn cell_fields(&mut self) -> Result<CellFields, StepError> {
+        let (balance, [nx, ny, nz], units) = (self.coming_step()?, self.physics.scheme.cells, self.units);
+        let (mut velocity, mut pressure) = (vec![[0.0; 3]; nx * ny * nz], vec![0.0; nx * ny * nz]);
+        self.each_layer(
+            balance,
+            velocity.chunks_mut(nx * ny).zip(pressure.chunks_mut(nx * ny)),
+            |(velocity, pressure), plane| {
+                for (at, [x, y]) in (0..nx * ny).map(|at| (at, [at % nx, at / nx])) {
+                    velocity[at] = (plane.velocity(x, y) * units.velocity).into();
+                    pressure[at] = plane.row(3, y)[x] / 3.0 * units.force_density * units.length;
+                }
+            },
+        );
+        let is_solid =
+            (0..nx * ny * nz).map(|at| !self.fluid.geometry.is_fluid([at % nx, at / nx % ny, at / nx / ny])).collect();
+        Ok(CellFields { velocity, pressure, is_solid, solutes: Vec::new() })
+    }
+
+    /// The velocity at points of the box, linear between the nodes.
+    pub fn flow_at(&mut self, points: &[DVec3]) -> Result<Vec<DVec3>, StepError> {
+        let (balance, mut probes, time) = (self.coming_step()?, Markers::new(Kernel::Trilinear), self.time());
+        // A point on a Lees-Edwards plane stays in the box's own frame.
+        let (domain, is_sheared) = (&self.physics.domain, self.physics.domain.shear_rate != 0.0);
+        probes.place(
+            &self.physics,
+            self.state.step,
+            points.par_iter().map(|&point| if is_sheared { point } else { domain.wrap(point).0 }),
+        );
+        probes.weigh(&self.physics, &self.fluid.geometry, time, |_| Push::default());
+        let mut readings = vec![Vec::new(); self.physics.scheme.cells[2]];
+        self.each_layer(balance, readings.iter_mut().enumerate(), |(z, readings), plane| {
+            jostle_base::with_simd!(simd => probes.read(simd, *z, plane, readings));
+        });
+        probes.gather(Some(&readings));
+        Ok((0..points.len()).map(|id| probes.met(id).flow * self.units.velocity).collect())
+    }
+
+    /// Each particle's velocity at this instant. For one without inertia it is that of the fluid at its place.
+    pub fn velocities(&mut self) -> Result<Vec<DVec3>, StepError> {
+        self.fluid.drive(&self.physics, self.state.step)?;
+        if self.frictions.iter().any(|friction| friction.motion == Motion::Overdamped) {
+            self.place_markers();
+            self.read_flow();
+        }
+        let each = self.state.objects.iter().enumerate().map(|(id, object)| {
+            match (self.frictions[object.kind as usize].motion, &self.physics.kinds[object.kind as usize].velocity) {
+                (_, Some(given)) => given.at(object.position, self.time()),
+                (Motion::Overdamped, _) => self.markers.met(id).flow * self.units.velocity,
+                _ => self.state.velocities[id] * self.units.velocity,
+            }
+        });
+        Ok(each.collect())
+    }
+
+    /// The force that each prescribed motion needs, beyond the particle's load. Zero for free ones.
+    pub fn needed_forces(&mut self) -> Result<Vec<DVec3>, StepError> {
+        self.coming_step()?;
+        let each = self.state.objects.iter().zip(&self.exchanges).zip(&self.forces.loads);
+        let needed = each.map(|((object, exchange), load)| match self.frictions[object.kind as usize].motion {
+            Motion::Held => exchange.push.impulse * self.units.force - load.linear,
+            _ => DVec3::ZERO,
+        });
+        Ok(needed.collect())
+    }
+
+    /// The fluid's force during the last step on each wall, in the order of the box's, and then on each solid.
+    /// The share of a particle's force that its kernel puts beyond the fluid counts for the nearest of them.
+    pub fn surface_forces(&mut self) -> Result<Vec<DVec3>, StepError> {
+        let pushes = self.coming_step()?.is_some();
+        let (domain, of_links) = (&self.physics.domain, &self.state.surface_forces);
+        let on_walls = domain.walls().map(|wall| of_links[2 * wall.axis + wall.end]);
+        let mut forces: Vec<DVec3> = on_walls.chain(of_links[FACES..].iter().copied()).collect();
+        for (id, object) in self.state.objects.iter().enumerate().filter(|_| pushes) {
+            let clearances =
+                domain.clearances(object.position, 4.0 * self.units.length).map(|clearance| clearance.distance);
+            if let Some((nearest, _)) = clearances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)) {
+                forces[nearest] +=
+                    self.exchanges[id].push.impulse * (1.0 - self.markers.fluid_share(&self.fluid.geometry, id));
+            }
+        }
+        Ok(forces.into_iter().map(|force| force * self.units.force).collect())
+    }
+}

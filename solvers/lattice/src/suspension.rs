@@ -1,0 +1,241 @@
+//! Particles in the lattice fluid, and their step.
+
+use glam::DVec3;
+use jostle_base::noise::{Noise, Stream};
+use jostle_base::threads::CHUNK;
+use jostle_matter::failure::StepError;
+use jostle_matter::forces::Forces;
+use jostle_matter::moves::{displace_all, refuse_kicks};
+use jostle_matter::objects::{Object, Screw};
+use rayon::prelude::*;
+
+use crate::fluid::{Fluid, Pushing};
+use crate::friction::{Exchange, Friction, Motion};
+use crate::links::FACES;
+use crate::markers::{Markers, Push};
+use crate::physics::{FASTEST_FLOW, Physics, SOUND_SPEED, Units};
+
+/// All that changes, but for the populations.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct State {
+    pub step: u64,
+    pub objects: Vec<Object>,
+    /// How often a centre passed a wall and was mirrored back, and the longest move of any object in one step.
+    pub wall_crossings: u64,
+    pub longest_move: f64,
+    /// The largest Mach number so far.
+    pub mach: f64,
+    /// In lattice units, an entry an object: the velocity of one with inertia. Under shear it is that in the box.
+    pub velocities: Vec<DVec3>,
+    /// In lattice units, during the last step: on each face of the box, and then each solid.
+    pub surface_forces: Vec<DVec3>,
+}
+
+#[derive(Debug)]
+pub struct Suspension {
+    pub state: State,
+    pub(crate) physics: Physics,
+    pub(crate) units: Units,
+    pub(crate) fluid: Fluid,
+    pub(crate) forces: Forces,
+    /// An entry a kind.
+    pub(crate) frictions: Vec<Friction>,
+    pub(crate) markers: Markers,
+    /// An entry an object.
+    pub(crate) exchanges: Vec<Exchange>,
+    /// The velocities at the end of the step under way.
+    velocities: Vec<DVec3>,
+    /// Whether nothing can ever move the fluid.
+    is_still: bool,
+}
+
+impl Suspension {
+    /// Its fluid is at rest until it is started or given its rows.
+    pub fn new(physics: Physics, state: State) -> Result<Self, StepError> {
+        let starts_moving = physics.inertia.as_ref().is_some_and(|inertia| !inertia.initial_velocity.is_zero());
+        let is_stirred = physics.is_driven() || starts_moving;
+        Ok(Self {
+            state,
+            units: physics.units(),
+            fluid: Fluid::new(&physics)?,
+            forces: Forces::default(),
+            frictions: physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect(),
+            markers: Markers::new(physics.scheme.kernel),
+            exchanges: Vec::new(),
+            velocities: Vec::new(),
+            is_still: physics.scheme.is_free_draining && !is_stirred,
+            physics,
+        })
+    }
+
+    /// Gives the fluid and the particles their velocities at time zero.
+    pub fn start(&mut self) -> Result<(), StepError> {
+        self.fluid.drive(&self.physics, 0)?;
+        self.fluid.start(&self.physics)?;
+        self.state.surface_forces = vec![DVec3::ZERO; self.surface_count()];
+        let (physics, noise) = (&self.physics, Noise::new(self.physics.seed, Stream::StartingFlow, 1));
+        let velocity = |(id, object): (usize, &Object)| {
+            let Motion::Inertial { mass } = self.frictions[object.kind as usize].motion else { return Ok(DVec3::ZERO) };
+            let own =
+                physics.kinds[object.kind as usize].initial_velocity.at(object.position, 0.0) / self.units.velocity;
+            let carried = physics.initial_flow(object.position) / self.units.velocity;
+            let thermal = (physics.kt / self.units.energy / mass).sqrt() * noise.normal_vector([id as u32, 0]);
+            Some(own + carried + thermal)
+                .filter(|velocity| velocity.is_finite())
+                .ok_or(StepError::NoFiniteLoad { object: id })
+        };
+        self.state.velocities = self.state.objects.iter().enumerate().map(velocity).collect::<Result<_, _>>()?;
+        Ok(())
+    }
+
+    pub fn surface_count(&self) -> usize {
+        FACES + self.physics.domain.solids.len()
+    }
+
+    pub fn time(&self) -> f64 {
+        self.state.step as f64 * self.physics.time_step
+    }
+
+    pub fn step(&mut self) -> Result<(), StepError> {
+        self.evaluate_forces()?;
+        refuse_kicks(&self.physics, &self.forces, 0.0)?;
+        let balance = self.exchange(self.physics.kt > 0.0)?;
+        if !self.is_still {
+            let (pushing, state) = (Pushing { markers: &self.markers, balance }, &mut self.state);
+            let mach = self.fluid.advance(&self.physics, state.step, pushing, &mut state.surface_forces) / SOUND_SPEED;
+            if mach > FASTEST_FLOW {
+                return Err(StepError::Mach(mach));
+            }
+            state.mach = state.mach.max(mach);
+            self.markers.gather(Some(&self.fluid.readings));
+        }
+        self.move_particles()
+    }
+
+    pub fn evaluate_forces(&mut self) -> Result<(), StepError> {
+        self.forces.find(&self.physics, &self.state.objects, self.time())
+    }
+
+    pub(crate) fn place_markers(&mut self) {
+        self.markers.place(&self.physics, self.state.step, self.state.objects.par_iter().map(|object| object.position));
+    }
+
+    /// The flow at the placed markers, before any of them has pushed it.
+    pub(crate) fn read_flow(&mut self) {
+        self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), |_| Push::default());
+        if !self.is_still {
+            self.fluid.look(Pushing { markers: &self.markers, balance: None }, None);
+        }
+        self.markers.gather((!self.is_still).then_some(&self.fluid.readings));
+    }
+
+    /// Finds each particle's exchange with the fluid in the coming step, and loads the markers with it. Returns the
+    /// uniform force that goes with theirs, or `None` if they do not push the fluid.
+    pub(crate) fn exchange(&mut self, is_noisy: bool) -> Result<Option<DVec3>, StepError> {
+        self.fluid.drive(&self.physics, self.state.step)?;
+        let needs_flow = self.frictions.iter().any(|friction| friction.motion != Motion::Overdamped);
+        if needs_flow || !self.is_still {
+            self.place_markers();
+        }
+        if needs_flow {
+            self.read_flow();
+        }
+        let outside = self.find_exchanges(is_noisy, needs_flow);
+        if let Some(object) = (!outside.is_finite())
+            .then(|| self.exchanges.iter().position(|each| !each.push.impulse.is_finite()))
+            .flatten()
+        {
+            return Err(StepError::NoFiniteLoad { object });
+        }
+        if !self.is_still {
+            self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), |id| self.exchanges[id].push);
+        }
+        let is_balanced = !(self.physics.is_unbalanced || self.physics.domain.holds_fluid());
+        Ok((!self.physics.scheme.is_free_draining).then_some(if is_balanced { -outside } else { DVec3::ZERO }))
+    }
+
+    /// Returns the net force from outside.
+    fn find_exchanges(&mut self, is_noisy: bool, needs_flow: bool) -> DVec3 {
+        let time = self.time();
+        let Self { physics, state, frictions, markers, units, forces, exchanges, velocities, .. } = self;
+        let (noise, per_force) = (Noise::new(physics.seed, Stream::DryTranslation, state.step), units.force.recip());
+        exchanges.resize(state.objects.len(), Exchange::default());
+        velocities.clone_from(&state.velocities);
+        let chunks = exchanges.par_chunks_mut(CHUNK).zip(velocities.par_chunks_mut(CHUNK)).enumerate();
+        let sums = chunks.map(|(chunk, (exchanges, velocities))| {
+            let (mut normals, mut outside) = ([0.0; 6 * CHUNK], DVec3::ZERO);
+            let each = if needs_flow { 6 } else { 3 };
+            if is_noisy {
+                noise.fill(chunk as u32, &mut normals[..each * exchanges.len()]);
+            }
+            for (at, (exchange, velocity)) in exchanges.iter_mut().zip(velocities).enumerate() {
+                let (id, normal) = (chunk * CHUNK + at, |first: usize| {
+                    DVec3::from([0, 1, 2].map(|axis| f64::from(normals[each * at + first + axis])))
+                });
+                let (object, mut force) = (&state.objects[id], forces.loads[id].linear * per_force);
+                let (kind, friction) = (&physics.kinds[object.kind as usize], &frictions[object.kind as usize]);
+                *exchange = match (friction.motion, &kind.velocity) {
+                    (Motion::Inertial { mass }, _) => {
+                        friction.inertial(mass, force, velocity, markers.met(id), [normal(0), normal(3)])
+                    }
+                    (_, Some(given)) => {
+                        let exchange =
+                            friction.held(given.at(object.position, time) / units.velocity, markers.met(id), normal(0));
+                        force = exchange.push.impulse;
+                        exchange
+                    }
+                    // A particle without inertia hands its starting momentum to the fluid at once.
+                    _ if state.step == 0 => {
+                        let kick =
+                            physics.mass(kind) * kind.initial_velocity.at(object.position, 0.0) / physics.time_step;
+                        friction.overdamped(force + kick * per_force, normal(0))
+                    }
+                    _ => friction.overdamped(force, normal(0)),
+                };
+                outside += force;
+            }
+            outside
+        });
+        sums.collect::<Vec<DVec3>>().into_iter().sum()
+    }
+
+    fn move_particles(&mut self) -> Result<(), StepError> {
+        let (physics, middle) = (&self.physics, self.time() + 0.5 * self.physics.time_step);
+        let domain = physics.domain.at((self.state.step + 1) as f64 * physics.time_step);
+        let (markers, exchanges, is_still, length) = (&self.markers, &self.exchanges, self.is_still, self.units.length);
+        let is_sheared = domain.shear_rate != 0.0;
+        let images: Vec<i32> =
+            self.state.objects.iter().take_while(|_| is_sheared).map(|object| object.image.y).collect();
+        let moves = displace_all(&domain, &physics.kinds, &mut self.state.objects, |id, object| {
+            let linear = match &physics.kinds[object.kind as usize].velocity {
+                Some(given) => given.at(object.position, middle) * physics.time_step,
+                None if is_still => exchanges[id].slip * length,
+                None => (markers.met(id).flow + exchanges[id].slip) * length,
+            };
+            Screw { linear, angular: DVec3::ZERO }
+        })?;
+        let speed = domain.shear_rate * domain.size.y / self.units.velocity;
+        for ((velocity, before), object) in self.velocities.iter_mut().zip(images).zip(&self.state.objects) {
+            velocity.x -= speed * f64::from(object.image.y - before);
+        }
+        let state = &mut self.state;
+        std::mem::swap(&mut state.velocities, &mut self.velocities);
+        (state.wall_crossings, state.longest_move) =
+            (state.wall_crossings + moves.crossings, state.longest_move.max(moves.longest));
+        state.step += 1;
+        Ok(())
+    }
+
+    /// The populations as a checkpoint holds them: so many rows along x, of so many values f - w.
+    pub fn rows(&self) -> (usize, usize) {
+        (self.fluid.populations.row_count(), self.physics.scheme.cells[0])
+    }
+
+    pub fn read_row(&self, row: usize, values: &mut [f64]) {
+        self.fluid.populations.read_row(row, values);
+    }
+
+    pub fn write_row(&mut self, row: usize, values: &[f64]) {
+        self.fluid.populations.write_row(row, values);
+    }
+}

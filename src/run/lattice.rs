@@ -1,0 +1,158 @@
+//! What is refused, warned of and told about a case on the lattice.
+
+use glam::DVec3;
+use jostle_lattice::{self as lattice, FASTEST_FLOW, NoiseOn};
+use jostle_matter::objects::Kind;
+
+use super::{Setup, advice};
+use crate::case::units::*;
+use crate::error::Result;
+
+/// Errors of compressibility are about Ma^2, and of the thermal flow a few times its own Ma^2.
+const HIGH_MACH: f64 = 0.2;
+const HIGH_THERMAL_MACH: f64 = 0.06;
+/// The fastest node of a fluctuating fluid has about so many times the speed of one component.
+const THERMAL_PEAK: f64 = 7.0;
+/// The share by which `noise = "particles"` may overrate a mobility without a warning.
+const TOLERATED_EXCESS: f64 = 0.05;
+
+/// The tau that has this time step.
+pub fn tau_of(physics: &lattice::Physics, time_step: f64) -> f64 {
+    0.5 + (physics.tau() - 0.5) * time_step / physics.time_step
+}
+
+/// What lowers a Mach number by a factor.
+pub fn slower(setup: &Setup, physics: &lattice::Physics, factor: f64) -> String {
+    let step = setup.show_time_step(physics.time_step / factor);
+    format!("shorten lattice.time_step to {step}, or make lattice.spacing {} times smaller", digits(factor, 2))
+}
+
+pub fn refuse(setup: &Setup, physics: &lattice::Physics) -> Result<()> {
+    let (case, show) = (&setup.case, |length: f64| setup.case.units.show(length, LENGTH));
+    let spacing = physics.spacing().x;
+    if let Some(group) = case.groups.iter().find(|group| physics.slip_mobility(&group.kind) < 0.0) {
+        let (radius, largest) = (group.kind.radius, physics.kernel_radius());
+        let message = format!(
+            "a radius of {} is too large for a spacing of {}: the lattice alone gives a point the mobility of a sphere of {}",
+            show(radius),
+            show(spacing),
+            show(largest)
+        );
+        return Err(case.error(&format!("{}.radius", group.key), message).help(format!(
+            "raise lattice.spacing to {} or more, or choose a wider lattice.kernel",
+            show(1.001 * spacing * radius / largest)
+        )));
+    }
+    // What a body force leads to is only a guess, so that is left to the run.
+    let given =
+        physics.kinds.iter().map(|kind| advice::given_speed(setup, kind)).fold(advice::imposed_speed(setup), f64::max);
+    let mach = physics.mach(given + 0.5 * THERMAL_PEAK * physics.thermal_speed());
+    if mach > FASTEST_FLOW {
+        let mut help = slower(setup, physics, mach / 0.1);
+        if physics.thermal_speed() > given {
+            help = format!(
+                "the thermal flow is the cause: shorten lattice.time_step to {}",
+                setup.show_time_step(physics.time_step * 0.1 / mach)
+            );
+        }
+        let message = format!(
+            "the flow has a Mach number of {} on this lattice, above the limit of {FASTEST_FLOW}",
+            digits(mach, 2)
+        );
+        return Err(case.error("lattice.spacing", message).help(help));
+    }
+    Ok(())
+}
+
+/// zeta/(g eta dx), by which the mobility is too high if the lattice's share is not counted.
+fn excess_mobility(physics: &lattice::Physics, kind: &Kind) -> f64 {
+    let is_uncounted = physics.scheme.noise == NoiseOn::Particles && !physics.scheme.is_free_draining;
+    f64::from(is_uncounted) * kind.radius / physics.kernel_radius()
+}
+
+pub fn warnings(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
+    let (case, tau, mut warnings) = (&setup.case, physics.tau(), Vec::new());
+    let speed = advice::flow_speed(setup);
+    let mach = physics.mach(speed);
+    if mach > HIGH_MACH {
+        warnings.push(format!(
+            "the Mach number may reach {}, and errors grow as its square: {}",
+            digits(mach, 2),
+            slower(setup, physics, mach / 0.1)
+        ));
+    }
+    if physics.mach(physics.thermal_speed()) > HIGH_THERMAL_MACH {
+        warnings.push(format!(
+            "the thermal flow has a Mach number of {}, which changes the temperature by a percent or more: lower lattice.tau",
+            digits(physics.mach(physics.thermal_speed()), 2)
+        ));
+    }
+    if tau > 3.0 {
+        warnings.push(format!(
+            "tau is {}: momentum crosses a node faster than sound, so changing flows and close particles are inaccurate. Keep it below 2",
+            digits(tau, 3)
+        ));
+    }
+    let reynolds = physics.density() * speed * physics.spacing().x / physics.viscosity;
+    if reynolds > 10.0 {
+        warnings.push(format!(
+            "on a node the Reynolds number may reach {}: check the results with a smaller lattice.spacing",
+            digits(reynolds, 2)
+        ));
+    }
+    for (at, group) in case.groups.iter().enumerate() {
+        let (kind, excess) = (&group.kind, excess_mobility(physics, &group.kind));
+        let others = (0..case.groups.len()).map(Some).chain([None]);
+        let is_pushed = !(kind.force.is_zero() && kind.own_force.is_zero() && kind.trap == DVec3::ZERO)
+            || kind.is_held()
+            || case.polymer_of(at).is_some()
+            || others.into_iter().any(|other| !physics.interactions.between(at, other).is_empty());
+        if is_pushed && excess > TOLERATED_EXCESS {
+            warnings.push(format!(
+                "with noise = \"particles\", forces move `{}` {}% too fast, and in a potential it has {} of the temperature: use noise = \"fluid\"",
+                group.name,
+                digits(100.0 * excess, 2),
+                digits(1.0 / (1.0 + excess), 2)
+            ));
+        }
+        let schmidt = physics.viscosity / (physics.density() * physics.kt * advice::mobility(setup, kind));
+        if schmidt < 20.0 && !physics.scheme.is_free_draining {
+            warnings.push(format!(
+                "`{}` has a Schmidt number of only {}, so it outruns the flow that it makes",
+                group.name,
+                digits(schmidt, 2)
+            ));
+        }
+    }
+    warnings
+}
+
+/// About the Mach number that a run has reached, unless it was warned of beforehand.
+pub fn reached(setup: &Setup, physics: &lattice::Physics, mach: f64) -> Option<String> {
+    let driven = mach - physics.mach(THERMAL_PEAK * physics.thermal_speed());
+    (driven > HIGH_MACH && physics.mach(advice::flow_speed(setup)) <= HIGH_MACH).then(|| {
+        format!(
+            "the Mach number reached {}, and errors grow as its square: {}",
+            digits(mach, 2),
+            slower(setup, physics, driven / 0.1)
+        )
+    })
+}
+
+pub fn notices(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
+    let mut notices = Vec::new();
+    if physics.fluctuates() && !physics.domain.solids.is_empty() {
+        notices.push("with noise in the fluid, solids are steps of whole nodes: that keeps the temperature exact, but their shape to first order".into());
+    }
+    for group in setup.case.groups.iter().filter(|_| physics.domain.has_surfaces()) {
+        let share = physics.slip_mobility(&group.kind) / advice::mobility(setup, &group.kind);
+        if share > 0.05 && !group.kind.is_held() {
+            notices.push(format!(
+                "{}% of the mobility of `{}` is local, and not hindered by walls",
+                digits(100.0 * share, 3),
+                group.name
+            ));
+        }
+    }
+    notices
+}
