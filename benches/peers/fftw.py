@@ -7,22 +7,17 @@ Jostle and FFTW take turns, so that both see the same machine. Each figure is th
 
 import json
 import math
-import platform
 import re
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyfftw
+from common import JOSTLE, ROOT, ROUNDS, THREADS, processor, run_jostle
 
-ROOT = Path(__file__).resolve().parents[2]
-JOSTLE = ROOT / "target" / "release" / "jostle"
-THREADS = 2
-ROUNDS = 5
 # With this radius in cells, 25,000 blobs fill 10% of 128^3.
 RADIUS = 1.2604
 
@@ -158,26 +153,6 @@ def iteration_table() -> list[str]:
     ]
 
 
-def run_jostle(case: str) -> tuple[float, int, float]:
-    """Seconds a step, the number of objects, and the peak memory in bytes."""
-    # A child's peak memory starts from its parent's, so a small process of its own stands between.
-    measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        path, out = Path(folder, "case.toml"), Path(folder, "out")
-        path.write_text(case)
-        command = [str(JOSTLE), "run", str(path), "--out", str(out), "--threads", str(THREADS)]
-        peak = int(subprocess.check_output([sys.executable, "-c", measure, *command]))
-        summary = json.loads((out / "summary.json").read_text())
-    return (
-        summary["seconds_per_step"],
-        sum(summary["counts"].values()),
-        peak * (1 if sys.platform == "darwin" else 1024),
-    )
-
-
 def repeats_for(cells: Cells) -> int:
     return max(8, 100_000_000 // math.prod(cells))
 
@@ -198,13 +173,6 @@ def compare(cases: list[tuple[str, Cells]]) -> list[Timing]:
         )
         for runs in zip(*rounds, strict=True)
     ]
-
-
-def processor() -> str:
-    info = Path("/proc/cpuinfo")
-    text = info.read_text() if info.exists() else ""
-    names = [line.split(":")[1].strip() for line in text.splitlines() if line.startswith("model name")]
-    return (names[0] if names else platform.processor()) + (" with AVX-512" if "avx512f" in text else "")
 
 
 def main() -> None:

@@ -1,0 +1,40 @@
+"""What the side-by-side benchmarks share."""
+
+import json
+import platform
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+JOSTLE = ROOT / "target" / "release" / "jostle"
+THREADS = 2
+ROUNDS = 5
+
+
+def run_jostle(case: str) -> tuple[float, int, float]:
+    """Seconds a step, the number of objects, and the peak memory in bytes."""
+    # A child's peak memory starts from its parent's, so a small process of its own stands between.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path, out = Path(folder, "case.toml"), Path(folder, "out")
+        path.write_text(case)
+        command = [str(JOSTLE), "run", str(path), "--out", str(out), "--threads", str(THREADS)]
+        peak = int(subprocess.check_output([sys.executable, "-c", measure, *command]))
+        summary = json.loads((out / "summary.json").read_text())
+    return (
+        summary["seconds_per_step"],
+        sum(summary["counts"].values()),
+        peak * (1 if sys.platform == "darwin" else 1024),
+    )
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    text = info.read_text() if info.exists() else ""
+    names = [line.split(":")[1].strip() for line in text.splitlines() if line.startswith("model name")]
+    return (names[0] if names else platform.processor()) + (" with AVX-512" if "avx512f" in text else "")
