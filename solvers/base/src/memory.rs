@@ -18,6 +18,13 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// The same for every line of a value.
+#[inline(always)]
+pub fn prefetch_whole<T>(address: *const T) {
+    let first = address.cast::<u8>();
+    (0..size_of::<T>()).step_by(64).chain([size_of::<T>() - 1]).for_each(|at| prefetch(first.wrapping_add(at)));
+}
+
 /// Fetches a stretch of memory a few cache lines at a time, so that it arrives while other work goes on.
 #[derive(Debug)]
 pub struct ReadAhead {

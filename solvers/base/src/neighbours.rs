@@ -1,5 +1,7 @@
 //! Neighbour cells: all pairs within a cut-off, at linear cost.
 
+use std::ops::Range;
+
 use glam::DVec3;
 
 use crate::bins::Bins;
@@ -21,6 +23,8 @@ pub struct Neighbours {
     /// How far along x the next image up y is, within a period.
     slide: f64,
     cutoff_squared: f64,
+    /// The cut-off in cells, and a little more.
+    reach: DVec3,
 }
 
 impl Neighbours {
@@ -41,6 +45,7 @@ impl Neighbours {
         }
         self.cells = cells_of(width).to_array().map(|count| count as usize);
         (self.low, self.cells_per_length, self.cutoff_squared) = (low, cells_of(width) / size, cutoff * cutoff);
+        self.reach = cutoff * self.cells_per_length + 1e-9;
 
         let mut bins = std::mem::take(&mut self.bins);
         let [nx, ny, nz] = self.cells;
@@ -62,6 +67,15 @@ impl Neighbours {
         [along(0), along(1), along(2)]
     }
 
+    /// A point's cell along an axis, and the steps from there to the cells that are within the cut-off of it.
+    #[inline(always)]
+    fn steps(&self, axis: usize, place: f64) -> (usize, Range<isize>) {
+        let scaled = (place - self.low[axis]) * self.cells_per_length[axis];
+        let cell = (scaled as u32 as usize).min(self.cells[axis] - 1);
+        let within = scaled - cell as f64;
+        (cell, -isize::from(within < self.reach[axis])..1 + isize::from(1.0 - within < self.reach[axis]))
+    }
+
     /// The cell one `step` (-1, 0, 1) from `cell`, and how far its points' images are shifted.
     #[inline(always)]
     fn beside(&self, axis: usize, cell: usize, step: isize) -> Option<(usize, f64)> {
@@ -77,33 +91,34 @@ impl Neighbours {
     #[inline(always)]
     pub fn around(&self, place: usize, mut visit: impl FnMut(usize, DVec3)) {
         let point = self.points[place];
-        let [i, j, k] = self.cell_of(point);
-        let [nx, ny, _] = self.cells;
-        let order = self.order();
-        let mut scan = |first: usize, last: usize, shift: DVec3| {
-            let places = self.bins.places(first..last + 1);
-            let seen_from = point - shift;
-            for (other, &there) in places.clone().zip(&self.points[places]) {
-                let apart = seen_from - there;
-                if apart.length_squared() < self.cutoff_squared && other != place {
-                    visit(order[other] as usize, apart);
-                }
-            }
-        };
-        for (k, shift_z) in (-1..=1).filter_map(|step| self.beside(2, k, step)) {
-            for (j, shift_y) in (-1..=1).filter_map(|step| self.beside(1, j, step)) {
-                let (row, mut i, mut shift) = (nx * (j + ny * k), i, DVec3::new(0.0, shift_y, shift_z));
+        let [along_x, (j, steps_y), (k, steps_z)] =
+            [self.steps(0, point.x), self.steps(1, point.y), self.steps(2, point.z)];
+        let ([nx, ny, _], order) = (self.cells, self.order());
+        for (k, shift_z) in steps_z.filter_map(|step| self.beside(2, k, step)) {
+            for (j, shift_y) in steps_y.clone().filter_map(|step| self.beside(1, j, step)) {
+                let (row, (mut i, mut steps), mut shift) =
+                    (nx * (j + ny * k), along_x.clone(), DVec3::new(0.0, shift_y, shift_z));
                 if shift_y != 0.0 && self.slide != 0.0 {
                     shift.x = shift_y.signum() * self.slide;
                     shift.x += ((point.x - shift.x - self.low.x) / self.period.x).floor() * self.period.x;
-                    i = self.cell_of(point - shift)[0];
+                    (i, steps) = self.steps(0, point.x - shift.x);
                 }
-                scan(row + i.saturating_sub(1), row + (i + 1).min(nx - 1), shift);
-                if i == 0 && self.period.x > 0.0 {
-                    scan(row + nx - 1, row + nx - 1, shift - self.period.x * DVec3::X);
-                }
-                if i == nx - 1 && self.period.x > 0.0 {
-                    scan(row, row, shift + self.period.x * DVec3::X);
+                let (first, end) = (i as isize + steps.start, i as isize + steps.end);
+                // The cells in the box, and then those across each of its faces.
+                let (mut cells, mut seen_from) = (first.max(0) as usize..(end as usize).min(nx), point - shift);
+                let mut wraps = [first < 0, end as usize > nx].map(|wraps| wraps && self.period.x > 0.0);
+                loop {
+                    let places = self.bins.places(row + cells.start..row + cells.end);
+                    for (other, &there) in places.clone().zip(&self.points[places]) {
+                        let apart = seen_from - there;
+                        if apart.length_squared() < self.cutoff_squared && other != place {
+                            visit(order[other] as usize, apart);
+                        }
+                    }
+                    let Some(face) = wraps.iter().position(|&wraps| wraps) else { break };
+                    wraps[face] = false;
+                    cells = [nx - 1..nx, 0..1][face].clone();
+                    seen_from = point - (shift + [-1.0, 1.0][face] * self.period.x * DVec3::X);
                 }
             }
         }

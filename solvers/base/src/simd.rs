@@ -32,8 +32,17 @@ impl Lanes {
 #[macro_export]
 macro_rules! with_simd {
     ($simd:pat => $kernel:expr) => {
-        $crate::simd::dispatch!($crate::simd::level(), $simd => $kernel)
+        $crate::simd::dispatch!($crate::simd::level(), $simd => {
+            $crate::simd::align_stack();
+            $kernel
+        })
     };
+}
+
+/// Makes the compiler align the caller's stack frame. Otherwise each vector that it spills may straddle two cache lines.
+#[inline(always)]
+pub fn align_stack() {
+    std::hint::black_box(&mut std::mem::MaybeUninit::<Lanes>::uninit());
 }
 
 /// The instruction set in use: the best there is, or less if `JOSTLE_SIMD` is `avx2` or `baseline`.

@@ -71,6 +71,10 @@ impl Friction {
         }
     }
 
+    pub fn has_inertia(&self) -> bool {
+        matches!(self.motion, Motion::Inertial { .. })
+    }
+
     fn per_fluid_mass(&self, met: Met) -> DVec3 {
         if self.pushes { met.squares } else { DVec3::ZERO }
     }

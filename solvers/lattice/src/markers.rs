@@ -3,9 +3,12 @@
 //! A kernel that overlaps a wall is mirrored back with the sign that the wall asks for. What lies in a solid moves with
 //! that, and pushes it. A kernel across a Lees-Edwards plane is two markers, one in each frame.
 
+use std::ops::Range;
+
 use glam::DVec3;
 use jostle_base::bins::Bins;
 use jostle_base::domain::Side;
+use jostle_base::memory::prefetch_whole;
 use jostle_base::simd::*;
 use jostle_base::threads::CHUNK;
 use jostle_base::with_simd;
@@ -17,6 +20,9 @@ use crate::kernel::{Kernel, Reach};
 use crate::physics::Physics;
 use crate::plane::Plane;
 use crate::shear::Shear;
+
+/// Items that are scattered in memory are asked for so many ahead.
+const READ_AHEAD: usize = 12;
 
 /// What a point does to the fluid in one step.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,18 +40,18 @@ pub struct Met {
     pub squares: DVec3,
 }
 
-/// Weights along each axis. Component c takes `own` along axis c, and `other` along the other two.
+type Weights = [[f64; 4]; 3];
+
+/// Weights along each axis. Component c takes `other` along two of them, and along axis c weights of its own. Those
+/// differ from `other` only across a free-slip wall.
 #[derive(Clone, Copy, Debug, Default)]
 struct Marker {
-    other: [[f64; 4]; 3],
-    own: [[f64; 4]; 3],
-    /// What spreading takes in place of `own`.
-    pushing: [[f64; 4]; 3],
-    /// `flow` is here what is not read from the lattice.
-    met: Met,
     rows: [u16; 4],
     first_x: u16,
     first_z: u16,
+    other: Weights,
+    /// What spreading takes along axis c.
+    pushing: Weights,
 }
 
 #[derive(Debug)]
@@ -56,10 +62,13 @@ pub struct Markers {
     /// The points that have a second marker. Items are all points and then these.
     split: Vec<u32>,
     shear: Option<Shear>,
-    /// Items by their first layer.
+    /// Items by their first layer and row.
     bins: Bins,
+    rows: usize,
     layers: usize,
     sorted: Vec<Marker>,
+    /// Their own weights, if the box has a free-slip wall.
+    own: Vec<Weights>,
     /// Each item's sorted place, and what was met at each place.
     places: Vec<u32>,
     met: Vec<Met>,
@@ -117,9 +126,10 @@ impl Weigher<'_> {
         (along, across)
     }
 
-    /// A point's marker, or with `is_second` its part beyond a Lees-Edwards plane.
+    /// A point's marker, or with `is_second` its part beyond a Lees-Edwards plane. With it come its own weights, and
+    /// what it meets beyond the flow on the lattice.
     #[inline(always)]
-    fn marker(&self, mut point: DVec3, is_second: bool, push: Push) -> Marker {
+    fn marker(&self, mut point: DVec3, is_second: bool, push: Push) -> (Marker, Weights, Met) {
         let (cells, width, domain) = (self.geometry.cells, self.kernel.width(), &self.physics.domain);
         let (mut flow, mut y) = (DVec3::ZERO, self.kernel.at(point.y));
         if let Some(shear) = self.shear {
@@ -152,37 +162,37 @@ impl Weigher<'_> {
         for at in 1..4 {
             rows[at] = if usize::from(rows[at - 1]) + 1 == cells[1] { 0 } else { rows[at - 1] + 1 };
         }
-        let mut marker = Marker {
+        let marker = Marker {
             other,
-            own: each!(axis a => own[a].weights),
             pushing: each!(axis a => each!(at [0 1 2 3] push.impulse[a] * own[a].weights[at] + push.pressure * own[a].slopes[at])),
-            met: Met { flow: flow + 0.5 * push.pressure * drift, squares },
             rows,
             first_x: first[0] as u16,
             first_z: first[2] as u16,
         };
+        let (weights, mut met) =
+            (each!(axis a => own[a].weights), Met { flow: flow + 0.5 * push.pressure * drift, squares });
         if !domain.solids.is_empty() {
-            self.meet_solids(&mut marker, &each!(axis a => own[a].slopes), push.pressure);
+            met = self.meet_solids(marker, [weights, each!(axis a => own[a].slopes)], push.pressure, met);
         }
-        marker
+        (marker, weights, met)
     }
 
     /// Takes the nodes in solids out of a marker's sums, and adds their motion.
-    fn meet_solids(&self, marker: &mut Marker, slopes: &[[f64; 4]; 3], pressure: f64) {
+    fn meet_solids(&self, marker: Marker, [own, slopes]: [Weights; 2], pressure: f64, mut met: Met) -> Met {
         let (physics, domain) = (self.physics, &self.physics.domain);
         let slides = domain.solids.iter().any(|solid| solid.slides());
         for (at, node) in
             marker.nodes(self.kernel, self.geometry.cells).filter(|(_, node)| !self.geometry.is_fluid(*node))
         {
-            let (weights, position) = (marker.weights(&marker.own, at), physics.node_position(node));
-            marker.met.squares -= weights * weights;
-            marker.met.flow -= 0.5 * pressure * weights * marker.weights(slopes, at);
+            let (weights, position) = (marker.weights(&own, at), physics.node_position(node));
+            met.squares -= weights * weights;
+            met.flow -= 0.5 * pressure * weights * marker.weights(&slopes, at);
             if let Some((solid, _)) = slides.then(|| domain.nearest_solid(position, f64::INFINITY)).flatten() {
-                marker.met.flow +=
+                met.flow +=
                     weights * domain.solids[solid].velocity_at(domain, position, self.time) / physics.units().velocity;
             }
         }
-        marker.met.squares = marker.met.squares.max(DVec3::ZERO);
+        Met { squares: met.squares.max(DVec3::ZERO), ..met }
     }
 }
 
@@ -196,7 +206,7 @@ impl Marker {
         each.map(move |at| (at, [xs[at[0]], rows[at[1]].into(), zs[at[2]]]))
     }
 
-    fn weights(&self, own: &[[f64; 4]; 3], [i, j, k]: [usize; 3]) -> DVec3 {
+    fn weights(&self, own: &Weights, [i, j, k]: [usize; 3]) -> DVec3 {
         let [x, y, z] = [self.other[0][i], self.other[1][j], self.other[2][k]];
         DVec3::new(own[0][i] * y * z, x * own[1][j] * z, x * y * own[2][k])
     }
@@ -204,8 +214,8 @@ impl Marker {
 
 impl Markers {
     pub fn new(kernel: Kernel) -> Self {
-        let (points, split, sorted, places, met) = Default::default();
-        Self { kernel, points, split, shear: None, bins: Bins::default(), layers: 0, sorted, places, met }
+        let (points, split, bins, sorted, own, places, met) = Default::default();
+        Self { kernel, points, split, shear: None, bins, rows: 0, layers: 0, sorted, own, places, met }
     }
 
     /// Sorts wrapped positions into layers, at the start of a step.
@@ -213,43 +223,67 @@ impl Markers {
         let (origin, per_length, [_, ny, nz]) =
             (physics.domain.origin, physics.spacing().recip(), physics.scheme.cells);
         positions.with_min_len(4 * CHUNK).map(|at| (at - origin) * per_length - 0.5).collect_into_vec(&mut self.points);
-        let (kernel, points, is_periodic) = (self.kernel, &self.points, physics.domain.is_periodic(2));
-        (self.shear, self.layers) = (Shear::at(physics, step as f64), nz);
+        let (kernel, points, domain) = (self.kernel, &self.points, &physics.domain);
+        // Where points are few, the order within a layer does not matter.
+        (self.shear, self.layers, self.rows) =
+            (Shear::at(physics, step as f64), nz, if points.len() > ny * nz { ny } else { 1 });
         self.split.clear();
         if self.shear.is_some() {
             let is_split = |point: DVec3| !(0..=(ny - kernel.width()) as i32).contains(&kernel.first(point.y));
             self.split.extend((0..points.len() as u32).filter(|&id| is_split(points[id as usize])));
         }
         let items = points.iter().chain(self.split.iter().map(|&id| &points[id as usize]));
-        self.bins.sort(nz, items.map(|point| first_inside(kernel.first(point.z), kernel.width(), nz, is_periodic)));
+        let first = |point: &DVec3, axis: usize, count: usize| {
+            first_inside(kernel.first(point[axis]), kernel.width(), count, domain.is_periodic(axis))
+        };
+        let rows = self.rows;
+        self.bins.sort(rows * nz, items.map(|point| first(point, 1, ny).min(rows - 1) + rows * first(point, 2, nz)));
         self.places.resize(self.bins.order().len(), 0);
         for (place, &item) in self.bins.order().iter().enumerate() {
             self.places[item as usize] = place as u32;
         }
     }
 
-    /// Gives the markers their weights, for each point's push.
-    pub fn weigh(&mut self, physics: &Physics, geometry: &Geometry, time: f64, push: impl Fn(usize) -> Push + Sync) {
-        let (weigher, points, split) =
-            (Weigher { physics, geometry, kernel: self.kernel, shear: self.shear, time }, &self.points, &self.split);
-        self.sorted.resize(self.places.len(), Marker::default());
-        self.sorted.par_chunks_mut(CHUNK).zip(self.bins.order().par_chunks(CHUNK)).for_each(|(markers, items)| {
-            with_simd!(_ => for (marker, &item) in markers.iter_mut().zip(items) {
+    /// Gives the markers their weights, for each point's push if there are any.
+    pub fn weigh(&mut self, physics: &Physics, geometry: &Geometry, time: f64, pushes: &[Push]) {
+        let weigher = Weigher { physics, geometry, kernel: self.kernel, shear: self.shear, time };
+        let (points, split, count) = (&self.points, &self.split, self.places.len());
+        let slips = physics.domain.sides.as_flattened().contains(&Side::FreeSlip);
+        self.sorted.resize(count, Marker::default());
+        self.met.resize(count, Met::default());
+        self.own.resize(if slips { count } else { 0 }, Weights::default());
+        let mut owns = self.own.chunks_mut(CHUNK);
+        let owns: Vec<&mut [Weights]> = (0..count.div_ceil(CHUNK)).map(|_| owns.next().unwrap_or_default()).collect();
+        let chunks = self.sorted.par_chunks_mut(CHUNK).zip(self.met.par_chunks_mut(CHUNK)).zip(owns);
+        chunks.zip(self.bins.order().par_chunks(CHUNK)).for_each(|(((markers, met), owns), items)| {
+            with_simd!(_ => for (at, &item) in items.iter().enumerate() {
+                let later = items.get(at + READ_AHEAD).map_or(0, |&item| item as usize);
+                prefetch_whole(points.as_ptr().wrapping_add(later));
+                prefetch_whole(pushes.as_ptr().wrapping_add(later));
                 let second = (item as usize).checked_sub(points.len()).map(|at| split[at]);
-                let id = second.unwrap_or(item) as usize;
-                *marker = weigher.marker(points[id], second.is_some(), push(id));
+                let (id, own) = (second.unwrap_or(item) as usize, owns.get_mut(at));
+                let weighed = weigher.marker(points[id], second.is_some(), pushes.get(id).copied().unwrap_or_default());
+                (markers[at], met[at]) = (weighed.0, weighed.2);
+                if let Some(own) = own {
+                    *own = weighed.1;
+                }
             });
         });
     }
 
-    /// The markers for which layer `z` is `depth` layers after their first.
     #[inline(always)]
-    fn reaching(&self, z: usize, depth: usize) -> &[Marker] {
+    fn own(&self, place: usize) -> &Weights {
+        self.own.get(place).unwrap_or(&self.sorted[place].other)
+    }
+
+    /// The places of the markers for which layer `z` is `depth` layers after their first.
+    #[inline(always)]
+    fn reaching(&self, z: usize, depth: usize) -> Range<usize> {
         if self.sorted.is_empty() {
-            return &[];
+            return 0..0;
         }
         let first = (z + 4 * self.layers - depth) % self.layers;
-        &self.sorted[self.bins.places(first..first + 1)]
+        self.bins.places(first * self.rows..(first + 1) * self.rows)
     }
 
     /// Marks the rows that they reach in a layer, and if `pushes`, adds their force densities.
@@ -257,7 +291,8 @@ impl Markers {
     pub fn spread<S: Simd>(&self, simd: S, z: usize, pushes: bool, plane: &mut Plane) {
         let (width, part) = (self.kernel.width(), plane.start(1, 0));
         for depth in 0..width {
-            for marker in self.reaching(z, depth) {
+            for marker in &self.sorted[self.reaching(z, depth)] {
+                prefetch_whole(std::ptr::from_ref(marker).wrapping_add(READ_AHEAD));
                 let (plain, up) = (f64x4::load_array_ref(simd, &marker.other[0]), marker.other[2][depth]);
                 let along_x = [
                     f64x4::load_array_ref(simd, &marker.pushing[0]) * up,
@@ -286,40 +321,46 @@ impl Markers {
         let (width, part) = (self.kernel.width(), plane.start(1, 0));
         readings.clear();
         for depth in 0..width {
-            for marker in self.reaching(z, depth) {
-                let mut sums = [f64x4::splat(simd, 0.0); 3];
+            for place in self.reaching(z, depth) {
+                let (marker, own, mut sums) = (&self.sorted[place], self.own(place), [f64x4::splat(simd, 0.0); 3]);
+                prefetch_whole(std::ptr::from_ref(marker).wrapping_add(READ_AHEAD).cast::<[Weights; 1]>());
                 for at in 0..width {
                     let start = plane.start(0, marker.rows[at].into()) + usize::from(marker.first_x);
-                    let along_y = [marker.other[1][at], marker.own[1][at], marker.other[1][at]];
+                    let along_y = [marker.other[1][at], own[1][at], marker.other[1][at]];
                     sums = each!(axis a => f64x4::from_slice(simd, &plane.values()[start + a * part..][..4]).mul_add(along_y[a], sums[a]));
                 }
-                let along_x = [&marker.own[0], &marker.other[0], &marker.other[0]];
+                let along_x = [&own[0], &marker.other[0], &marker.other[0]];
                 let flow =
                     DVec3::from(each!(axis a => (sums[a] * f64x4::load_array_ref(simd, along_x[a])).reduce_sum()));
-                readings.push(flow * DVec3::new(marker.other[2][depth], marker.other[2][depth], marker.own[2][depth]));
+                readings.push(flow * DVec3::new(marker.other[2][depth], marker.other[2][depth], own[2][depth]));
             }
         }
     }
 
-    /// Sums the layers' readings, for [`Self::met`]. Without any, the fluid is at rest.
-    pub fn gather(&mut self, readings: Option<&[Vec<DVec3>]>) {
+    /// Sums the layers' readings, for [`Self::met`]. Until then that is of a fluid at rest.
+    pub fn gather(&mut self, readings: &[Vec<DVec3>]) {
         let (mut met, width) = (std::mem::take(&mut self.met), self.kernel.width());
         // What to add to a sorted place, for its reading in each layer after its first.
         let shift = |first: usize, depth: usize| {
             let before: usize = (0..depth).map(|less| self.reaching((first + depth) % self.layers, less).len()).sum();
-            ((first + depth) % self.layers, before.wrapping_sub(self.bins.places(first..first + 1).start))
+            ((first + depth) % self.layers, before.wrapping_sub(self.reaching(first, 0).start))
         };
         let shifts: Vec<[(usize, usize); 4]> =
             (0..self.layers).map(|first| std::array::from_fn(|depth| shift(first, depth.min(width - 1)))).collect();
-        let sum = |(place, marker): (usize, &Marker)| {
-            let layers = readings.iter().flat_map(|readings| {
-                shifts[usize::from(marker.first_z)][..width]
+        let each = met.par_chunks_mut(4 * CHUNK).enumerate();
+        each.for_each(|(chunk, met)| {
+            let mut first = usize::from(self.sorted[chunk * 4 * CHUNK].first_z);
+            let mut end = self.reaching(first, 0).end;
+            for (place, met) in (chunk * 4 * CHUNK..).zip(met) {
+                while place == end {
+                    (first, end) = (first + 1, self.reaching(first + 1, 0).end);
+                }
+                met.flow += shifts[first][..width]
                     .iter()
                     .map(|&(z, shift)| readings[z][place.wrapping_add(shift)])
-            });
-            Met { flow: layers.fold(marker.met.flow, |sum, flow| sum + flow), ..marker.met }
-        };
-        self.sorted.par_iter().enumerate().with_min_len(4 * CHUNK).map(sum).collect_into_vec(&mut met);
+                    .sum::<DVec3>();
+            }
+        });
         for (&id, &place) in self.split.iter().zip(&self.places[self.points.len()..]) {
             let (second, first) = (met[place as usize], &mut met[self.places[id as usize] as usize]);
             (first.flow, first.squares) = (first.flow + second.flow, first.squares + second.squares);
@@ -329,13 +370,16 @@ impl Markers {
 
     #[inline]
     pub fn met(&self, id: usize) -> Met {
+        prefetch_whole(
+            self.met.as_ptr().wrapping_add(self.places.get(id + READ_AHEAD).map_or(0, |&place| place as usize)),
+        );
         self.met[self.places[id] as usize]
     }
 
     /// The share of a point's impulse that the fluid gets, where there is no shear. Walls and solids take the rest.
     pub fn fluid_share(&self, geometry: &Geometry, id: usize) -> DVec3 {
-        let marker = &self.sorted[self.places[id] as usize];
+        let (marker, own) = (&self.sorted[self.places[id] as usize], self.own(self.places[id] as usize));
         let nodes = marker.nodes(self.kernel, geometry.cells).filter(|(_, node)| geometry.is_fluid(*node));
-        nodes.map(|(at, _)| marker.weights(&marker.own, at)).sum()
+        nodes.map(|(at, _)| marker.weights(own, at)).sum()
     }
 }

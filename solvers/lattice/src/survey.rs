@@ -11,7 +11,7 @@ use crate::fluid::Pushing;
 use crate::friction::Motion;
 use crate::kernel::Kernel;
 use crate::links::FACES;
-use crate::markers::{Markers, Push};
+use crate::markers::Markers;
 use crate::plane::Plane;
 use crate::suspension::Suspension;
 
@@ -88,12 +88,12 @@ impl Suspension {
             self.state.step,
             points.par_iter().map(|&point| if is_sheared { point } else { domain.wrap(point).0 }),
         );
-        probes.weigh(&self.physics, &self.fluid.geometry, time, |_| Push::default());
+        probes.weigh(&self.physics, &self.fluid.geometry, time, &[]);
         let mut readings = vec![Vec::new(); self.physics.scheme.cells[2]];
         self.each_layer(balance, readings.iter_mut().enumerate(), |(z, readings), plane| {
             jostle_base::with_simd!(simd => probes.read(simd, *z, plane, readings));
         });
-        probes.gather(Some(&readings));
+        probes.gather(&readings);
         Ok((0..points.len()).map(|id| probes.met(id).flow * self.units.velocity).collect())
     }
 
@@ -117,9 +117,9 @@ impl Suspension {
     /// The force that each prescribed motion needs, beyond the particle's load. Zero for free ones.
     pub fn needed_forces(&mut self) -> Result<Vec<DVec3>, StepError> {
         self.coming_step()?;
-        let each = self.state.objects.iter().zip(&self.exchanges).zip(&self.forces.loads);
-        let needed = each.map(|((object, exchange), load)| match self.frictions[object.kind as usize].motion {
-            Motion::Held => exchange.push.impulse * self.units.force - load.linear,
+        let each = self.state.objects.iter().zip(&self.pushes).zip(&self.forces.loads);
+        let needed = each.map(|((object, push), load)| match self.frictions[object.kind as usize].motion {
+            Motion::Held => push.impulse * self.units.force - load.linear,
             _ => DVec3::ZERO,
         });
         Ok(needed.collect())
@@ -136,8 +136,7 @@ impl Suspension {
             let clearances =
                 domain.clearances(object.position, 4.0 * self.units.length).map(|clearance| clearance.distance);
             if let Some((nearest, _)) = clearances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)) {
-                forces[nearest] +=
-                    self.exchanges[id].push.impulse * (1.0 - self.markers.fluid_share(&self.fluid.geometry, id));
+                forces[nearest] += self.pushes[id].impulse * (1.0 - self.markers.fluid_share(&self.fluid.geometry, id));
             }
         }
         Ok(forces.into_iter().map(|force| force * self.units.force).collect())

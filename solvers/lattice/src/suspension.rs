@@ -10,7 +10,7 @@ use jostle_matter::objects::{Object, Screw};
 use rayon::prelude::*;
 
 use crate::fluid::{Fluid, Pushing};
-use crate::friction::{Exchange, Friction, Motion};
+use crate::friction::{Friction, Motion};
 use crate::links::FACES;
 use crate::markers::{Markers, Push};
 use crate::physics::{FASTEST_FLOW, Physics, SOUND_SPEED, Units};
@@ -42,7 +42,8 @@ pub struct Suspension {
     pub(crate) frictions: Vec<Friction>,
     pub(crate) markers: Markers,
     /// An entry an object.
-    pub(crate) exchanges: Vec<Exchange>,
+    pub(crate) pushes: Vec<Push>,
+    slips: Vec<DVec3>,
     /// The velocities at the end of the step under way.
     velocities: Vec<DVec3>,
     /// Whether nothing can ever move the fluid.
@@ -61,7 +62,8 @@ impl Suspension {
             forces: Forces::default(),
             frictions: physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect(),
             markers: Markers::new(physics.scheme.kernel),
-            exchanges: Vec::new(),
+            pushes: Vec::new(),
+            slips: Vec::new(),
             velocities: Vec::new(),
             is_still: physics.scheme.is_free_draining && !is_stirred,
             physics,
@@ -107,7 +109,7 @@ impl Suspension {
                 return Err(StepError::Mach(mach));
             }
             state.mach = state.mach.max(mach);
-            self.markers.gather(Some(&self.fluid.readings));
+            self.markers.gather(&self.fluid.readings);
         }
         self.move_particles()
     }
@@ -122,11 +124,11 @@ impl Suspension {
 
     /// The flow at the placed markers, before any of them has pushed it.
     pub(crate) fn read_flow(&mut self) {
-        self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), |_| Push::default());
+        self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), &[]);
         if !self.is_still {
             self.fluid.look(Pushing { markers: &self.markers, balance: None }, None);
+            self.markers.gather(&self.fluid.readings);
         }
-        self.markers.gather((!self.is_still).then_some(&self.fluid.readings));
     }
 
     /// Finds each particle's exchange with the fluid in the coming step, and loads the markers with it. Returns the
@@ -141,14 +143,13 @@ impl Suspension {
             self.read_flow();
         }
         let outside = self.find_exchanges(is_noisy, needs_flow);
-        if let Some(object) = (!outside.is_finite())
-            .then(|| self.exchanges.iter().position(|each| !each.push.impulse.is_finite()))
-            .flatten()
+        if let Some(object) =
+            (!outside.is_finite()).then(|| self.pushes.iter().position(|push| !push.impulse.is_finite())).flatten()
         {
             return Err(StepError::NoFiniteLoad { object });
         }
         if !self.is_still {
-            self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), |id| self.exchanges[id].push);
+            self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), &self.pushes);
         }
         let is_balanced = !(self.physics.is_unbalanced || self.physics.domain.holds_fluid());
         Ok((!self.physics.scheme.is_free_draining).then_some(if is_balanced { -outside } else { DVec3::ZERO }))
@@ -157,25 +158,30 @@ impl Suspension {
     /// Returns the net force from outside.
     fn find_exchanges(&mut self, is_noisy: bool, needs_flow: bool) -> DVec3 {
         let time = self.time();
-        let Self { physics, state, frictions, markers, units, forces, exchanges, velocities, .. } = self;
+        let Self { physics, state, frictions, markers, units, forces, pushes, slips, velocities, .. } = self;
         let (noise, per_force) = (Noise::new(physics.seed, Stream::DryTranslation, state.step), units.force.recip());
-        exchanges.resize(state.objects.len(), Exchange::default());
-        velocities.clone_from(&state.velocities);
-        let chunks = exchanges.par_chunks_mut(CHUNK).zip(velocities.par_chunks_mut(CHUNK)).enumerate();
-        let sums = chunks.map(|(chunk, (exchanges, velocities))| {
+        pushes.resize(state.objects.len(), Push::default());
+        [&mut *slips, &mut *velocities].into_iter().for_each(|each| each.resize(state.objects.len(), DVec3::ZERO));
+        let chunks = pushes
+            .par_chunks_mut(CHUNK)
+            .zip(slips.par_chunks_mut(CHUNK))
+            .zip(velocities.par_chunks_mut(CHUNK))
+            .enumerate();
+        let sums = chunks.map(|(chunk, ((pushes, slips), velocities))| {
             let (mut normals, mut outside) = ([0.0; 6 * CHUNK], DVec3::ZERO);
             let each = if needs_flow { 6 } else { 3 };
             if is_noisy {
-                noise.fill(chunk as u32, &mut normals[..each * exchanges.len()]);
+                noise.fill(chunk as u32, &mut normals[..each * pushes.len()]);
             }
-            for (at, (exchange, velocity)) in exchanges.iter_mut().zip(velocities).enumerate() {
+            for (at, velocity) in velocities.iter_mut().enumerate() {
                 let (id, normal) = (chunk * CHUNK + at, |first: usize| {
                     DVec3::from([0, 1, 2].map(|axis| f64::from(normals[each * at + first + axis])))
                 });
                 let (object, mut force) = (&state.objects[id], forces.loads[id].linear * per_force);
                 let (kind, friction) = (&physics.kinds[object.kind as usize], &frictions[object.kind as usize]);
-                *exchange = match (friction.motion, &kind.velocity) {
+                let exchange = match (friction.motion, &kind.velocity) {
                     (Motion::Inertial { mass }, _) => {
+                        *velocity = state.velocities[id];
                         friction.inertial(mass, force, velocity, markers.met(id), [normal(0), normal(3)])
                     }
                     (_, Some(given)) => {
@@ -192,7 +198,7 @@ impl Suspension {
                     }
                     _ => friction.overdamped(force, normal(0)),
                 };
-                outside += force;
+                (pushes[at], slips[at], outside) = (exchange.push, exchange.slip, outside + force);
             }
             outside
         });
@@ -202,21 +208,23 @@ impl Suspension {
     fn move_particles(&mut self) -> Result<(), StepError> {
         let (physics, middle) = (&self.physics, self.time() + 0.5 * self.physics.time_step);
         let domain = physics.domain.at((self.state.step + 1) as f64 * physics.time_step);
-        let (markers, exchanges, is_still, length) = (&self.markers, &self.exchanges, self.is_still, self.units.length);
+        let (markers, slips, is_still, length) = (&self.markers, &self.slips, self.is_still, self.units.length);
         let is_sheared = domain.shear_rate != 0.0;
         let images: Vec<i32> =
             self.state.objects.iter().take_while(|_| is_sheared).map(|object| object.image.y).collect();
         let moves = displace_all(&domain, &physics.kinds, &mut self.state.objects, |id, object| {
             let linear = match &physics.kinds[object.kind as usize].velocity {
                 Some(given) => given.at(object.position, middle) * physics.time_step,
-                None if is_still => exchanges[id].slip * length,
-                None => (markers.met(id).flow + exchanges[id].slip) * length,
+                None if is_still => slips[id] * length,
+                None => (markers.met(id).flow + slips[id]) * length,
             };
             Screw { linear, angular: DVec3::ZERO }
         })?;
         let speed = domain.shear_rate * domain.size.y / self.units.velocity;
         for ((velocity, before), object) in self.velocities.iter_mut().zip(images).zip(&self.state.objects) {
-            velocity.x -= speed * f64::from(object.image.y - before);
+            velocity.x -= speed
+                * f64::from(object.image.y - before)
+                * f64::from(self.frictions[object.kind as usize].has_inertia());
         }
         let state = &mut self.state;
         std::mem::swap(&mut state.velocities, &mut self.velocities);
