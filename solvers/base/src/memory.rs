@@ -9,10 +9,21 @@ pub struct OutOfMemory {
 /// Hints that the line at `address` will soon be read. Any address is allowed.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {
+    hint::<T, 2>(address);
+}
+
+/// The same for a line that is needed at once, into the first-level cache.
+#[inline(always)]
+pub fn prefetch_near<T>(address: *const T) {
+    hint::<T, 3>(address);
+}
+
+#[inline(always)]
+fn hint<T, const NEARNESS: i32>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults or reads on the program's behalf, and SSE is part of x86-64.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+        std::arch::x86_64::_mm_prefetch::<NEARNESS>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
@@ -22,7 +33,7 @@ pub fn prefetch<T>(address: *const T) {
 #[inline(always)]
 pub fn prefetch_whole<T>(address: *const T) {
     let first = address.cast::<u8>();
-    (0..size_of::<T>()).step_by(64).chain([size_of::<T>() - 1]).for_each(|at| prefetch(first.wrapping_add(at)));
+    (0..size_of::<T>()).step_by(64).chain([size_of::<T>() - 1]).for_each(|at| prefetch_near(first.wrapping_add(at)));
 }
 
 /// Fetches a stretch of memory a few cache lines at a time, so that it arrives while other work goes on.

@@ -5,6 +5,7 @@
 //! This crate is an internal of `jostle` and has no stable interface.
 
 mod calibration;
+mod checkerboard;
 mod collision;
 mod d3q19;
 mod fluid;

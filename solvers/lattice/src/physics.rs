@@ -159,6 +159,6 @@ impl Physics {
         let populations = (COUNT * 64 * nx.div_ceil(if is_single { 16 } else { 8 })) as f64 * rows;
         let objects: usize = self.kinds.iter().map(|kind| kind.ids.len()).sum();
         let body_force = 24.0 * f64::from(self.driving.body_force.constant().is_none());
-        populations + (1.0 + body_force) * nodes + 900.0 * objects as f64
+        populations + (3.0 + body_force) * nodes + 900.0 * objects as f64
     }
 }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use jostle_base::memory::{OutOfMemory, prefer_huge_pages};
+use jostle_base::memory::{OutOfMemory, prefer_huge_pages, prefetch_near};
 use jostle_base::simd::*;
 
 use crate::d3q19::{COUNT, direction, each};
@@ -177,7 +177,7 @@ impl Layer<'_> {
     /// Asks for a line of every direction, which may lie beyond the row.
     #[inline(always)]
     pub fn prefetch(&self, row: Row, line: usize) {
-        let _ = each!(direction q => jostle_base::memory::prefetch(self.blocks[q].as_ptr().wrapping_add(row.start(q) + line)));
+        let _ = each!(direction q => prefetch_near(self.blocks[q].as_ptr().wrapping_add(row.start(q) + line)));
     }
 
     #[inline(always)]

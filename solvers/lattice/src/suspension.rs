@@ -9,6 +9,7 @@ use jostle_matter::moves::{displace_all, refuse_kicks};
 use jostle_matter::objects::{Object, Screw};
 use rayon::prelude::*;
 
+use crate::checkerboard::{self, Checkerboards};
 use crate::fluid::{Fluid, Pushing};
 use crate::friction::{Friction, Motion};
 use crate::links::FACES;
@@ -46,6 +47,8 @@ pub struct Suspension {
     slips: Vec<DVec3>,
     /// The velocities at the end of the step under way.
     velocities: Vec<DVec3>,
+    /// If any particle pumps them.
+    checkerboards: Option<Checkerboards>,
     /// Whether nothing can ever move the fluid.
     is_still: bool,
 }
@@ -55,12 +58,16 @@ impl Suspension {
     pub fn new(physics: Physics, state: State) -> Result<Self, StepError> {
         let starts_moving = physics.inertia.as_ref().is_some_and(|inertia| !inertia.initial_velocity.is_zero());
         let is_stirred = physics.is_driven() || starts_moving;
+        let frictions: Vec<Friction> = physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect();
+        let is_pumped = !physics.scheme.is_free_draining && frictions.iter().any(|friction| !friction.has_inertia());
+        let fluid = Fluid::new(&physics)?;
         Ok(Self {
+            checkerboards: is_pumped.then(|| Checkerboards::new(&physics, &fluid.geometry)),
             state,
             units: physics.units(),
-            fluid: Fluid::new(&physics)?,
+            fluid,
             forces: Forces::default(),
-            frictions: physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect(),
+            frictions,
             markers: Markers::new(physics.scheme.kernel),
             pushes: Vec::new(),
             slips: Vec::new(),
@@ -110,6 +117,11 @@ impl Suspension {
             }
             state.mach = state.mach.max(mach);
             self.markers.gather(&self.fluid.readings);
+        }
+        if let Some(checkerboards) = &self.checkerboards
+            && (self.state.step + 1).is_multiple_of(checkerboard::STEPS)
+        {
+            checkerboards.remove(&mut self.fluid.populations);
         }
         self.move_particles()
     }

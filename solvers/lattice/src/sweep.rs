@@ -14,7 +14,7 @@ use crate::real::Real;
 use crate::shear::Shear;
 
 /// Lines are asked for so far ahead of their use.
-const READ_AHEAD: usize = 8;
+const READ_AHEAD: usize = 4;
 
 #[derive(Debug, Default)]
 pub struct Workspace {
