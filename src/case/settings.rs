@@ -1,4 +1,4 @@
-//! `[stokes]`, `[navier-stokes]`, `[run]` and `[output]`.
+//! The choice of method, `[stokes]`, `[navier-stokes]`, `[run]` and `[output]`.
 
 use jostle_base::domain::Domain;
 use jostle_base::kernel::Kernel;

@@ -24,7 +24,10 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "square-duct",
     "drawn-channel",
     "inertial-colloids",
-    "polymer-collapse"
+    "polymer-collapse",
+    "crowded-lattice",
+    "zimm-chain",
+    "globule-in-shear"
 ];
 
 /// The files that examples name.

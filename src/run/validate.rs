@@ -68,6 +68,15 @@ pub const VALIDATIONS: &[Validation] = validations![
     "boltzmann-cylinder": Some(Flaw::PlainEuler),
     "rouse-chain": Some(Flaw::LoudNoise),
     "chain-shapes": None,
+    "lattice-tube": None,
+    "lattice-shear": None,
+    "lattice-thermal": Some(Flaw::LoudNoise),
+    "lattice-thermal-solid": Some(Flaw::LoudNoise),
+    "lattice-kick": None,
+    "lattice-diffusion": Some(Flaw::LoudNoise),
+    "lattice-tracers": Some(Flaw::LoudNoise),
+    "lattice-trap": Some(Flaw::LoudNoise),
+    "lattice-boltzmann": None,
 ];
 
 pub struct Validated {

@@ -146,3 +146,23 @@ def test_gsd_reads_the_bonds(tmp_path):
     assert last.bonds.group.tolist() == [[0, 4], [4, 1], [2, 5], [5, 3]]
     ends = (last.particles.position + last.particles.image * [5, 6, 7])[last.bonds.group]
     np.testing.assert_allclose(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1), 1, rtol=1e-5)
+
+
+def test_gsd_unwraps_a_sheared_box(tmp_path):
+    (tmp_path / "a.toml").write_text("""
+        box.size = [7, 6, 5]
+        fluid = { viscosity = 0.1, density = 1, shear_rate = 0.004 }
+        particles.p = { radius = 0.1, count = 20, force = [0, "0.002 * sign(z - 2.5)", 0] }
+        lattice = { spacing = 1, time_step = 1, free_draining = true }
+        run = { method = "lattice", steps = 1500 }
+        output = { every_steps = 110, trajectory = ["gsd", "clones"] }
+    """)
+    jostle(tmp_path, "run", "a.toml")
+    lines = (tmp_path / "out/a/trajectory.p.clones").read_text().splitlines()
+    unwrapped = np.array([line.split()[:3] for line in lines if " " in line], dtype=float).reshape(-1, 20, 3)
+    with gsd.hoomd.open(tmp_path / "out/a/trajectory.gsd") as trajectory:
+        for frame, expected in zip(trajectory, unwrapped, strict=True):
+            edges = np.array([[7, 0, 0], [6 * frame.configuration.box[3], 6, 0], [0, 0, 5]])
+            assert np.abs(frame.particles.position @ np.linalg.inv(edges)).max() <= 0.500001
+            found = frame.particles.position + frame.particles.image @ edges + [3.5, 3, 2.5]
+            np.testing.assert_allclose(found, expected, atol=1e-4)

@@ -11,7 +11,8 @@ fn every_example_can_be_written_checked_and_run() {
         desk.jostle(&format!("new {name}"));
         let checked = desk.attempt(&format!("check {name}/case.toml"));
         assert!(
-            checked.stdout.contains("suggested time step") && !checked.stderr.contains("warning"),
+            ["suggested time step", "longest step"].iter().any(|line| checked.stdout.contains(line))
+                && !checked.stderr.contains("warning"),
             "{}",
             checked.stderr
         );
@@ -87,5 +88,14 @@ fn the_manual_names_every_key_that_the_parser_knows() {
         for key in told.split("choose from ").nth(1).unwrap().split('`').skip(1).step_by(2) {
             assert!([format!("`{key}`"), format!("[{key}")].iter().any(|form| manual.contains(form)), "{table}{key}");
         }
+    }
+}
+
+#[test]
+fn every_case_of_a_paper_can_be_checked() {
+    let desk = Desk::new("");
+    for (name, text) in files(&in_project("cases/papers")) {
+        desk.write(&name, text);
+        assert!(desk.jostle(&format!("check {name}")).contains("Method: "));
     }
 }

@@ -6,6 +6,8 @@ mod commands;
 mod common;
 mod import;
 mod inertia;
+mod langevin;
+mod lattice;
 mod physics;
 mod polymers;
 mod repeatable;
