@@ -53,7 +53,9 @@ class Peer:
             timestep=timestep,
         )
         tuning = lbmpy.LBMOptimisation(symbolic_field=field, cse_global=True)
-        config = pystencils.CreateKernelConfig(target=pystencils.Target.auto_cpu(), default_dtype=number, ghost_layers=1)
+        config = pystencils.CreateKernelConfig(
+            target=pystencils.Target.auto_cpu(), default_dtype=number, ghost_layers=1
+        )
         config.cpu.openmp.enable, config.cpu.openmp.num_threads = True, THREADS
         config.cpu.vectorize.enable = config.cpu.vectorize.assume_inner_stride_one = True
         rule = lbmpy.create_lb_update_rule(lbm_config=method, lbm_optimisation=tuning)
@@ -105,7 +107,11 @@ def particle_table() -> list[str]:
     cases = [fluid("double", True), *map(particles, COUNTS)]
     rounds = [[run_jostle(case)[0] for case in cases] for _ in range(ROUNDS)]
     bare, *steps = (statistics.median(each) for each in zip(*rounds, strict=True))
-    lines = ["| Particles | Step (ms) | Added | Added / particle (ns) |", "|---|---|---|---|", f"| 0 | {1e3 * bare:.1f} | | |"]
+    lines = [
+        "| Particles | Step (ms) | Added | Added / particle (ns) |",
+        "|---|---|---|---|",
+        f"| 0 | {1e3 * bare:.1f} | | |",
+    ]
     for count, step in zip(COUNTS, steps, strict=True):
         lines.append(f"| {count:,} | {1e3 * step:.1f} | {step / bare - 1:.0%} | {1e9 * (step - bare) / count:.0f} |")
     return lines
@@ -116,10 +122,10 @@ def main() -> None:
         "# Performance of the lattice",
         "",
         f"Made by `python benches/peers/lattice.py` on {THREADS} threads of a shared virtual machine ({processor()}).",
-        f"Speeds are millions of node updates a second on a periodic {SIDE}³ lattice. Jostle's is `seconds_per_step` of an",
-        f"ordinary run. lbmpy {lbmpy.__version__} runs its vectorised D3Q19 TRT kernel in place (the AA pattern), without",
-        f"a force or periodic faces. They take turns {ROUNDS} times; speeds and ratios are medians. Memory is the run's",
-        "peak, with its checkpoint and report.",
+        f"Speeds are millions of node updates a second on a periodic {SIDE}³ lattice. Jostle's is from the",
+        f"`seconds_per_step` of an ordinary run. lbmpy {lbmpy.__version__} runs its vectorised D3Q19 TRT kernel in",
+        f"place (the AA pattern), without a force or periodic faces. They take turns {ROUNDS} times; speeds and",
+        "ratios are medians. Memory is the run's peak, with its checkpoint and report.",
         "",
         *fluid_table(),
         "",

@@ -43,7 +43,7 @@ def crowding() -> list[str]:
         "## Self-diffusion in a crowd",
         "",
         "The example `crowded-lattice`: the long-time coefficient, between 2 and 4 a²/D, over that of a lone sphere in",
-        "the same box. The first row has no pair potential.",
+        "the same box. The first row has no pair potential. Errors come from only eight windows, so they are rough.",
         "",
         "| Volume fraction | `lattice` | `stokes` | Tokuyama and Oppenheim |",
         "|---|---|---|---|",
@@ -89,8 +89,9 @@ def chains() -> list[str]:
     return [
         "## Relaxation of chains",
         "",
-        "The example `zimm-chain`: the first Rouse mode of Gaussian chains, in thousands of steps. With hydrodynamics the",
-        "chains fill the same share of the box at each length. The paper fits the collapse of sticky chains instead.",
+        "The example `zimm-chain`: the first Rouse mode of Gaussian chains, in thousands of steps.",
+        "With hydrodynamics the chains fill the same share of the box at each length. The paper fits the collapse of",
+        "sticky chains instead.",
         "",
         "| Beads | Free-draining | Rouse's theory | With hydrodynamics |",
         "|---|---|---|---|",
@@ -119,9 +120,10 @@ def unfolding() -> list[str]:
     return [
         "## A globule in shear",
         "",
-        "The example `globule-in-shear`: the mean span of 50 beads along the flow, over their contour length. Rates are",
-        "those with the same Weissenberg number at 310 K, where each run lasts 46 ms. That is only a few unfoldings, so",
-        "the error bars are rough. The paper has 200 beads on the coarse lattice, and a jump at 5,000 to 6,000 /s.",
+        "The example `globule-in-shear`: the mean span of 50 beads along the flow, over their contour length.",
+        "Rates are those with the same Weissenberg number at 310 K, where each run lasts 46 ms. That is only a few",
+        "unfoldings, so the error bars are rough.",
+        "The paper has 200 beads on the coarse lattice, and a jump at 5,000 to 6,000 /s.",
         "",
         "| Shear rate (1/s) | Spacing 333 nm | Spacing 83 nm |",
         "|---|---|---|",
@@ -133,8 +135,8 @@ def main() -> None:
     lines = [
         "# Studies on the lattice",
         "",
-        "Made by `python benches/studies/liu.py`, after sections 3.3 to 3.5 of Liu, Zhu, Clausen, Lechman, Rao and Aidun",
-        "(2019). [The manual](../docs/lattice.md#what-to-expect) says what they mean.",
+        "Made by `python benches/studies/liu.py`, after sections 3.3 to 3.5 of Liu, Zhu, Clausen, Lechman,",
+        "Rao and Aidun (2019). [The manual](../docs/lattice.md#what-to-expect) says what they mean.",
     ]
     for study in (unfolding, crowding, chains):
         lines += ["", *study()]

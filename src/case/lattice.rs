@@ -113,12 +113,12 @@ pub fn refuse_others(root: &Table, groups: &[Group]) -> Result<()> {
         }
     }
     let tables = root.read("particles", Entry::named)?.unwrap_or_default().into_iter().map(Table);
-    for (table, _) in tables.zip(groups).filter(|(_, group)| group.kind.rotates) {
+    if let Some((table, _)) = tables.zip(groups).find(|(_, group)| group.kind.rotates) {
         let keys = ["torque", "own_torque", "spin", "rotates", "own_force"];
         let entry = keys.into_iter().find_map(|key| table.get(key)).unwrap_or(table.0);
         let error =
             entry.error("under the `lattice` method a particle is a point, which takes no torque and does not turn");
-        Err(error.help(format!("take this key out, or {elsewhere}")))?;
+        return Err(error.help(format!("take this key out, or {elsewhere}")));
     }
     Ok(())
 }

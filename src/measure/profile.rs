@@ -91,12 +91,13 @@ impl Measure for Profile {
         // Each displacement counts at the height of its middle.
         let now = sample.snapshot();
         if let Some(before) = memory.snapshots.pop() {
-            let mut sums = vec![0.0; 4 * self.bins];
+            let (mut sums, halfway) = (vec![0.0; 4 * self.bins], domain.at(sample.time - 0.5 * subject.interval));
             for (before, now) in
                 before.chunks(6).map(glam::DVec3::from_slice).zip(now.chunks(6).map(glam::DVec3::from_slice))
             {
-                let Some(bin) = self.bin(domain.wrap(0.5 * (before + now)).0[self.axis]) else { continue };
-                let velocity = ((now - before) / subject.interval).to_array();
+                let (middle, image) = halfway.wrap(0.5 * (before + now));
+                let Some(bin) = self.bin(middle[self.axis]) else { continue };
+                let velocity = ((now - before) / subject.interval - domain.image_velocity(image)).to_array();
                 sums[4 * bin..]
                     .iter_mut()
                     .zip(velocity.into_iter().chain([1.0]))

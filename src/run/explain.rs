@@ -157,8 +157,11 @@ impl Setup {
                 } else {
                     "no finite speed".into()
                 };
-                let slower =
-                    self.physics.lattice().map(|physics| lattice::slower(self, physics, 4.0)).unwrap_or_default();
+                let slower = self
+                    .physics
+                    .lattice()
+                    .map(|physics| lattice::slower(self, physics, (mach / 0.15).min(100.0)))
+                    .unwrap_or_default();
                 Error::failed(format!("at step {step} the flow has {reached}, above the limit of {}", jostle_lattice::FASTEST_FLOW))
                     .help(format!("if it is driven this fast, {slower}. If not, it is unstable: use a smaller spacing, or softer forces"))
             }

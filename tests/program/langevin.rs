@@ -241,3 +241,22 @@ fn threads_and_restarts_keep_the_bits_also_in_mid_shear() {
         desk.assert_same_run("whole", "parts");
     }
 }
+
+#[test]
+fn a_sheared_suspension_has_the_profile_of_its_flow_and_no_drift() {
+    let desk = Desk::new(
+        r#"box.size = [6, 6, 6]
+        fluid = { viscosity = "1/6", density = 1, kT = 1e-3, shear_rate = 0.002 }
+        particles.p = { radius = 0.3, count = 100, mass = 2 }
+        particles.held = { radius = 0.01, positions = [[3, 3, 3]], velocity = [0, 4e-4, 0] }
+        lattice.spacing = 1
+        run = { method = "lattice", steps = 20000 }
+        measure = { every_steps = 10, profile = { axis = "y", bins = 6 } }"#,
+    );
+    desk.jostle("run a.toml");
+    assert!(desk.table("out/a/measures/suspension.momentum.csv")[0][3].abs() < 1e-12);
+    assert!(desk.result("out/a", "held.velocity_x").abs() < 1e-6);
+    for row in desk.table("out/a/measures/p.velocity_profile.csv") {
+        assert!((row[1] - 0.002 * (row[0] - 3.0)).abs() < 1e-3, "{row:?}");
+    }
+}

@@ -130,3 +130,19 @@ fn a_stokes_case_runs_once_it_has_a_density_and_a_spacing() {
     desk.jostle(&run);
     assert_eq!(desk.json("out/a/summary.json")["method"], "lattice");
 }
+
+#[test]
+fn a_solid_between_a_wall_and_the_first_nodes_is_felt() {
+    let desk = Desk::new(
+        r#"box = { size = [3, 2, 8], z = "wall" }
+        solids.plate = { block = { low = [0, 0, -1], high = [3, 2, 0.3] }, surface_velocity = [0.01, 0, 0] }
+        fluid = { viscosity = 1, density = 1 }
+        lattice.spacing = 1
+        run = { method = "lattice", steps = 1500 }
+        measure.start_steps = 1500"#,
+    );
+    for floor in ["wall", "free-slip"] {
+        desk.jostle(&format!("run a.toml --overwrite --set box.z=[\"{floor}\",\"wall\"]"));
+        assert_close(desk.result("out/a", "plate.force_x"), -6.0 * 0.01 / 7.7, 1e-6);
+    }
+}

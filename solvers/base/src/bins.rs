@@ -2,6 +2,10 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
+use crate::threads::CHUNK;
+
 /// Items ordered by bin, and within a bin by their own index.
 #[derive(Clone, Debug, Default)]
 pub struct Bins {
@@ -15,6 +19,16 @@ impl Bins {
     pub fn sort(&mut self, bins: usize, keys: impl Iterator<Item = usize>) {
         self.keys.clear();
         self.keys.extend(keys.map(|key| key as u32));
+        self.count(bins);
+    }
+
+    /// The same, with the keys found in parallel.
+    pub fn sort_parallel(&mut self, bins: usize, keys: impl IndexedParallelIterator<Item = usize>) {
+        keys.with_min_len(8 * CHUNK).map(|key| key as u32).collect_into_vec(&mut self.keys);
+        self.count(bins);
+    }
+
+    fn count(&mut self, bins: usize) {
         self.starts.clear();
         self.starts.resize(bins + 1, 0);
         for &key in &self.keys {

@@ -76,6 +76,11 @@ impl Domain {
         offset
     }
 
+    /// How fast an image of the box slides.
+    pub fn image_velocity(&self, image: IVec3) -> DVec3 {
+        f64::from(image.y) * self.shear_rate * self.size.y * DVec3::X
+    }
+
     pub fn periodic(size: DVec3) -> Self {
         Self::new(size, 2, [Side::Periodic; 2])
     }

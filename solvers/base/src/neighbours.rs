@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use glam::DVec3;
+use rayon::prelude::*;
 
 use crate::bins::Bins;
 use crate::domain::Domain;
+use crate::threads::CHUNK;
 
 /// A dilute system gets larger cells rather than more than this many a point.
-const MOST_CELLS_A_POINT: f64 = 4.0;
+const MOST_CELLS_A_POINT: f64 = 2.0;
 
 /// Points sorted into cells no smaller than the cut-off.
 #[derive(Clone, Debug, Default)]
@@ -49,9 +51,15 @@ impl Neighbours {
 
         let mut bins = std::mem::take(&mut self.bins);
         let [nx, ny, nz] = self.cells;
-        bins.sort(nx * ny * nz, points.iter().map(|&point| self.cell_of(point)).map(|[i, j, k]| i + nx * (j + ny * k)));
-        self.points.clear();
-        self.points.extend(bins.order().iter().map(|&item| points[item as usize]));
+        bins.sort_parallel(
+            nx * ny * nz,
+            points.par_iter().map(|&point| self.cell_of(point)).map(|[i, j, k]| i + nx * (j + ny * k)),
+        );
+        bins.order()
+            .par_iter()
+            .with_min_len(8 * CHUNK)
+            .map(|&item| points[item as usize])
+            .collect_into_vec(&mut self.points);
         self.bins = bins;
     }
 

@@ -16,7 +16,7 @@ pub fn friction_factor(kernel: Kernel, rates: [f64; 2]) -> f64 {
     let (viscosity, overlaps) = ((rates[0].recip() - 0.5) / 3.0, overlaps(kernel));
     // Waves along an axis: the wavenumber, and the kernel's mean power there and at its negative.
     let wave = |mode: usize| {
-        let (k, count) = (2.0 * PI * mode as f64 / SIDE as f64, if mode % (SIDE / 2) == 0 { 1.0 } else { 2.0 });
+        let (k, count) = (2.0 * PI * mode as f64 / SIDE as f64, if mode.is_multiple_of(SIDE / 2) { 1.0 } else { 2.0 });
         (k, count * (overlaps[0] + (1..4).map(|apart| 2.0 * overlaps[apart] * (k * apart as f64).cos()).sum::<f64>()))
     };
     let waves: Vec<(f64, f64)> = (0..=SIDE / 2).map(wave).collect();

@@ -38,6 +38,11 @@ pub struct Fluid {
     workspaces: PerThread<Workspace>,
 }
 
+/// A layer with its z and its readings.
+type Task<'a> = (usize, (Layer<'a>, &'a mut Vec<DVec3>));
+/// It is shown each whole layer, with its z.
+type Viewer<'a> = &'a (dyn Fn(usize, &Plane) + Sync);
+
 /// What the particles do to the fluid in a sweep.
 #[derive(Clone, Copy)]
 pub struct Pushing<'a> {
@@ -91,15 +96,10 @@ impl Fluid {
         Ok(())
     }
 
-    /// The sweep, and its tasks: each layer with its z and its readings.
     fn tasks<'a>(
         &'a mut self,
         pushing: Pushing<'a>,
-    ) -> (
-        Sweep<'a>,
-        &'a PerThread<Workspace>,
-        impl IndexedParallelIterator<Item = (usize, (Layer<'a>, &'a mut Vec<DVec3>))>,
-    ) {
+    ) -> (Sweep<'a>, &'a PerThread<Workspace>, impl IndexedParallelIterator<Item = Task<'a>>) {
         let sweep = Sweep {
             geometry: &self.geometry,
             markers: pushing.markers,
@@ -144,8 +144,8 @@ impl Fluid {
         each.reduce(|| 0.0, f64::max)
     }
 
-    /// Reads the flow at the markers without taking a step. `see` is shown each whole layer, with its z.
-    pub fn look(&mut self, pushing: Pushing, see: Option<&(dyn Fn(usize, &Plane) + Sync)>) {
+    /// Reads the flow at the markers without taking a step.
+    pub fn look(&mut self, pushing: Pushing, see: Option<Viewer>) {
         let precision = self.populations.precision;
         let (sweep, workspaces, tasks) = self.tasks(pushing);
         tasks.for_each(|(z, (mut layer, readings))| {

@@ -12,8 +12,8 @@
 use glam::DVec3;
 use jostle_matter::objects::Kind;
 
-use crate::markers::{Met, Push};
 use crate::physics::Physics;
+use crate::weights::{Met, Push};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Motion {
@@ -71,8 +71,9 @@ impl Friction {
         }
     }
 
-    pub fn has_inertia(&self) -> bool {
-        matches!(self.motion, Motion::Inertial { .. })
+    /// If it has inertia.
+    pub fn mass(&self) -> Option<f64> {
+        if let Motion::Inertial { mass } = self.motion { Some(mass) } else { None }
     }
 
     fn per_fluid_mass(&self, met: Met) -> DVec3 {

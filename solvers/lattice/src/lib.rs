@@ -23,6 +23,7 @@ mod start;
 mod survey;
 mod suspension;
 mod sweep;
+mod weights;
 
 pub use kernel::Kernel;
 pub use physics::{Collision, FASTEST_FLOW, NoiseOn, Physics, Precision, SOUND_SPEED, Scheme};

@@ -62,20 +62,28 @@ impl Finder<'_> {
     /// The faces of the box with walls that lie before a node.
     fn walls_before(&self, node: IVec3) -> impl Iterator<Item = usize> + Clone + '_ {
         let is_beyond = move |face: usize| {
-            if face % 2 == 0 { node[face / 2] < 0 } else { node[face / 2] >= self.geometry.cells[face / 2] as i32 }
+            if face.is_multiple_of(2) {
+                node[face / 2] < 0
+            } else {
+                node[face / 2] >= self.geometry.cells[face / 2] as i32
+            }
         };
         (0..FACES).filter(move |&face| is_beyond(face) && !self.physics.domain.is_periodic(face / 2))
     }
 
-    /// The solid that the link from a fluid node meets within the share `length` of it, and at which share.
-    fn solid_on(&self, node: IVec3, c: IVec3, length: f64, ends_in_solid: bool) -> Option<(usize, f64)> {
+    /// The solid that the link from a fluid node meets, and at which share. It ends half-way if it `meets_wall`.
+    fn solid_on(&self, node: IVec3, c: IVec3, meets_wall: bool) -> Option<(usize, f64)> {
         let (physics, dx) = (self.physics, self.physics.units().length);
         let (from, step) = (physics.node_position(self.wrapped(node)), c.as_dvec3() * physics.spacing());
         let nearest = |share: f64| physics.domain.nearest_solid(from + share * step, 2.0 * dx);
         let is_inside = |share: f64| nearest(share).is_some_and(|(_, solid)| solid.distance < -ON_THE_SURFACE * dx);
+        let (length, ends_in_solid) = match meets_wall {
+            true => (0.5, nearest(0.5)?.1.distance <= ON_THE_SURFACE * dx),
+            false => (1.0, !self.geometry.is_fluid(self.wrapped(node + c))),
+        };
         // A solid may lie between two fluid nodes.
         let inside = [0.25, 0.5, 0.75].into_iter().filter(|&share| share < length).find(|&share| is_inside(share));
-        let (mut low, mut high) = (0.0, inside.or(ends_in_solid.then_some(1.0))?);
+        let (mut low, mut high) = (0.0, inside.or(ends_in_solid.then_some(length))?);
         for _ in 0..BISECTIONS {
             let middle = 0.5 * (low + high);
             *(if nearest(middle)?.1.distance > 0.0 { &mut low } else { &mut high }) = middle;
@@ -98,20 +106,23 @@ impl Finder<'_> {
             surface: surface as u16,
             length: 1,
         };
-        let Some(wall) = walls.clone().next() else {
-            let ends_in_solid = !self.geometry.is_fluid(self.wrapped(node + c));
-            let solid = (is_near_solid || ends_in_solid).then(|| self.solid_on(node, c, 1.0, ends_in_solid))?;
-            return solid.map(|(solid, share)| bounce(FACES + solid, share));
-        };
+        let wall = walls.clone().next();
+        if let Some((solid, share)) = is_near_solid.then(|| self.solid_on(node, c, wall.is_some())).flatten() {
+            return Some(bounce(FACES + solid, share));
+        }
+        let wall = wall?;
         if let Some(sticky) = walls.clone().find(|&face| sides[face] == Side::NoSlip) {
             return Some(bounce(sticky, 0.5));
         }
         let across = walls.fold(IVec3::ZERO, |across, face| across + IVec3::AXES[face / 2]);
         let (beside, mirrored) = (node + c * (1 - across), c * (2 * across - 1));
-        match self.geometry.is_fluid(self.wrapped(beside)) {
-            true => Some(Run { from: slot(index_of(mirrored), beside + mirrored), ..bounce(wall, 0.5) }),
-            false => self.solid_on(node, c * (1 - across), 1.0, true).map(|(solid, _)| bounce(FACES + solid, 0.5)),
-        }
+        // The link goes on from the wall to the node beside, and is open both ways or neither.
+        let solid = match self.geometry.is_fluid(self.wrapped(beside)) {
+            true => is_near_solid.then(|| self.solid_on(beside, mirrored, true)).flatten(),
+            false => self.solid_on(node, beside - node, false),
+        };
+        let open = || Run { from: slot(index_of(mirrored), beside + mirrored), ..bounce(wall, 0.5) };
+        Some(solid.map_or_else(open, |(solid, _)| bounce(FACES + solid, 0.5)))
     }
 
     fn interpolated(&self, run: Run, node: IVec3, q: usize) -> Run {

@@ -33,12 +33,12 @@ fn given(physics: &Physics, point: DVec3) -> [f64; COUNT] {
 }
 
 impl Fluid {
-    /// A fluctuating fluid also gets a draw from equilibrium, which adds neither mass nor momentum.
-    pub fn start(&mut self, physics: &Physics) -> Result<(), StepError> {
-        with_real!(self.populations.precision, T => self.start_in::<T>(physics))
+    /// A fluctuating fluid also gets a draw from equilibrium, which adds no mass, and no momentum but a `recoil`.
+    pub fn start(&mut self, physics: &Physics, recoil: DVec3) -> Result<(), StepError> {
+        with_real!(self.populations.precision, T => self.start_in::<T>(physics, recoil))
     }
 
-    fn start_in<T: Real>(&mut self, physics: &Physics) -> Result<(), StepError> {
+    fn start_in<T: Real>(&mut self, physics: &Physics, recoil: DVec3) -> Result<(), StepError> {
         let ([nx, ny, nz], geometry) = (self.geometry.cells, &self.geometry);
         let amplitudes: [f64; COUNT] =
             std::array::from_fn(|q| (3.0 * weight(q)).sqrt() * physics.thermal_speed() / physics.units().velocity);
@@ -57,7 +57,7 @@ impl Fluid {
         };
         let rows: Vec<_> = (0..if physics.fluctuates() { ny * nz } else { 0 }).into_par_iter().map(of_row).collect();
         let mean = rows.into_iter().sum::<glam::DVec4>() / geometry.fluid_nodes as f64;
-        let surplus = |q: usize| weight(q) * (mean.w + 3.0 * direction(q).as_dvec3().dot(mean.truncate()));
+        let surplus = |q: usize| weight(q) * (mean.w + 3.0 * direction(q).as_dvec3().dot(mean.truncate() - recoil));
         let is_uniform = physics.domain.shear_rate == 0.0
             && physics.driving.body_force.constant().is_some()
             && physics.inertia.as_ref().is_none_or(|inertia| inertia.initial_velocity.constant().is_some());

@@ -13,7 +13,7 @@ use crate::kernel::Kernel;
 use crate::links::FACES;
 use crate::markers::Markers;
 use crate::plane::Plane;
-use crate::suspension::Suspension;
+use crate::suspension::{Suspension, kick};
 
 impl Suspension {
     fn coming_step(&mut self) -> Result<Option<DVec3>, StepError> {
@@ -50,10 +50,10 @@ impl Suspension {
     pub fn total_momentum(&mut self) -> Result<DVec3, StepError> {
         self.fluid.drive(&self.physics, self.state.step)?;
         let carried = self.state.objects.iter().zip(&self.state.velocities).map(|(object, &velocity)| {
-            if let Motion::Inertial { mass } = self.frictions[object.kind as usize].motion {
-                mass * velocity
-            } else {
-                DVec3::ZERO
+            match self.frictions[object.kind as usize].mass() {
+                Some(mass) => mass * velocity,
+                None if self.state.step == 0 => kick(&self.physics, object),
+                None => DVec3::ZERO,
             }
         });
         Ok((carried.sum::<DVec3>() + self.summed_flow(None)) * self.units.mass * self.units.velocity)
@@ -106,7 +106,9 @@ impl Suspension {
         }
         let each = self.state.objects.iter().enumerate().map(|(id, object)| {
             match (self.frictions[object.kind as usize].motion, &self.physics.kinds[object.kind as usize].velocity) {
-                (_, Some(given)) => given.at(object.position, self.time()),
+                (_, Some(given)) => {
+                    given.at(object.position, self.time()) - self.physics.domain.image_velocity(object.image)
+                }
                 (Motion::Overdamped, _) => self.markers.met(id).flow * self.units.velocity,
                 _ => self.state.velocities[id] * self.units.velocity,
             }

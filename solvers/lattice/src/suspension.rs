@@ -13,8 +13,9 @@ use crate::checkerboard::{self, Checkerboards};
 use crate::fluid::{Fluid, Pushing};
 use crate::friction::{Friction, Motion};
 use crate::links::FACES;
-use crate::markers::{Markers, Push};
+use crate::markers::Markers;
 use crate::physics::{FASTEST_FLOW, Physics, SOUND_SPEED, Units};
+use crate::weights::Push;
 
 /// All that changes, but for the populations.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -53,13 +54,19 @@ pub struct Suspension {
     is_still: bool,
 }
 
+/// The momentum that a particle without inertia starts with, which it hands to the fluid in the first step.
+pub(crate) fn kick(physics: &Physics, object: &Object) -> DVec3 {
+    let (kind, units) = (&physics.kinds[object.kind as usize], physics.units());
+    physics.mass(kind) * kind.initial_velocity.at(object.position, 0.0) / (units.mass * units.velocity)
+}
+
 impl Suspension {
     /// Its fluid is at rest until it is started or given its rows.
     pub fn new(physics: Physics, state: State) -> Result<Self, StepError> {
         let starts_moving = physics.inertia.as_ref().is_some_and(|inertia| !inertia.initial_velocity.is_zero());
         let is_stirred = physics.is_driven() || starts_moving;
         let frictions: Vec<Friction> = physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect();
-        let is_pumped = !physics.scheme.is_free_draining && frictions.iter().any(|friction| !friction.has_inertia());
+        let is_pumped = !physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none());
         let fluid = Fluid::new(&physics)?;
         Ok(Self {
             checkerboards: is_pumped.then(|| Checkerboards::new(&physics, &fluid.geometry)),
@@ -80,16 +87,24 @@ impl Suspension {
     /// Gives the fluid and the particles their velocities at time zero.
     pub fn start(&mut self) -> Result<(), StepError> {
         self.fluid.drive(&self.physics, 0)?;
-        self.fluid.start(&self.physics)?;
         self.state.surface_forces = vec![DVec3::ZERO; self.surface_count()];
         let (physics, noise) = (&self.physics, Noise::new(self.physics.seed, Stream::StartingFlow, 1));
+        let mass = |object: &Object| self.frictions[object.kind as usize].mass();
+        let thermal =
+            |id: usize, mass: f64| (physics.kt / self.units.energy / mass).sqrt() * noise.normal_vector([id as u32, 0]);
+        // All recoil from the particles' thermal momentum, or the suspension would drift for ever.
+        let heavy = || self.state.objects.iter().enumerate().filter_map(|(id, object)| Some((id, mass(object)?)));
+        let whole_mass = self.fluid.geometry.fluid_nodes as f64 + heavy().map(|(_, mass)| mass).sum::<f64>();
+        let is_free = !(physics.scheme.is_free_draining || physics.domain.holds_fluid());
+        let free_axes = DVec3::from([0, 1, 2].map(|axis| f64::from(is_free && physics.domain.is_periodic(axis))));
+        let recoil = -free_axes * heavy().map(|(id, mass)| mass * thermal(id, mass)).sum::<DVec3>() / whole_mass;
+        self.fluid.start(physics, recoil)?;
         let velocity = |(id, object): (usize, &Object)| {
-            let Motion::Inertial { mass } = self.frictions[object.kind as usize].motion else { return Ok(DVec3::ZERO) };
+            let Some(mass) = mass(object) else { return Ok(DVec3::ZERO) };
             let own =
                 physics.kinds[object.kind as usize].initial_velocity.at(object.position, 0.0) / self.units.velocity;
             let carried = physics.initial_flow(object.position) / self.units.velocity;
-            let thermal = (physics.kt / self.units.energy / mass).sqrt() * noise.normal_vector([id as u32, 0]);
-            Some(own + carried + thermal)
+            Some(own + carried + thermal(id, mass) + recoil)
                 .filter(|velocity| velocity.is_finite())
                 .ok_or(StepError::NoFiniteLoad { object: id })
         };
@@ -185,29 +200,28 @@ impl Suspension {
             if is_noisy {
                 noise.fill(chunk as u32, &mut normals[..each * pushes.len()]);
             }
+            let mut kind_at = physics.kinds.partition_point(|kind| kind.ids.end <= chunk * CHUNK);
             for (at, velocity) in velocities.iter_mut().enumerate() {
                 let (id, normal) = (chunk * CHUNK + at, |first: usize| {
                     DVec3::from([0, 1, 2].map(|axis| f64::from(normals[each * at + first + axis])))
                 });
                 let (object, mut force) = (&state.objects[id], forces.loads[id].linear * per_force);
-                let (kind, friction) = (&physics.kinds[object.kind as usize], &frictions[object.kind as usize]);
+                while physics.kinds[kind_at].ids.end <= id {
+                    kind_at += 1;
+                }
+                let (kind, friction) = (&physics.kinds[kind_at], &frictions[kind_at]);
                 let exchange = match (friction.motion, &kind.velocity) {
                     (Motion::Inertial { mass }, _) => {
                         *velocity = state.velocities[id];
                         friction.inertial(mass, force, velocity, markers.met(id), [normal(0), normal(3)])
                     }
                     (_, Some(given)) => {
-                        let exchange =
-                            friction.held(given.at(object.position, time) / units.velocity, markers.met(id), normal(0));
+                        let given = given.at(object.position, time) - physics.domain.image_velocity(object.image);
+                        let exchange = friction.held(given / units.velocity, markers.met(id), normal(0));
                         force = exchange.push.impulse;
                         exchange
                     }
-                    // A particle without inertia hands its starting momentum to the fluid at once.
-                    _ if state.step == 0 => {
-                        let kick =
-                            physics.mass(kind) * kind.initial_velocity.at(object.position, 0.0) / physics.time_step;
-                        friction.overdamped(force + kick * per_force, normal(0))
-                    }
+                    _ if state.step == 0 => friction.overdamped(force + kick(physics, object), normal(0)),
                     _ => friction.overdamped(force, normal(0)),
                 };
                 (pushes[at], slips[at], outside) = (exchange.push, exchange.slip, outside + force);
@@ -226,7 +240,9 @@ impl Suspension {
             self.state.objects.iter().take_while(|_| is_sheared).map(|object| object.image.y).collect();
         let moves = displace_all(&domain, &physics.kinds, &mut self.state.objects, |id, object| {
             let linear = match &physics.kinds[object.kind as usize].velocity {
-                Some(given) => given.at(object.position, middle) * physics.time_step,
+                Some(given) => {
+                    (given.at(object.position, middle) - domain.image_velocity(object.image)) * physics.time_step
+                }
                 None if is_still => slips[id] * length,
                 None => (markers.met(id).flow + slips[id]) * length,
             };
@@ -236,7 +252,7 @@ impl Suspension {
         for ((velocity, before), object) in self.velocities.iter_mut().zip(images).zip(&self.state.objects) {
             velocity.x -= speed
                 * f64::from(object.image.y - before)
-                * f64::from(self.frictions[object.kind as usize].has_inertia());
+                * f64::from(self.frictions[object.kind as usize].mass().is_some());
         }
         let state = &mut self.state;
         std::mem::swap(&mut state.velocities, &mut self.velocities);

@@ -76,7 +76,12 @@ impl Forces {
     pub fn find(&mut self, system: &System, objects: &[Object], time: f64) -> Result<(), StepError> {
         self.evaluate(&system.domain.at(time), &system.kinds, &system.interactions, objects, time)
             .map_err(StepError::Overstretched)?;
-        match self.loads.iter().position(|load| !(load.linear + load.angular).is_finite()) {
+        match self
+            .loads
+            .par_iter()
+            .with_min_len(16 * CHUNK)
+            .position_first(|load| !(load.linear + load.angular).is_finite())
+        {
             Some(object) if self.stiff[object].is_finite() => Err(StepError::NoFiniteLoad { object }),
             Some(object) => Err(StepError::Kicked { object, distance: f64::INFINITY }),
             None => Ok(()),
@@ -128,12 +133,19 @@ impl Forces {
         }
         self.positions.clear();
         self.sites.clear();
-        for (id, object) in objects.iter().enumerate() {
-            match &kinds[object.kind as usize].body {
-                None => self.positions.push(object.position),
-                Some(body) => self.positions.extend(body.shape.placed(object).map(|blob| domain.wrap(blob).0)),
+        for (at, kind) in kinds.iter().enumerate() {
+            let objects = &objects[kind.ids.clone()];
+            match &kind.body {
+                None => {
+                    self.positions.par_extend(objects.par_iter().with_min_len(8 * CHUNK).map(|object| object.position))
+                }
+                Some(body) => self.positions.extend(
+                    objects.iter().flat_map(|object| body.shape.placed(object)).map(|blob| domain.wrap(blob).0),
+                ),
             }
-            self.sites.resize(self.positions.len(), Site { object: id as u32, kind: object.kind });
+            for id in kind.ids.clone() {
+                self.sites.resize(self.sites.len() + kind.blobs().len(), Site { object: id as u32, kind: at as u32 });
+            }
         }
         self.neighbours.sort(domain, &self.positions, cutoff);
         let (neighbours, sites) = (&self.neighbours, &self.sites);
@@ -149,7 +161,9 @@ impl Forces {
             sum
         });
         sums.collect_into_vec(&mut self.sorted);
-        for (&at, &force) in neighbours.order().iter().zip(&self.sorted) {
+        // Where most sites touch none, that saves most scattered writes.
+        self.pair_forces.fill(DVec3::ZERO);
+        for (&at, &force) in neighbours.order().iter().zip(&self.sorted).filter(|site| *site.1 != DVec3::ZERO) {
             self.pair_forces[at as usize] = force;
         }
     }
