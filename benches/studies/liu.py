@@ -107,22 +107,23 @@ def chains() -> list[str]:
 
 def extension(rate: int, is_coarse: bool) -> str:
     settings: dict[str, object] = {"fluid.shear_rate": f"{(10 if is_coarse else 160) * rate} /s"}
-    if is_coarse:
-        size = '["32 um/3", "4 um", "4 um"]'
-        settings |= {"box.size": size, "lattice.spacing": "1000 nm/3", "fluid.temperature": "3100 K"}
+    if not is_coarse:
+        size = '["28 um/3", "5 um/3", "5 um/3"]'
+        settings |= {"box.size": size, "lattice.spacing": "250 nm/3", "fluid.temperature": "160 * 310 K"}
     [found] = run("globule-in-shear", f"globule-{rate}-{is_coarse}", settings, "vwf.extension_x")
     return show(found, 3, 50 * 160e-9)
 
 
 def unfolding() -> list[str]:
     coarse = {rate: extension(rate, True) for rate in (0, 250, 500, 1000, 2000, 4000)}
-    fine = {rate: extension(rate, False) for rate in (1000, 2000, 4000, 6000, 8000, 12000)}
+    fine = {rate: extension(rate, False) for rate in (1000, 2000, 3000, 4000, 6000)}
     return [
         "## A globule in shear",
         "",
         "The example `globule-in-shear`: the mean span of 50 beads along the flow, over their contour length.",
         "Rates are those with the same Weissenberg number at 310 K, where each run lasts 46 ms. That is only a few",
         "unfoldings, so the error bars are rough.",
+        "kT and the rate are raised 10 times on the coarse lattice, and 160 times on the fine one.",
         "The paper has 200 beads on the coarse lattice, and a jump at 5,000 to 6,000 /s.",
         "",
         "| Shear rate (1/s) | Spacing 333 nm | Spacing 83 nm |",

@@ -14,6 +14,7 @@ use crate::error::Result;
 const LAGS: usize = 48;
 const FITTED_SHARE: f64 = 0.3;
 const MODE_SERIES: usize = 1;
+const INERTIAL_REYNOLDS: f64 = 3.0;
 
 /// Of the polymer with this index.
 pub struct ChainShape(pub usize);
@@ -96,6 +97,19 @@ impl Measure for ChainShape {
             estimate,
             dimension: LENGTH,
         }));
+        let domain = &subject.physics().domain;
+        let wraps = |&axis: &usize| (0..memory.samples).any(|row| memory.history_at(row, axis).value > domain.size[axis]);
+        if let Some(axis) = subject.free_axes().into_iter().find(wraps) {
+            outcome.warnings.push(format!("`{name}` reached round the box along {}, where it can meet its own image", AXES[axis]));
+        }
+        let physics = subject.physics();
+        let reynolds = physics.density() * domain.shear_rate.abs() * sizes.mean(0).value.powi(2) / physics.viscosity;
+        if reynolds > INERTIAL_REYNOLDS {
+            outcome.warnings.push(format!(
+                "over its extension `{name}` has a shear Reynolds number of {}, so the fluid's inertia affects its tumbling",
+                digits(reynolds, 2)
+            ));
+        }
         // A run that is not much longer than the time itself underrates it.
         let is_known = fitted >= 3 && time.value > 0.0 && 10.0 * time.value < memory.samples as f64;
         let estimate = if is_known { time.scaled(subject.interval) } else { Estimate::UNKNOWN };

@@ -1,5 +1,6 @@
 //! The program as users run it.
 
+mod all_validations;
 mod bad_input;
 mod bodies;
 mod commands;

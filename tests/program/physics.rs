@@ -4,19 +4,6 @@ use std::f64::consts::PI;
 
 use crate::common::*;
 
-#[test]
-fn every_validation_case_passes_and_every_control_fails() {
-    let desk = Desk::new("");
-    let printed = desk.jostle("validate --out pages --threads 1");
-    for file in files(&in_project("cases/validation")).keys() {
-        let name = file.strip_suffix(".toml").unwrap();
-        assert!(
-            printed.contains(&format!("passed {name}:"))
-                && desk.text("pages/README.md").contains(&format!("({name}.md)"))
-        );
-    }
-}
-
 /// Rotne-Prager: 3/(2 r) - 1/r^3 along the line of centres, less the images' uniform backflow. The grid's
 /// own error is of order (h/r)^2, which is 3% here.
 #[test]

@@ -37,3 +37,14 @@ fn a_run_of_format_1_resumes_whole() {
     assert!(desk.text("run/trajectory.xyz").as_bytes().starts_with(&stored["trajectory.xyz"]));
     assert_eq!(desk.clones("run/trajectory.bead.clones").len(), 4 * 2);
 }
+
+#[test]
+fn a_run_of_format_1_on_a_lattice_goes_on_as_if_it_had_never_stopped() {
+    let desk = reopened("format-1-lattice").0;
+    desk.jostle("run run/case.toml --out run --resume --set run.steps=12");
+    desk.jostle("run run/case.toml --out whole --set run.steps=12");
+    // Processors differ in the last digits of their noise.
+    for name in ["light.velocity_x", "heavy.velocity_y", "heavy.diffusion"] {
+        assert_close(desk.result("run", name), desk.result("whole", name), 1e-4);
+    }
+}
