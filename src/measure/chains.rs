@@ -98,9 +98,12 @@ impl Measure for ChainShape {
             dimension: LENGTH,
         }));
         let domain = &subject.physics().domain;
-        let wraps = |&axis: &usize| (0..memory.samples).any(|row| memory.history_at(row, axis).value > domain.size[axis]);
+        let wraps =
+            |&axis: &usize| (0..memory.samples).any(|row| memory.history_at(row, axis).value > domain.size[axis]);
         if let Some(axis) = subject.free_axes().into_iter().find(wraps) {
-            outcome.warnings.push(format!("`{name}` reached round the box along {}, where it can meet its own image", AXES[axis]));
+            outcome
+                .warnings
+                .push(format!("`{name}` reached round the box along {}, where it can meet its own image", AXES[axis]));
         }
         let physics = subject.physics();
         let reynolds = physics.density() * domain.shear_rate.abs() * sizes.mean(0).value.powi(2) / physics.viscosity;
