@@ -7,10 +7,12 @@ use toml::de::{DeTable, DeValue};
 use crate::error::{Error, Result, excerpt};
 
 /// Keys of one table of which only one may stand: setting one on the command line drops the others.
-const ALTERNATIVES: [&[&str]; 5] = [
+const ALTERNATIVES: [&[&str]; 7] = [
     &["beads", "sequence"],
     &["steps", "duration"],
     &["every", "every_steps"],
+    &["start", "start_steps"],
+    &["tau", "time_step"],
     &["temperature", "kT"],
     &["count", "volume_fraction", "positions", "file"],
 ];

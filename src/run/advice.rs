@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 use jostle_base::varying::Varying;
+use jostle_matter::chains::Bond;
 use jostle_matter::objects::Kind;
 use jostle_matter::potential::collision;
 
@@ -174,7 +175,10 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
                 group.name
             ));
         }
-        let mut others = case.groups.iter().enumerate().skip(at).filter(|&(other, _)| other != at || group.count() > 1);
+        // A Gaussian chain is meant to pass through itself.
+        let is_gaussian = |polymer: usize| matches!(case.polymers[polymer].bond, Bond::Harmonic { length: 0.0, .. });
+        let meets_itself = group.count() > 1 && !case.polymer_of(at).is_some_and(is_gaussian);
+        let mut others = case.groups.iter().enumerate().skip(at).filter(|&(other, _)| other != at || meets_itself);
         if let Some((_, other)) = others.find(|&(at, other)| {
             !is_repelled(Some(at)) && (group.kind.velocity.is_none() || other.kind.velocity.is_none())
         }) {
