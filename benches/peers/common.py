@@ -38,3 +38,9 @@ def processor() -> str:
     text = info.read_text() if info.exists() else ""
     names = [line.split(":")[1].strip() for line in text.splitlines() if line.startswith("model name")]
     return (names[0] if names else platform.processor()) + (" with AVX-512" if "avx512f" in text else "")
+
+
+def write_report(name: str, lines: list[str]) -> None:
+    page = "\n".join(lines) + "\n"
+    (ROOT / "reports" / name).write_text(page, encoding="utf-8")
+    print(page)

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pyfftw
-from common import JOSTLE, ROOT, ROUNDS, THREADS, processor, run_jostle
+from common import JOSTLE, ROOT, ROUNDS, THREADS, processor, run_jostle, write_report
 
 # With this radius in cells, 25,000 blobs fill 10% of 128^3.
 RADIUS = 1.2604
@@ -219,9 +219,7 @@ def main() -> None:
         "",
         *iteration_table(),
     ]
-    page = "\n".join(lines) + "\n"
-    (ROOT / "reports" / "performance.md").write_text(page, encoding="utf-8")
-    print(page)
+    write_report("performance.md", lines)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import os
 import statistics
 import time
 
-from common import ROOT, ROUNDS, THREADS, processor, run_jostle
+from common import ROUNDS, THREADS, processor, run_jostle, write_report
 
 os.environ["OMP_NUM_THREADS"] = str(THREADS)
 
@@ -133,9 +133,7 @@ def main() -> None:
         "",
         *particle_table(),
     ]
-    page = "\n".join(lines) + "\n"
-    (ROOT / "reports" / "performance-lattice.md").write_text(page, encoding="utf-8")
-    print(page)
+    write_report("performance-lattice.md", lines)
 
 
 if __name__ == "__main__":

@@ -125,20 +125,26 @@ impl Suspension {
         refuse_kicks(&self.physics, &self.forces, 0.0)?;
         let balance = self.exchange(self.physics.kt > 0.0)?;
         if !self.is_still {
-            let (pushing, state) = (Pushing { markers: &self.markers, balance }, &mut self.state);
-            let mach = self.fluid.advance(&self.physics, state.step, pushing, &mut state.surface_forces) / SOUND_SPEED;
-            if mach > FASTEST_FLOW {
-                return Err(StepError::Mach(mach));
-            }
-            state.mach = state.mach.max(mach);
-            self.markers.gather(&self.fluid.readings);
+            self.advance_fluid(balance)?;
         }
+        self.move_particles()
+    }
+
+    /// Spreads the markers' pushes, collides and streams, and reads the flow at the markers.
+    fn advance_fluid(&mut self, balance: Option<DVec3>) -> Result<(), StepError> {
+        let (pushing, state) = (Pushing { markers: &self.markers, balance }, &mut self.state);
+        let mach = self.fluid.advance(&self.physics, state.step, pushing, &mut state.surface_forces) / SOUND_SPEED;
+        if mach > FASTEST_FLOW {
+            return Err(StepError::Mach(mach));
+        }
+        state.mach = state.mach.max(mach);
+        self.markers.gather(&self.fluid.readings);
         if let Some(checkerboards) = &self.checkerboards
-            && (self.state.step + 1).is_multiple_of(checkerboard::STEPS)
+            && (state.step + 1).is_multiple_of(checkerboard::STEPS)
         {
             checkerboards.remove(&mut self.fluid.populations);
         }
-        self.move_particles()
+        Ok(())
     }
 
     pub fn evaluate_forces(&mut self) -> Result<(), StepError> {
