@@ -59,10 +59,11 @@ fn colour(share: f64) -> String {
 /// A heading that says where the plane is, and the map.
 ///
 /// A duct or a device is cut through the middle of its thinnest side. Many objects between walls are cut along the walls,
-/// at their mean height. Otherwise the cut goes through the first object, across any walls.
+/// at their mean height. Otherwise the cut goes through the first object, across any walls or Lees-Edwards planes.
 pub fn draw(setup: &Setup, objects: &[Object], Map { name, values, dimension }: &Map) -> (String, String) {
     let (domain, units, cells) = (&setup.case.domain, setup.case.units, setup.physics.cells());
     let (across, at) = match (domain.wall_axis(), objects) {
+        _ if domain.shear_rate != 0.0 => (2, objects.first().map_or(domain.centre().z, |object| object.position.z)),
         _ if !domain.is_layered() || objects.is_empty() => {
             (domain.size.min_position(), domain.centre()[domain.size.min_position()])
         }
