@@ -76,6 +76,14 @@ impl Domain {
         offset
     }
 
+    /// The image of the box that is about this far from the box.
+    #[inline]
+    pub fn image_at(&self, offset: DVec3) -> IVec3 {
+        let mut image = (offset / self.size).round();
+        image.x = ((offset.x - image.y * self.slide) / self.size.x).round();
+        image.as_ivec3()
+    }
+
     /// How fast an image of the box slides.
     pub fn image_velocity(&self, image: IVec3) -> DVec3 {
         f64::from(image.y) * self.shear_rate * self.size.y * DVec3::X

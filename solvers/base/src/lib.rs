@@ -15,4 +15,5 @@ pub mod noise;
 pub mod simd;
 pub mod solids;
 pub mod threads;
+pub mod triangle;
 pub mod varying;

@@ -14,7 +14,8 @@ pub fn area_vector([a, b, c]: &[DVec3; 3]) -> DVec3 {
     0.5 * (b - a).cross(c - a)
 }
 
-pub(crate) fn bounds(points: impl Iterator<Item = DVec3>) -> [DVec3; 2] {
+/// The lowest and the highest coordinates.
+pub fn bounds(points: impl Iterator<Item = DVec3>) -> [DVec3; 2] {
     points.fold([DVec3::INFINITY, DVec3::NEG_INFINITY], |[low, high], point| [low.min(point), high.max(point)])
 }
 
@@ -41,6 +42,20 @@ impl Mesh {
             triangles: (0..levels)
                 .fold(faces.collect(), |faces: Vec<_>, _| faces.into_iter().flat_map(quartered).collect()),
         }
+    }
+
+    /// The unit sphere on 10 n^2 + 2 corners: an icosahedron whose edges are cut into n equal arcs.
+    pub fn geodesic(parts: usize) -> Self {
+        let weight = |part: usize| (part as f64 / parts as f64 * 2f64.atan()).sin();
+        let mut triangles = Vec::new();
+        for [a, b, c] in Self::icosphere(0).triangles {
+            let at = |i: usize, j: usize| (weight(parts - i - j) * a + weight(i) * b + weight(j) * c).normalize();
+            for (i, j) in (0..parts).flat_map(|i| (0..parts - i).map(move |j| (i, j))) {
+                triangles.push([at(i, j), at(i + 1, j), at(i, j + 1)]);
+                triangles.extend((i + j + 1 < parts).then(|| [at(i + 1, j), at(i + 1, j + 1), at(i, j + 1)]));
+            }
+        }
+        Self { triangles }
     }
 
     pub fn mapped(&self, map: impl Fn(DVec3) -> DVec3) -> Self {

@@ -24,6 +24,7 @@ pub enum Stream {
     DryBlobs = 8,
     StartingFlow = 9,
     Growth = 10,
+    Cells = 11,
 }
 
 /// The random numbers of one stream at one step. A site is any two words, such as a particle's id and zero.

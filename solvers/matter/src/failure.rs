@@ -17,6 +17,14 @@ pub enum StepError {
         distance: f64,
     },
     Overstretched(Overstretched),
+    /// An edge of this cell has passed the length that its law allows, or is no longer finite.
+    Torn {
+        cell: usize,
+    },
+    /// A formula gave no finite force on a cell.
+    NoFiniteCellForce {
+        cell: usize,
+    },
     /// A formula gave no finite force, torque, slip or prescribed motion.
     NoFiniteLoad {
         object: usize,

@@ -7,6 +7,7 @@ use jostle_base::solids::Clearance;
 use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
 
+use crate::cells::CellForces;
 use crate::chains::{Chains, Overstretched};
 use crate::failure::StepError;
 use crate::objects::{Kind, Object, Screw};
@@ -63,6 +64,7 @@ pub struct Forces {
     pub loads: Vec<Screw>,
     /// The part of each force that comes from potentials, bonds and traps, and so can make a step unstable.
     pub stiff: Vec<DVec3>,
+    pub cells: CellForces,
     sites: Vec<Site>,
     positions: Vec<DVec3>,
     /// The pair forces on each site.
@@ -72,10 +74,14 @@ pub struct Forces {
 }
 
 impl Forces {
-    /// Finds the forces at a time, and refuses any that is not finite.
-    pub fn find(&mut self, system: &System, objects: &[Object], time: f64) -> Result<(), StepError> {
+    /// Finds the forces at the start of a step, and refuses any that is not finite.
+    pub fn find(&mut self, system: &System, objects: &[Object], vertices: &[DVec3], step: u64) -> Result<(), StepError> {
+        let time = step as f64 * system.time_step;
         self.evaluate(&system.domain.at(time), &system.kinds, &system.interactions, objects, time)
             .map_err(StepError::Overstretched)?;
+        if !vertices.is_empty() {
+            self.cells.find(system, vertices, objects, step, &mut self.loads)?;
+        }
         match self
             .loads
             .par_iter()

@@ -4,6 +4,7 @@ use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
 
+use crate::cells::Cells;
 use crate::forces::Interactions;
 use crate::objects::Kind;
 
@@ -18,6 +19,7 @@ pub struct System {
     /// Particles and beads first, then bodies.
     pub kinds: Vec<Kind>,
     pub interactions: Interactions,
+    pub cells: Cells,
     /// Whether, where no wall or solid holds the fluid, no pressure gradient takes up the objects' net force. In Stokes
     /// flow held objects then do, and the mean flow follows from that.
     pub is_unbalanced: bool,

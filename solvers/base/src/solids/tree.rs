@@ -3,12 +3,9 @@
 use glam::DVec3;
 
 use crate::mesh::bounds;
-
-type Triangle = [DVec3; 3];
+use crate::triangle::{RAY, Triangle, crossing, from_triangle};
 
 const TRIANGLES_A_LEAF: usize = 4;
-/// No mesh is aligned with this ray, so it meets no edge.
-const RAY: DVec3 = DVec3::new(0.541_196_100_146_197, 0.618_033_988_749_895, 0.570_796_326_794_897);
 
 /// Node n covers a range of the triangles, and nodes 2 n + 1 and 2 n + 2 its halves.
 #[derive(Debug)]
@@ -96,25 +93,4 @@ impl Tree {
             None => self.triangles[node.start..node.end].iter().map(|triangle| crossing(triangle, point)).sum(),
         }
     }
-}
-
-/// Two triangles give their common edge exactly opposite volumes, so no ray slips between them.
-fn crossing(triangle: &Triangle, point: DVec3) -> i32 {
-    let [a, b, c] = triangle.map(|corner| corner - point);
-    let (sides, ahead) = (DVec3::new(RAY.dot(a.cross(b)), RAY.dot(b.cross(c)), RAY.dot(c.cross(a))), a.dot(b.cross(c)));
-    i32::from(sides.min_element() > 0.0 && ahead > 0.0) - i32::from(sides.max_element() < 0.0 && ahead < 0.0)
-}
-
-/// The vector to a point from the nearest point of a triangle.
-fn from_triangle(&[a, b, c]: &Triangle, point: DVec3) -> DVec3 {
-    let (normal, edges) = ((b - a).cross(c - a), [(a, b - a), (b, c - b), (c, a - c)]);
-    if edges.iter().all(|&(start, along)| along.cross(point - start).dot(normal) > 0.0) {
-        return (point - a).project_onto(normal);
-    }
-    let from_edge = |(start, along): (DVec3, DVec3)| {
-        point
-            - start
-            - along * ((point - start).dot(along) / along.length_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
-    };
-    edges.map(from_edge).into_iter().fold(point - a, |a, b| if b.length_squared() < a.length_squared() { b } else { a })
 }

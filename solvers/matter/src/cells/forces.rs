@@ -1,0 +1,192 @@
+//! All forces on the cells' vertices, and their move.
+//!
+//! One smooth flow carries two surfaces that are nearer than its grid, and no force can part them in it. So a vertex
+//! also slips through the fluid under its contact forces, with the mobility of a sphere as large as the spacing.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use glam::DVec3;
+use jostle_base::domain::Domain;
+use jostle_base::threads::PerThread;
+use rayon::prelude::*;
+
+use super::contact::{Contacts, Obstacle, Scene};
+use super::elastic::{BATCH, Loaded, Strain, Workspace};
+use super::{Cells, mean};
+use crate::failure::StepError;
+use crate::objects::{Kind, Object, Screw};
+use crate::system::System;
+
+/// The list of contacts reaches twice their range. A flow that halves a gap in so many steps is not resolved anyway.
+const LIST_STEPS: u64 = 16;
+/// A contact's stiffness over the shear modulus, and the largest share of its depth that its slip undoes in a step.
+const STIFFNESS: f64 = 10.0;
+const MOST_SLIP: f64 = 0.1;
+/// Within half the range, surfaces also move apart by this share of what is missing.
+const GUARD: f64 = 0.2;
+
+/// How contacts answer their depth.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Repulsion {
+    pub stiffness: f64,
+    /// The slip for a unit of depth.
+    pub yielding: f64,
+    pub range: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct CellForces {
+    /// An entry a vertex.
+    pub loads: Vec<Loaded>,
+    pub wrapped: Vec<DVec3>,
+    slips: Vec<DVec3>,
+    /// An entry a cell.
+    pub(super) strains: Vec<Strain>,
+    pub(super) obstacles: Vec<Obstacle>,
+    contacts: Contacts,
+    listed_step: Option<u64>,
+    workspaces: Arc<PerThread<Workspace>>,
+}
+
+impl Repulsion {
+    fn in_flow(system: &System) -> Self {
+        let cells = &system.cells;
+        let slip_a_force = system.time_step / (6.0 * PI * system.viscosity * cells.spacing);
+        let shear = cells.kinds.iter().map(|kind| kind.membrane.moduli.shear).fold(0.0, f64::max);
+        let stiffness = (STIFFNESS * shear).min(MOST_SLIP / slip_a_force);
+        Self { stiffness, yielding: stiffness * slip_a_force, range: cells.contact_range }
+    }
+
+    /// The force and the slip at a gap.
+    #[inline]
+    fn at(self, gap: f64) -> (f64, f64) {
+        let depth = self.range - gap;
+        (self.stiffness * depth, self.yielding * depth + GUARD * (0.5 * self.range - gap).max(0.0))
+    }
+}
+
+impl Obstacle {
+    pub fn each<'a>(domain: &'a Domain, kinds: &'a [Kind], objects: &'a [Object]) -> impl Iterator<Item = Self> + 'a {
+        objects.iter().enumerate().flat_map(|(id, object)| {
+            let (kind, centre) = (&kinds[object.kind as usize], object.unwrapped(domain));
+            kind.blobs().iter().map(move |&blob| Self { position: centre + object.orientation * blob, radius: 0.5 * kind.radius, object: id })
+        })
+    }
+}
+
+impl CellForces {
+    /// At the start of a step. Adds the cells' push on the objects to their `loads`.
+    pub(crate) fn find(&mut self, system: &System, vertices: &[DVec3], objects: &[Object], step: u64, loads: &mut [Screw]) -> Result<(), StepError> {
+        let (cells, time, repulsion) = (&system.cells, step as f64 * system.time_step, Repulsion::in_flow(system));
+        let domain = &system.domain.at(time);
+        self.obstacles.clear();
+        self.obstacles.extend(Obstacle::each(domain, &system.kinds, objects));
+        self.find_own(cells, domain, vertices, |_| 1.0, repulsion)?;
+        let is_stale = self.listed_step.is_none_or(|listed| step.wrapping_sub(listed) >= LIST_STEPS);
+        self.listed_step = if is_stale { Some(step) } else { self.listed_step };
+        self.add_contacts(cells, domain, vertices, is_stale, repulsion, |obstacle, force| {
+            loads[obstacle.object] += Screw::of_force(force, obstacle.position - objects[obstacle.object].unwrapped(domain));
+        });
+        for cell in cells.each().filter(|cell| !cell.kind.force.is_zero()) {
+            let force = cell.kind.force.at(domain.wrap(mean(&vertices[cell.vertices()])).0, time);
+            if !force.is_finite() {
+                return Err(StepError::NoFiniteCellForce { cell: cell.id });
+            }
+            self.loads[cell.vertices()].iter_mut().zip(&cell.kind.membrane.shares).for_each(|(load, share)| load.force += share * force);
+        }
+        Ok(())
+    }
+
+    /// The forces of each cell's membrane, at a `scale` of its size by its kind, and of the walls.
+    pub(super) fn find_own(&mut self, cells: &Cells, domain: &Domain, vertices: &[DVec3], scale: impl Fn(usize) -> f64, repulsion: Repulsion) -> Result<(), StepError> {
+        self.loads.resize(vertices.len(), Loaded::default());
+        [&mut self.wrapped, &mut self.slips].into_iter().for_each(|each| each.resize(vertices.len(), DVec3::ZERO));
+        self.strains.resize(cells.count(), Strain::default());
+        for (at, kind) in cells.kinds.iter().enumerate() {
+            let (all, count, scale, workspaces) = (kind.vertices(), kind.membrane.len(), scale(at), &self.workspaces);
+            let batches = (
+                vertices[all.clone()].par_chunks(BATCH * count),
+                self.loads[all.clone()].par_chunks_mut(BATCH * count),
+                self.wrapped[all.clone()].par_chunks_mut(BATCH * count),
+                self.slips[all].par_chunks_mut(BATCH * count),
+                self.strains[kind.ids.clone()].par_chunks_mut(BATCH),
+            );
+            batches.into_par_iter().for_each(|(points, loads, wrapped, slips, strains)| {
+                workspaces.mine().load(&kind.membrane, scale, points, loads, strains);
+                for first in (0..points.len()).step_by(count) {
+                    // With its first vertex in the box, few of a cell's others are left to wrap.
+                    let offset = domain.offset(domain.wrap(points[first]).1);
+                    for at in first..first + count {
+                        (wrapped[at], slips[at]) = (domain.wrap(points[at] - offset).0, DVec3::ZERO);
+                        cells.walls.within(domain, wrapped[at], repulsion.range, |wall| {
+                            let (force, slip) = repulsion.at(wall.distance);
+                            (loads[at].force, slips[at]) = (loads[at].force + force * wall.normal, slips[at] + slip * wall.normal);
+                        });
+                    }
+                }
+            });
+        }
+        let torn = self.strains.iter().position(|strain| !(0.0..1.0).contains(&strain.tautest));
+        torn.map_or(Ok(()), |cell| Err(StepError::Torn { cell }))
+    }
+
+    /// Between the surfaces, and with the obstacles. Their list is made anew if it `is_stale`.
+    pub(super) fn add_contacts(&mut self, cells: &Cells, domain: &Domain, vertices: &[DVec3], is_stale: bool, repulsion: Repulsion, mut push: impl FnMut(&Obstacle, DVec3)) {
+        let scene = Scene { cells, domain, vertices, loads: &self.loads, obstacles: &self.obstacles };
+        if is_stale {
+            let each: Vec<_> = cells.each().collect();
+            let longest = each.par_iter().map(|cell| cell.surface().longest(&vertices[cell.vertices()])).reduce(|| 0.0, f64::max);
+            self.contacts.list(&scene, cells.contact_range, longest);
+        }
+        self.contacts.find(&scene);
+        for touch in self.contacts.touches.iter().flatten() {
+            let (force, slip) = repulsion.at(touch.gap);
+            let mut apply = |vertex: usize, share: f64| {
+                self.loads[vertex].force += share * force * touch.outward;
+                self.slips[vertex] += share * slip * touch.outward;
+            };
+            (0..3).for_each(|at| apply(touch.corners[at], -touch.weights[at]));
+            match touch.point.checked_sub(vertices.len()) {
+                None => apply(touch.point, 1.0),
+                Some(obstacle) => push(&self.obstacles[obstacle], force * touch.outward),
+            }
+        }
+    }
+
+    /// The least gap of the contacts that were last found between surfaces.
+    pub(super) fn least_gap(&self) -> f64 {
+        self.contacts.touches.iter().flatten().map(|touch| touch.gap).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Moves each vertex by what `by` gives for it, and by its slip. Returns the longest move.
+    ///
+    /// The fluid in a cell is incompressible. Unless the cell has a volume modulus, what the kernel lets leak is taken
+    /// back by an even move along the normal.
+    pub fn advance(&self, cells: &Cells, vertices: &mut [DVec3], by: impl Fn(usize) -> DVec3 + Sync) -> f64 {
+        self.advance_at(cells, vertices, |_| 1.0, by)
+    }
+
+    pub(super) fn advance_at(&self, cells: &Cells, vertices: &mut [DVec3], scale: impl Fn(usize) -> f64, by: impl Fn(usize) -> DVec3 + Sync) -> f64 {
+        let mut longest = 0.0;
+        for (at, kind) in cells.kinds.iter().enumerate() {
+            let (membrane, volume) = (&kind.membrane, kind.membrane.volume * scale(at).powi(3));
+            let each = vertices[kind.vertices()].par_chunks_mut(membrane.len()).zip(kind.ids.clone());
+            let moves = each.map(|(points, id)| {
+                let all = kind.cell(id).vertices();
+                let (mut missing, mut squares, mut longest) = (volume - self.strains[id].volume, 0.0, 0.0f64);
+                for (point, vertex) in points.iter_mut().zip(all.clone()) {
+                    let (by, normal) = (by(vertex) + self.slips[vertex], self.loads[vertex].normal);
+                    *point += by;
+                    (missing, squares, longest) = (missing - by.dot(normal), squares + normal.length_squared(), longest.max(by.length_squared()));
+                }
+                if membrane.moduli.volume.is_none() {
+                    points.iter_mut().zip(&self.loads[all]).for_each(|(point, load)| *point += missing / squares * load.normal);
+                }
+                longest.sqrt()
+            });
+            longest = moves.reduce(|| 0.0, f64::max).max(longest);
+        }
+        longest
+    }
+}
