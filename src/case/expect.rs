@@ -15,7 +15,8 @@ pub struct Expectation {
     /// The dimensions in which the values (with `within`) and the places were written.
     pub dimensions: Vec<Dimension>,
     pub at_dimensions: Vec<Dimension>,
-    within: f64,
+    /// One for all values, or one for each.
+    within: Vec<f64>,
     is_relative: bool,
     standard_errors: f64,
     /// A standard error counts only up to this, so that a run gone astray cannot pass on its own scatter.
@@ -24,10 +25,11 @@ pub struct Expectation {
 }
 
 impl Expectation {
-    /// How far a result with this standard error may be from `value`.
-    pub fn allowed(&self, value: f64, error: f64) -> f64 {
+    /// How far a result with this standard error may be from the value at a `place` in the list.
+    pub fn allowed(&self, place: usize, error: f64) -> f64 {
         let statistical = if error.is_finite() { self.standard_errors * error.min(self.largest_error) } else { 0.0 };
-        statistical + self.within * if self.is_relative { value.abs() } else { 1.0 }
+        statistical
+            + self.within[place % self.within.len()] * if self.is_relative { self.values[place].abs() } else { 1.0 }
     }
 }
 
@@ -43,7 +45,7 @@ fn quantities(entry: &Entry, dimensions: &mut Vec<Dimension>) -> Result<Vec<f64>
 
 fn expectation(entry: &Entry) -> Result<Expectation> {
     let table = entry.table(&["result", "at", "value", "within", "standard_errors", "largest_error", "source"])?;
-    let (mut dimensions, mut at_dimensions) = (Vec::new(), Vec::new());
+    let (mut dimensions, mut at_dimensions, mut unused) = Default::default();
     let value = table.need("value", "\"0.43 um^2/s\"")?;
     let values = quantities(&value, &mut dimensions)?;
     let at = table.read("at", |entry| quantities(entry, &mut at_dimensions))?.unwrap_or_default();
@@ -56,8 +58,12 @@ fn expectation(entry: &Entry) -> Result<Expectation> {
             .help("add within = \"2 %\", standard_errors = 3, or both"));
     }
     let is_relative = table.get("within").is_some_and(|entry| entry.is_percentage());
-    let within = table.read("within", Entry::any_quantity)?.unwrap_or((0.0, None));
-    dimensions.extend(within.1.filter(|_| !is_relative));
+    let within = table.read("within", |entry| {
+        match quantities(entry, if is_relative { &mut unused } else { &mut dimensions })? {
+            each if each.len() == 1 || each.len() == values.len() => Ok(each.into_iter().map(f64::abs).collect()),
+            _ => Err(entry.error("give one, or one for each value")),
+        }
+    })?;
     let largest_error = table.read("largest_error", Entry::any_quantity)?.unwrap_or((f64::INFINITY, None));
     dimensions.extend(largest_error.1);
     Ok(Expectation {
@@ -68,7 +74,7 @@ fn expectation(entry: &Entry) -> Result<Expectation> {
         values,
         dimensions,
         at_dimensions,
-        within: within.0.abs(),
+        within: within.unwrap_or(vec![0.0]),
         is_relative,
         standard_errors: table.read("standard_errors", |entry| entry.not_negative(NUMBER))?.unwrap_or(0.0),
         source: table.read("source", Entry::text)?.unwrap_or_default().into(),

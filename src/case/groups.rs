@@ -8,7 +8,7 @@ use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
 use jostle_matter::objects::Kind;
 
-use super::placement::{self, Placement};
+use super::placement::{self, Outline, Placement};
 use super::polymers::{self, Polymer};
 use super::reader::{Entry, Table};
 use super::settings::Method;
@@ -55,28 +55,10 @@ pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes, method: Method) 
     let (mut groups, mut chains) = (Vec::<Group>::new(), Vec::<Polymer>::new());
     for section in ["particles", "polymers", "bodies"] {
         for entry in root.read(section, Entry::named)?.unwrap_or_default() {
-            let name = entry.name();
-            if name == "wall"
-                || name.is_empty()
-                || name.contains(char::is_control)
-                || groups
-                    .iter()
-                    .map(|group| &group.name)
-                    .chain(chains.iter().map(|polymer| &polymer.name))
-                    .chain(&solutes.names)
-                    .any(|other| other == name)
-            {
-                return Err(entry
-                    .error("this name cannot be used")
-                    .help("choose a printable one that is not `wall` or another group's or a solute's"));
-            }
+            let names = groups.iter().map(|group| &group.name).chain(chains.iter().map(|polymer| &polymer.name));
+            check_name(&entry, section, names.chain(&solutes.names).map(String::as_str))?;
             if groups.len() >= MOST_KINDS {
                 return Err(entry.error(format!("a case can have {MOST_KINDS} kinds of object at most")));
-            }
-            if !entry.is_table() || name == "shape" {
-                return Err(entry
-                    .error(format!("{section} need a name"))
-                    .help(format!("write the table as [{section}.NAME]")));
             }
             let key = |key: &str| Table(entry.clone()).get(key);
             method.refuse_without_inertia(key("initial_velocity"))?;
@@ -97,6 +79,20 @@ pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes, method: Method) 
         Some(at) => Err(root.0.error(format!("two groups have the name `{}`", groups[at].name))),
         None => Ok((groups, chains)),
     }
+}
+
+/// Refuses a group's table that has no name, or one that is `taken`.
+pub fn check_name<'a>(entry: &Entry, section: &str, mut taken: impl Iterator<Item = &'a str>) -> Result<()> {
+    let name = entry.name();
+    if name == "wall" || name.is_empty() || name.contains(char::is_control) || taken.any(|other| other == name) {
+        return Err(entry
+            .error("this name cannot be used")
+            .help("choose a printable one that is not `wall` or another group's or a solute's"));
+    }
+    if !entry.is_table() || name == "shape" {
+        return Err(entry.error(format!("{section} need a name")).help(format!("write the table as [{section}.NAME]")));
+    }
+    Ok(())
 }
 
 fn keys_of(section: &str) -> Vec<&'static str> {
@@ -148,7 +144,7 @@ fn group(table: &Table, section: &str, domain: &Domain, solutes: &Solutes, first
         table.refuse(&["mass", "initial_velocity"], "on a prescribed motion")?;
     }
     let beads = if section == "polymers" { polymers::sequence(table)?.0.len() } else { 1 };
-    let (count, placement) = placement::read(table, domain, &kind, volume * beads as f64)?;
+    let (count, placement) = placement::read(table, domain, Outline::of(&kind), volume * beads as f64)?;
     kind.ids = first_id..first_id + count;
     Ok(Group { name: table.0.name().into(), key: table.0.key(), kind, placement, volume, is_sphere })
 }

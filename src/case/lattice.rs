@@ -10,7 +10,8 @@ use super::space::{AXES, Fluid};
 use super::units::*;
 use crate::error::Result;
 
-const KEYS: [&str; 8] = ["spacing", "tau", "time_step", "collision", "precision", "kernel", "noise", "free_draining"];
+const KEYS: [&str; 9] =
+    ["spacing", "tau", "time_step", "collision", "precision", "kernel", "noise", "free_draining", "reynolds_factor"];
 /// The spacing may change by the first share to fit the box, and then differ between axes by the second.
 const MOST_CHANGE: f64 = 0.1;
 const MOST_STRETCH: f64 = 1e-3;
@@ -23,6 +24,7 @@ pub struct Settings<'a> {
     scheme: Scheme,
     tau: f64,
     time_step: Option<f64>,
+    pub reynolds_factor: f64,
 }
 
 pub fn read<'a>(root: &Table<'a>) -> Result<Settings<'a>> {
@@ -47,7 +49,8 @@ pub fn read<'a>(root: &Table<'a>) -> Result<Settings<'a>> {
         is_free_draining: table.read("free_draining", Entry::flag)?.unwrap_or(false),
     };
     let time_step = table.read("time_step", |entry| entry.positive(TIME))?;
-    Ok(Settings { table, scheme, tau: tau.unwrap_or(1.0), time_step })
+    let reynolds_factor = table.read("reynolds_factor", |entry| entry.positive(NUMBER))?.unwrap_or(1.0);
+    Ok(Settings { table, scheme, tau: tau.unwrap_or(1.0), time_step, reynolds_factor })
 }
 
 impl Settings<'_> {
@@ -67,7 +70,8 @@ impl Settings<'_> {
             entry.notice(format!("{}: to fit the box, this becomes {}", entry.key(), units.show(spacing, LENGTH)));
         }
         // nu = (tau - 1/2) dx^2/(3 dt)
-        let step_a_tau = spacing * spacing * fluid.density.unwrap_or(f64::NAN) / (3.0 * fluid.viscosity);
+        let step_a_tau =
+            spacing * spacing * fluid.density.unwrap_or(f64::NAN) * self.reynolds_factor / (3.0 * fluid.viscosity);
         let time_step = self.time_step.unwrap_or((self.tau - 0.5) * step_a_tau);
         if !(1e-9..1e9).contains(&(time_step / step_a_tau)) {
             let entry = self.table.one_of(&["tau", "time_step"])?.unwrap_or(entry);
@@ -75,6 +79,9 @@ impl Settings<'_> {
             return Err(
                 error.help(format!("use tau = 1, which is a time step of {}", units.show(0.5 * step_a_tau, TIME)))
             );
+        }
+        if Table(entry.reader.root()).get("bodies").is_some() {
+            entry.reader.kernel_radius.set(Some(spacing * self.scheme.kernel_radius(0.5 + time_step / step_a_tau)));
         }
         Ok((Scheme { cells: cells.to_array().map(|count| count as usize), ..self.scheme }, time_step))
     }
@@ -107,12 +114,22 @@ fn cells(entry: &Entry, size: DVec3, asked: f64) -> Result<DVec3> {
 /// Refuses what only the staggered grid can do.
 pub fn refuse_others(root: &Table, groups: &[Group]) -> Result<()> {
     let elsewhere = "use the `stokes` or the `navier-stokes` method";
-    for section in ["bodies", "solutes"] {
-        if let Some(entry) = root.read(section, Entry::named)?.and_then(|entries| entries.into_iter().next()) {
-            return Err(entry.error(format!("the `lattice` method has no {section}")).help(elsewhere));
-        }
+    let each = |section: &str| root.read(section, Entry::named).map(Option::unwrap_or_default);
+    if let Some(entry) = each("solutes")?.first() {
+        return Err(entry.error("the `lattice` method has no solutes").help(elsewhere));
     }
-    let tables = root.read("particles", Entry::named)?.unwrap_or_default().into_iter().map(Table);
+    if let Some(entry) = each("bodies")?.into_iter().find_map(|body| Table(body).get("surface_slip")) {
+        return Err(entry
+            .error("the `lattice` method has no slip on a surface")
+            .help(format!("give `blob_slip`, or {elsewhere}")));
+    }
+    let is_free_draining = root.section("lattice", &KEYS)?.read("free_draining", Entry::flag)?.unwrap_or(false);
+    if let Some(entry) = [each("bodies")?, each("cells")?].concat().first().filter(|_| is_free_draining) {
+        return Err(entry
+            .error("these move only by pushing the fluid, which lattice.free_draining forbids")
+            .help("take that key out"));
+    }
+    let tables = each("particles")?.into_iter().map(Table);
     if let Some((table, _)) = tables.zip(groups).find(|(_, group)| group.kind.rotates) {
         let keys = ["torque", "own_torque", "spin", "rotates", "own_force"];
         let entry = keys.into_iter().find_map(|key| table.get(key)).unwrap_or(table.0);

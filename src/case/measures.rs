@@ -10,6 +10,8 @@ use super::units::*;
 use crate::error::Result;
 
 const MOST_BINS: u64 = 10_000;
+/// Of a red cell, about what a bead of optical tweezers sticks to.
+const USUAL_GRIP: f64 = 0.025;
 
 /// A measure that is asked for. What is left `None` is chosen to suit each group.
 #[derive(Clone, Debug)]
@@ -36,6 +38,19 @@ pub enum Request {
     VelocityHistory,
     VelocitySpectrum { bins: Option<usize> },
     Temperature { axis: Option<usize> },
+    Deformation,
+    Soundness,
+    Hematocrit,
+    Stretching(Stretching),
+}
+
+#[derive(Clone, Debug)]
+pub struct Stretching {
+    pub forces: Vec<f64>,
+    /// In the cell's own frame.
+    pub axis: usize,
+    /// The share of the area on which each force acts.
+    pub grip: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -75,7 +90,7 @@ pub struct MeasureSettings {
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 21] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 25] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
@@ -121,6 +136,10 @@ const MEASURES: [(&str, &[&str], ReadRequest); 21] = [
     ("velocity_history", &[], |_, _| Ok(Request::VelocityHistory)),
     ("velocity_structure_factor", &["bins"], |table, _| Ok(Request::VelocitySpectrum { bins: bins(table)? })),
     ("temperature", &["axis"], |table, _| Ok(Request::Temperature { axis: axis(table)? })),
+    ("deformation", &[], |_, _| Ok(Request::Deformation)),
+    ("soundness", &[], |_, _| Ok(Request::Soundness)),
+    ("hematocrit", &[], |_, _| Ok(Request::Hematocrit)),
+    ("stretching", &["forces", "axis", "grip"], |table, _| stretching(table)),
 ];
 
 pub fn settings(root: &Table, domain: &Domain, method: Method) -> Result<MeasureSettings> {
@@ -131,7 +150,7 @@ pub fn settings(root: &Table, domain: &Domain, method: Method) -> Result<Measure
     let mut requests = Vec::new();
     for (name, options, read) in MEASURES {
         let is_asked = table.read(name, |entry| if entry.is_table() { Ok(true) } else { entry.flag() })?;
-        if is_asked.unwrap_or(name != "self_mobility") {
+        if is_asked.unwrap_or(!["self_mobility", "stretching"].contains(&name)) {
             table.get(name).map_or(Ok(()), |entry| refuse_if_impossible(entry, domain, method))?;
             requests.push((read(&table.options(name, options)?, domain)?, is_asked.is_some()));
         }
@@ -158,6 +177,11 @@ fn refuse_if_impossible(entry: Entry, domain: &Domain, method: Method) -> Result
         "structure_factor" if domain.shear_rate != 0.0 => "a box without shear",
         "velocity_structure_factor" if method == Method::Lattice && domain.has_surfaces() => {
             "a periodic box without solids, under the `lattice` method"
+        }
+        "deformation" | "soundness" | "hematocrit" | "stretching"
+            if Table(entry.reader.root()).get("cells").is_none() =>
+        {
+            "cells"
         }
         "wall_force" if !domain.has_surfaces() => "a wall or a solid",
         "velocity_structure_factor" if has_solids => "a box without solids",
@@ -215,4 +239,19 @@ fn self_mobility(table: &Table, domain: &Domain) -> Result<Request> {
         return Err(entry.error("give one or more heights, in rising order"));
     }
     Ok(Request::SelfMobility { heights, samples, entries })
+}
+
+fn stretching(table: &Table) -> Result<Request> {
+    let entry = table.need("forces", "[0, \"50 pN\", \"100 pN\"]")?;
+    let forces = entry.one_or_more()?.iter().map(|force| force.not_negative(FORCE)).collect::<Result<Vec<f64>>>()?;
+    if forces.is_empty() || !forces.is_sorted_by(|a, b| a < b) {
+        return Err(entry.error("give one or more forces, in rising order"));
+    }
+    let grip = table.read("grip", |entry| match entry.positive(NUMBER)? {
+        grip if grip > 0.5 => {
+            Err(entry.error("each force grips half of the area at most").help("write 2% as 0.02 or \"2 %\""))
+        }
+        grip => Ok(grip),
+    })?;
+    Ok(Request::Stretching(Stretching { forces, axis: axis(table)?.unwrap_or(0), grip: grip.unwrap_or(USUAL_GRIP) }))
 }

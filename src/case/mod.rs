@@ -1,6 +1,7 @@
 //! From TOML to a checked [`Case`].
 
 mod bodies;
+mod cells;
 mod expect;
 mod formula;
 mod groups;
@@ -23,9 +24,10 @@ use std::path::Path;
 
 use jostle_base::domain::Domain;
 
+pub(crate) use self::cells::CellGroup;
 pub(crate) use self::expect::Expectation;
 pub(crate) use self::groups::Group;
-pub(crate) use self::measures::{Line, MeasureSettings, Request};
+pub(crate) use self::measures::{Line, MeasureSettings, Request, Stretching};
 pub(crate) use self::pairs::Pair;
 pub(crate) use self::placement::Placement;
 pub(crate) use self::polymers::Polymer;
@@ -53,6 +55,7 @@ pub struct Case {
     pub(crate) fluid: Fluid,
     pub(crate) groups: Vec<Group>,
     pub(crate) polymers: Vec<Polymer>,
+    pub(crate) cells: Vec<CellGroup>,
     pub(crate) solutes: solutes::Solutes,
     pub(crate) solute_order: Vec<usize>,
     pub(crate) pairs: Vec<Pair>,
@@ -92,6 +95,7 @@ impl Case {
             "particles",
             "polymers",
             "bodies",
+            "cells",
             "solutes",
             "pair",
             "stokes",
@@ -108,16 +112,18 @@ impl Case {
         let solids = solids::read(&root, &mut domain)?;
         let fluid = space::fluid(&root, &mut domain, method)?;
         let solutes = solutes::read(&root, &domain)?;
+        let numerics = settings::numerics(&root, method, &domain, &fluid)?;
         let (groups, polymers) = groups::groups(&root, &domain, &solutes, method)?;
         if method == Method::Lattice {
             lattice::refuse_others(&root, &groups)?;
         }
+        let cells = cells::read(&root, &domain, &groups, &numerics)?;
         let file_name = || path.as_ref().file_stem().unwrap_or_default().to_string_lossy().into();
         Ok(Self {
             title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
             units: reader.units,
             pairs: pairs::pairs(&root, &domain, &groups, &polymers)?,
-            numerics: settings::numerics(&root, method, &domain, &fluid)?,
+            numerics,
             output: settings::output(&root)?,
             measures: measures::settings(&root, &domain, method)?,
             expectations: expect::expectations(&root)?,
@@ -129,6 +135,7 @@ impl Case {
             fluid,
             groups,
             polymers,
+            cells,
             length,
             seed,
             findings: reader.findings.take(),
@@ -162,6 +169,16 @@ impl Case {
 
     pub(crate) fn count(&self) -> usize {
         self.groups.last().map_or(0, |group| group.kind.ids.end)
+    }
+
+    /// The name and the count of each group of objects, and then of each group of cells.
+    pub(crate) fn counts(&self) -> impl Iterator<Item = (&str, usize)> {
+        let objects = self.groups.iter().map(|group| (group.name.as_str(), group.count()));
+        objects.chain(self.cells.iter().map(|group| (group.name.as_str(), group.kind.ids.len())))
+    }
+
+    pub(crate) fn cell_name(&self, id: usize) -> String {
+        cells::name(&self.cells, id)
     }
 
     /// The group that an object belongs to, and its number there from 1.

@@ -2,6 +2,8 @@
 
 use glam::{DQuat, DVec3};
 use jostle_base::domain::Domain;
+use jostle_base::solids::Form;
+use jostle_matter::cells::stretching::extent;
 use jostle_matter::objects::Kind;
 
 use super::formula::Formula;
@@ -26,22 +28,51 @@ pub enum Placement {
     Given(Vec<(DVec3, DQuat)>),
 }
 
+/// What of an object has to be in the fluid.
+#[derive(Clone, Copy)]
+pub enum Outline<'a> {
+    Particle(&'a Kind),
+    /// Its blobs, and their radius.
+    Body(&'a [DVec3], f64),
+    Cell(&'a [DVec3]),
+}
+
+impl<'a> Outline<'a> {
+    pub fn of(kind: &'a Kind) -> Self {
+        kind.body.as_ref().map_or(Outline::Particle(kind), |body| Outline::Body(&body.shape.blobs, kind.radius))
+    }
+
+    fn points(self) -> &'a [DVec3] {
+        match self {
+            Outline::Particle(kind) => kind.blobs(),
+            Outline::Body(points, _) | Outline::Cell(points) => points,
+        }
+    }
+
+    /// The turn that lays its thinnest axis along y.
+    fn as_disc(self) -> DQuat {
+        let extents = DVec3::from(DVec3::AXES.map(|axis| extent(self.points(), axis)));
+        let is_flat = extents.min_element() < 0.95 * extents.y;
+        if is_flat { DQuat::from_rotation_arc(DVec3::AXES[extents.min_position()], DVec3::Y) } else { DQuat::IDENTITY }
+    }
+}
+
 /// The number of objects, each of `volume`, and their placement.
-pub fn read(table: &Table, domain: &Domain, kind: &Kind, volume: f64) -> Result<(usize, Placement)> {
-    let Some(entry) = table.one_of(&KEYS[..4])? else {
+pub fn read(table: &Table, domain: &Domain, outline: Outline, volume: f64) -> Result<(usize, Placement)> {
+    let Some(entry) = table.one_of(&[&KEYS[..4], &["hematocrit"]].concat())? else {
         return Err(table
             .0
             .error("nothing says where these are")
             .help("add one of `count`, `volume_fraction`, `positions` or `file`"));
     };
     for (keys, owners) in [(&KEYS[4..5], &KEYS[..2]), (&KEYS[5..6], &KEYS[2..3]), (&KEYS[6..], &KEYS[3..4])] {
-        if !owners.contains(&entry.name()) {
+        if !owners.contains(&if entry.name() == "hematocrit" { "volume_fraction" } else { entry.name() }) {
             table.refuse(keys, &format!("with `{}`", entry.name()))?;
         }
     }
     let poses = match entry.name() {
-        "positions" => listed(table, &entry, domain, kind)?,
-        "file" => from_file(table, &entry, domain, kind)?,
+        "positions" => listed(table, &entry, domain, outline)?,
+        "file" => from_file(table, &entry, domain, outline)?,
         _ => return random(table, &entry, domain, volume),
     };
     Ok((poses.len(), Placement::Given(poses)))
@@ -91,7 +122,7 @@ fn region(entry: &Entry, domain: &Domain) -> Result<[DVec3; 2]> {
     }
 }
 
-fn listed(table: &Table, entry: &Entry, domain: &Domain, kind: &Kind) -> Result<Vec<(DVec3, DQuat)>> {
+fn listed(table: &Table, entry: &Entry, domain: &Domain, outline: Outline) -> Result<Vec<(DVec3, DQuat)>> {
     let rows = entry.list()?;
     if !rows.first().is_some_and(Entry::is_list) {
         return Err(entry.error("expected a list of points").help("write even one point as [[x, y, z]]"));
@@ -103,21 +134,32 @@ fn listed(table: &Table, entry: &Entry, domain: &Domain, kind: &Kind) -> Result<
         given => Err(entry.error(format!("there are {} orientations for {} positions", given.len(), rows.len()))),
     })?;
     let position = |row: &Entry, turn: DQuat| {
-        in_fluid(domain, entry.reader.units, kind, row.vector(LENGTH)?, turn).map_err(|why| row.error(why))
+        in_fluid(domain, entry.reader.units, outline, row.vector(LENGTH)?, turn).map_err(|why| row.error(why))
     };
     let orientations = orientations.unwrap_or(vec![DQuat::IDENTITY; rows.len()]);
     rows.iter().zip(orientations).map(|(row, orientation)| Ok((position(row, orientation)?, orientation))).collect()
 }
 
-fn from_file(table: &Table, entry: &Entry, domain: &Domain, kind: &Kind) -> Result<Vec<(DVec3, DQuat)>> {
+fn from_file(table: &Table, entry: &Entry, domain: &Domain, outline: Outline) -> Result<Vec<(DVec3, DQuat)>> {
     let (file, units) = (entry.file()?, entry.reader.units);
     let wanted = Wanted {
         group: table.0.name(),
+        is_cell: matches!(outline, Outline::Cell(_)),
         kind: table.read("type", Entry::text)?,
         frame: table.read("frame", |entry| entry.whole(0, u64::MAX))?,
     };
     let read = poses::read(&file, &wanted)?;
     read.notices.into_iter().for_each(|notice| entry.notice(notice));
+    if read.is_from_hemocell {
+        let unit =
+            if units == Units::Si && table.get("unit").is_none() { 1e-6 } else { table.file_unit("unit", LENGTH)? };
+        return clipped(
+            entry,
+            domain,
+            outline,
+            read.poses.iter().map(|pose| (pose.position * unit, pose.orientation)).collect(),
+        );
+    }
     let unit = table.file_unit("unit", LENGTH)?;
     for stated in read.stated_units.iter().filter(|_| units == Units::Si) {
         let size = Formula::parse(stated, units, None)
@@ -141,7 +183,7 @@ fn from_file(table: &Table, entry: &Entry, domain: &Domain, kind: &Kind) -> Resu
     let place = |(row, pose): (usize, &Pose)| match in_fluid(
         domain,
         units,
-        kind,
+        outline,
         pose.position * unit + shift,
         pose.orientation,
     ) {
@@ -153,21 +195,60 @@ fn from_file(table: &Table, entry: &Entry, domain: &Domain, kind: &Kind) -> Resu
     read.poses.iter().enumerate().map(place).collect()
 }
 
-/// The position of a particle that is in the fluid, or of a body all of whose blobs are.
-fn in_fluid(domain: &Domain, units: Units, kind: &Kind, position: DVec3, orientation: DQuat) -> Result<DVec3, String> {
-    if kind.body.is_none() {
-        let inside = inside(domain, units, position)?;
-        let is_stuck = kind.velocity.is_some() && domain.clearance(inside) < 1e-3 * kind.radius;
-        return if is_stuck {
-            Err("on a wall a blob has no mobility, so no force can hold it".into())
-        } else {
-            Ok(inside)
-        };
+/// Those of HemoCell's poses that lie in the vessel. They count from the low corner of its mesh, or else of the box.
+fn clipped(
+    entry: &Entry,
+    domain: &Domain,
+    outline: Outline,
+    mut poses: Vec<(DVec3, DQuat)>,
+) -> Result<Vec<(DVec3, DQuat)>> {
+    let mut vessels = domain.solids.iter().filter(|solid| solid.holds_fluid);
+    let low = vessels.find_map(|solid| if let Form::Mesh(mesh) = &solid.form { Some(mesh.low) } else { None });
+    let (corner, turn, units, rows) =
+        (low.unwrap_or(domain.origin), outline.as_disc(), entry.reader.units, poses.len());
+    poses.iter_mut().for_each(|pose| *pose = (pose.0 + corner, pose.1 * turn));
+    poses.retain(|pose| pose.0.cmpge(domain.origin).all() && pose.0.cmplt(domain.origin + domain.size).all());
+    let in_box = poses.len();
+    poses.retain(|&(position, orientation)| in_fluid(domain, units, outline, position, orientation).is_ok());
+    let told = format!(
+        "of {rows} counted from ({}), {} are dropped with their centres outside the box, {} are dropped for reaching into a wall, and {} fit",
+        units.show_all(&corner.to_array(), LENGTH, ", "),
+        rows - in_box,
+        in_box - poses.len(),
+        poses.len()
+    );
+    if poses.is_empty() {
+        return Err(entry.error(told).help("check the sizes of the vessel and of the shape"));
     }
-    for (blob, &offset) in kind.blobs().iter().enumerate() {
-        let through = |why: String| format!("this body goes through a wall: at its blob {}, {why}", blob + 1);
+    entry.notice(format!("{}: {told}", entry.key()));
+    Ok(poses)
+}
+
+/// The position of a particle that is in the fluid, or of a body or a cell all of whose points are.
+fn in_fluid(
+    domain: &Domain,
+    units: Units,
+    outline: Outline,
+    position: DVec3,
+    orientation: DQuat,
+) -> Result<DVec3, String> {
+    let (whole, part, radius) = match outline {
+        Outline::Particle(kind) => {
+            let inside = inside(domain, units, position)?;
+            let is_stuck = kind.velocity.is_some() && domain.clearance(inside) < 1e-3 * kind.radius;
+            return if is_stuck {
+                Err("on a wall a blob has no mobility, so no force can hold it".into())
+            } else {
+                Ok(inside)
+            };
+        }
+        Outline::Body(_, radius) => ("body", "blob", radius),
+        Outline::Cell(_) => ("cell", "vertex", 0.0),
+    };
+    for (number, &offset) in (1..).zip(outline.points()) {
+        let through = |why: String| format!("this {whole} goes through a wall: at its {part} {number}, {why}");
         let at = inside(domain, units, position + orientation * offset).map_err(through)?;
-        if domain.clearances(at, kind.radius).any(|wall| wall.distance < 1e-3 * kind.radius) {
+        if radius > 0.0 && domain.clearances(at, radius).any(|wall| wall.distance < 1e-3 * radius) {
             return Err(through(
                 "the centre is on the wall, where a blob cannot move; leave about a blob's radius".into(),
             ));

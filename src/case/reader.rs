@@ -15,7 +15,7 @@ use crate::error::{Error, Result, excerpt, suggestion};
 use crate::formats::InputFile;
 
 /// Keys of the case format that belong to features which this version lacks.
-const NOT_YET: [&str; 7] = ["species", "cells", "lattice", "dpd", "sweep", "shear_rate", "hematocrit"];
+const NOT_YET: [&str; 3] = ["species", "dpd", "sweep"];
 
 static EMPTY: Node = Node { value: Value::Table(Vec::new()), place: Place::Offset(0) };
 
@@ -34,6 +34,8 @@ pub struct Reader<'a> {
     source: &'a Source,
     pub units: Units,
     pub kt: Cell<Option<f64>>,
+    /// Under `lattice`, whose grid is set before the bodies are.
+    pub kernel_radius: Cell<Option<f64>>,
     pub findings: RefCell<Findings>,
 }
 
@@ -55,6 +57,7 @@ impl<'a> Reader<'a> {
             source,
             units: if is_si { Units::Si } else { Units::Bare },
             kt: Cell::new(None),
+            kernel_radius: Cell::new(None),
             findings: RefCell::default(),
         }
     }
@@ -280,6 +283,10 @@ impl<'a> Entry<'a> {
 
     pub fn is_word(&self, word: &str) -> bool {
         matches!(&self.node.value, Value::Text(text) if text == word) && self.text().is_ok()
+    }
+
+    pub fn has_ending(&self, ending: &str) -> bool {
+        matches!(&self.node.value, Value::Text(text) if text.to_lowercase().ends_with(ending))
     }
 
     /// Three quantities or formulas of x, y, z and t.

@@ -77,6 +77,8 @@ pub struct Numerics {
     pub advects: bool,
     /// Under `lattice`, which uses nothing above but the time step.
     pub lattice: Option<Scheme>,
+    /// By which the lattice raises all densities and masses.
+    pub reynolds_factor: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,7 +92,7 @@ pub enum TrajectoryFormat {
 pub struct Output {
     pub every: Option<Span>,
     pub fields: bool,
-    /// Whether the blobs of bodies are written, if there are any.
+    /// Whether membranes and the blobs of bodies are written, if there are any.
     pub surfaces: bool,
     pub trajectory: Vec<TrajectoryFormat>,
     /// Seconds of wall time.
@@ -107,7 +109,12 @@ pub fn numerics(root: &Table, method: Method, domain: &Domain, fluid: &Fluid) ->
         Method::NavierStokes => inertial,
         Method::Lattice => {
             let (scheme, time_step) = lattice.fit(domain, fluid)?;
-            Numerics { time_step: Some(time_step), lattice: Some(scheme), ..stokes }
+            Numerics {
+                time_step: Some(time_step),
+                lattice: Some(scheme),
+                reynolds_factor: lattice.reynolds_factor,
+                ..stokes
+            }
         }
     })
 }
@@ -117,6 +124,7 @@ fn numerics_of(root: &Table, method: Method) -> Result<Numerics> {
     let table = root.section(method.name(), &keys[..if method == Method::Stokes { 4 } else { 5 }])?;
     Ok(Numerics {
         lattice: None,
+        reynolds_factor: 1.0,
         advects: table.read("advection", Entry::flag)?.unwrap_or(method == Method::NavierStokes),
         time_step: table.read("time_step", |entry| entry.positive(TIME))?,
         tolerance: table.read("tolerance", |entry| match entry.positive(NUMBER)? {

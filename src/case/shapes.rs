@@ -146,10 +146,13 @@ fn on_mesh(table: &Table, body: &Table, mesh: &Mesh) -> Result<Built> {
     Ok(Built { shape, blob_radius, sphere_radius: None })
 }
 
+pub fn semi_axes(table: &Table) -> Result<DVec3> {
+    table.need("semi_axes", "[\"2 um\", \"1 um\", \"1 um\"]")?.array(|axis| axis.positive(LENGTH)).map(DVec3::from)
+}
+
 fn ellipsoid(entry: &Entry, body: &Table) -> Result<Built> {
     let table = entry.table(&["semi_axes", "blobs"])?;
-    let semi_axes =
-        DVec3::from(table.need("semi_axes", "[\"2 um\", \"1 um\", \"1 um\"]")?.array(|axis| axis.positive(LENGTH))?);
+    let semi_axes = semi_axes(&table)?;
     on_mesh(&table, body, &Mesh::icosphere(5).mapped(|corner| corner * semi_axes))
 }
 

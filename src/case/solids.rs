@@ -44,7 +44,7 @@ pub fn read(root: &Table, domain: &mut Domain) -> Result<Vec<SolidName>> {
     let (mut solids, mut names) = (Vec::new(), Vec::new());
     for entry in root.read("solids", Entry::named)?.unwrap_or_default() {
         let name = entry.name();
-        let is_taken = ["particles", "polymers", "bodies", "solutes"]
+        let is_taken = ["particles", "polymers", "bodies", "cells", "solutes"]
             .iter()
             .filter_map(|key| root.get(key))
             .any(|other| Table(other).get(name).is_some());

@@ -14,7 +14,7 @@ const ALTERNATIVES: [&[&str]; 7] = [
     &["start", "start_steps"],
     &["tau", "time_step"],
     &["temperature", "kT"],
-    &["count", "volume_fraction", "positions", "file"],
+    &["count", "volume_fraction", "hematocrit", "positions", "file"],
 ];
 
 #[derive(Clone, Copy, Debug)]

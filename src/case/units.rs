@@ -185,6 +185,8 @@ impl Units {
             VISCOSITY => &[(1e-3, "mPa s"), (1.0, "Pa s")],
             CONCENTRATION => &[(1e-6, "nM"), (1e-3, "uM"), (1.0, "mM"), (1e3, "M")],
             AREA => &[(1e-12, "um^2")],
+            VOLUME => &[(1e-18, "um^3"), (1e-9, "mm^3"), (1.0, "m^3")],
+            STIFFNESS => &[(1e-6, "uN/m"), (1.0, "N/m")],
             DIFFUSIVITY => &[(1e-12, "um^2/s")],
             WAVENUMBER => &[(1e6, "1/um")],
             NUMBER_DENSITY => &[(1e18, "1/um^3")],

@@ -7,6 +7,7 @@ pub mod gsd;
 pub mod laplace;
 pub mod mesh;
 pub mod picture;
+pub mod pos;
 pub mod poses;
 pub mod text;
 pub mod vertex;

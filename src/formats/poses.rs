@@ -2,7 +2,7 @@
 
 use glam::{DQuat, DVec3, IVec3};
 
-use super::{InputFile, clones, csv, gsd, xyz};
+use super::{InputFile, clones, csv, gsd, pos, xyz};
 use crate::error::{Result, suggestion};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +23,7 @@ impl Pose {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Wanted<'a> {
     pub group: &'a str,
+    pub is_cell: bool,
     /// The particle type; by default the only one, or the one named like the group.
     pub kind: Option<&'a str>,
     /// From 0; by default the last.
@@ -34,6 +35,8 @@ pub struct Poses {
     pub poses: Vec<Pose>,
     /// Whether positions count from the centre of the box.
     pub is_centred: bool,
+    /// Whether they are in micrometres from the vessel's low corner, overfill it, and turn a disc whose axis is y.
+    pub is_from_hemocell: bool,
     /// The size of that box, if the file gives it.
     pub box_size: Option<DVec3>,
     /// Units that the file itself gives for its positions.
@@ -46,12 +49,14 @@ pub fn read(file: &InputFile, wanted: &Wanted) -> Result<Poses> {
         "clones" | "csv" | "tsv" if wanted.kind.is_some() || wanted.frame.is_some() => {
             Err(file.error(None, "`type` and `frame` choose from .xyz and .gsd files only"))
         }
+        "pos" if wanted.frame.is_some() => Err(file.error(None, "`frame` chooses from .xyz and .gsd files only")),
+        "pos" => pos::read(file, wanted),
         "clones" => clones::read(file),
         "csv" | "tsv" => csv::read(file),
         "xyz" => xyz::read(file, wanted),
         "gsd" => gsd::read(file, wanted),
         _ => Err(file
-            .error(None, "positions are read from .clones, .csv, .xyz and .gsd files")
+            .error(None, "positions are read from .clones, .csv, .xyz, .gsd and .pos files")
             .help("give the file the ending of its format")),
     }?;
     if read.poses.is_empty() { Err(file.error(None, "the file holds no positions")) } else { Ok(read) }

@@ -1,4 +1,4 @@
-//! VTK XML files: images of cell data (`.vti`), points (`.vtp`), and collections in time (`.pvd`).
+//! VTK XML files: images of cell data (`.vti`), points and triangles (`.vtp`), and collections in time (`.pvd`).
 
 use std::io::{self, Write};
 
@@ -65,23 +65,35 @@ pub fn write_image(
     appended.write(out, "ImageData", &xml)
 }
 
-/// Points with data, each a vertex so that viewers draw it.
-pub fn write_points(out: &mut dyn Write, points: &[DVec3], arrays: Vec<Array>) -> io::Result<()> {
+/// Points with data. The first are `lone`, and each a vertex so that viewers draw it; `faces` join the others.
+pub fn write_surfaces(
+    out: &mut dyn Write,
+    points: &[DVec3],
+    lone: usize,
+    faces: &[[usize; 3]],
+    arrays: Vec<Array>,
+) -> io::Result<()> {
     let (count, mut appended) = (points.len(), Appended::default());
     let data = appended.declare(arrays, count);
     let places = appended.declare(
         vec![Array { name: "position", components: 3, values: Box::new(points.iter().flat_map(DVec3::to_array)) }],
         count,
     );
-    let numbers = |name: &str, first: usize| {
-        let listed: String = (first..first + count).map(|number| format!("{number} ")).collect();
+    let numbers = |name: &str, numbers: &mut dyn Iterator<Item = usize>| {
+        let listed: String = numbers.map(|number| format!("{number} ")).collect();
         format!("<DataArray type=\"Int64\" Name=\"{name}\" format=\"ascii\">{listed}</DataArray>\n")
     };
+    let polygons = format!(
+        "<Polys>\n{}{}</Polys>\n",
+        numbers("connectivity", &mut faces.as_flattened().iter().copied()),
+        numbers("offsets", &mut (1..=faces.len()).map(|face| 3 * face)),
+    );
     let xml = format!(
-        "<PolyData><Piece NumberOfPoints=\"{count}\" NumberOfVerts=\"{count}\">\n<PointData Scalars=\"radius\">\n{data}</PointData>\n\
-         <Points>\n{places}</Points>\n<Verts>\n{}{}</Verts>\n</Piece></PolyData>",
-        numbers("connectivity", 0),
-        numbers("offsets", 1),
+        "<PolyData><Piece NumberOfPoints=\"{count}\" NumberOfVerts=\"{lone}\" NumberOfPolys=\"{}\">\n<PointData Scalars=\"radius\">\n{data}</PointData>\n\
+         <Points>\n{places}</Points>\n<Verts>\n{}{}</Verts>\n{polygons}</Piece></PolyData>",
+        faces.len(),
+        numbers("connectivity", &mut (0..lone)),
+        numbers("offsets", &mut (1..=lone)),
     );
     appended.write(out, "PolyData", &xml)
 }

@@ -51,6 +51,21 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
     }
 }
 
+/// The same for a group of cells.
+pub(super) fn of_cells(request: &Request, is_asked: bool, subject: &Subject) -> Option<Box<dyn Measure>> {
+    let physics = subject.physics();
+    match request {
+        Request::Velocity => made(cells::Velocity, true),
+        Request::Deformation => made(deformation::Deformation::new(physics), true),
+        Request::Soundness => made(cells::Soundness, true),
+        Request::Hematocrit => {
+            made(hematocrit::Hematocrit::default(), is_asked || crate::run::bare::driving_force(physics).is_some())
+        }
+        Request::Stretching(asked) => made(stretching::Stretching(asked.clone()), true),
+        _ => None,
+    }
+}
+
 /// The same for measures of the whole box.
 pub(super) fn of_box(request: &Request, is_asked: bool, setup: &Setup) -> Option<Box<dyn Measure>> {
     let physics = &setup.physics;
@@ -62,6 +77,7 @@ pub(super) fn of_box(request: &Request, is_asked: bool, setup: &Setup) -> Option
             is_asked
                 || is_usual
                 || physics.is_unbalanced
+                || (physics.is_driven() && !physics.cells.is_empty())
                 || (is_sheared(physics) && physics.staggered().is_some_and(|physics| physics.has_constraints())),
         ),
         Request::WallForce => made(flow::WallForce, is_asked || (is_usual && physics.domain.has_surfaces())),

@@ -50,13 +50,13 @@ fn compare(case: &Case, expectation: &Expectation, outcome: &Outcome) -> Result<
         Some(given) => Err(refuse(key, format!("expected {}, but there is {}", wanted.name(), given.name()))),
         None => Ok(()),
     };
-    let verdict = |at, dimension, expected: f64, found: Estimate| Verdict {
+    let verdict = |at, dimension, place: usize, found: Estimate| Verdict {
         result: expectation.result.clone(),
         at,
         dimension,
-        expected,
+        expected: expectation.values[place],
         found,
-        allowed: expectation.allowed(expected, found.error),
+        allowed: expectation.allowed(place, found.error),
         source: expectation.source.clone(),
     };
     let columns = outcome.tables.iter().flat_map(|table| {
@@ -68,7 +68,7 @@ fn compare(case: &Case, expectation: &Expectation, outcome: &Outcome) -> Result<
         if !expectation.at.is_empty() {
             return Err(refuse("at", "this result is one number, not a table".into()));
         }
-        return Ok(vec![verdict(None, scalar.dimension, expectation.values[0], scalar.estimate)]);
+        return Ok(vec![verdict(None, scalar.dimension, 0, scalar.estimate)]);
     }
     let Some((_, table, series)) = columns.iter().find(|column| column.0 == expectation.result) else {
         let known = outcome
@@ -87,10 +87,10 @@ fn compare(case: &Case, expectation: &Expectation, outcome: &Outcome) -> Result<
             format!("this result is a table: say at which {} the values are expected", table.x_name),
         ));
     }
-    let each = expectation.at.iter().zip(&expectation.values);
+    let each = expectation.at.iter().zip(0..);
     Ok(each
-        .map(|(&at, &value)| {
-            verdict(Some((at, table.x_dimension)), table.y_dimension, value, interpolate(table, &series.points, at))
+        .map(|(&at, place)| {
+            verdict(Some((at, table.x_dimension)), table.y_dimension, place, interpolate(table, &series.points, at))
         })
         .collect())
 }

@@ -6,8 +6,10 @@ use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
 use crate::case::units::*;
 use crate::case::{AXES, Line, WALLS};
 use crate::error::Result;
+use crate::run::bare;
 
-/// The mean velocity of all that is in the box, its flow rate and momentum, and its viscosity between sliding walls.
+/// The mean velocity of all that is in the box, its flow rate and momentum, and its viscosity between sliding walls or,
+/// with cells, in a vessel.
 pub struct Flow;
 
 impl Measure for Flow {
@@ -53,12 +55,26 @@ impl Measure for Flow {
             );
         }
 
+        if let Some(force) = bare::driving_force(physics).filter(|_| !physics.cells.is_empty()) {
+            let bare = (blocks.samples() > 0).then(|| bare::mean_velocity(subject.setup));
+            let power = bare.flatten().map_or(f64::NAN, |bare| bare.dot(force));
+            let relative =
+                blocks.estimate(|means| power / force.dot(DVec3::from([0, 1, 2].map(|axis| means.of(axis)))));
+            add("suspension.viscosity".into(), relative.scaled(physics.viscosity), VISCOSITY);
+            add("suspension.relative_viscosity".into(), relative, NUMBER);
+            let unknown =
+                "there is no relative viscosity: the flow through the empty vessel could not be solved on this machine";
+            return outcome.warnings.extend((bare == Some(None)).then(|| unknown.into()));
+        }
         let relative = blocks.estimate(|means| means.of(3) / means.of(4));
         // The stress of a flow with inertia that keeps changing says nothing of a viscosity.
-        if physics.kinds.is_empty() || (physics.inertia.is_some() && physics.drives().any(|drive| drive.uses_time())) {
+        if (physics.kinds.is_empty() && physics.cells.is_empty())
+            || (physics.inertia.is_some() && physics.drives().any(|drive| drive.uses_time()))
+        {
             return;
         }
         let filled: f64 = subject.setup.case.groups.iter().map(|group| group.count() as f64 * group.volume).sum();
+        let filled = filled + physics.cells.each().map(|cell| cell.kind.membrane.volume).sum::<f64>();
         let intrinsic = blocks.estimate(|means| (means.of(3) / means.of(4) - 1.0) * physics.domain.volume() / filled);
         add("suspension.viscosity".into(), relative.scaled(physics.viscosity), VISCOSITY);
         add("suspension.relative_viscosity".into(), relative, NUMBER);

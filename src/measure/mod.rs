@@ -2,13 +2,16 @@
 
 mod autocorrelation;
 mod blocks;
+mod cells;
 mod chains;
 mod choice;
 mod clusters;
+mod deformation;
 mod diffusion;
 pub mod expect;
 mod flow;
 mod fluctuations;
+mod hematocrit;
 mod memory;
 mod orientation;
 mod pair_correlation;
@@ -16,6 +19,7 @@ mod profile;
 mod response;
 mod self_mobility;
 mod solutes;
+mod stretching;
 mod structure_factor;
 mod swimming;
 mod track;
@@ -24,8 +28,11 @@ mod velocity;
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 
+use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_blobs::{Response, SoluteState};
+use jostle_matter::cells::CellKind;
+use jostle_matter::cells::surface::Moments;
 use jostle_matter::failure::StepError;
 use jostle_matter::objects::{Object, Screw};
 
@@ -33,7 +40,7 @@ use self::blocks::Blocks;
 pub use self::blocks::Estimate;
 use self::memory::Memory;
 use crate::case::units::Dimension;
-use crate::case::{AXES, Request};
+use crate::case::{AXES, CellGroup, Request};
 use crate::error::Result;
 use crate::formats::checkpoint::Arrays;
 use crate::run::{Model, Physics, Setup};
@@ -65,13 +72,25 @@ pub struct Table {
     pub series: Vec<Series>,
     /// A curve from theory at the same `x`, and what it is.
     pub theory: Option<(&'static str, Vec<f64>)>,
+    /// Ranges from experiment, as (x, low, high), and what they are.
+    pub bands: Option<(&'static str, Vec<Vec<[f64; 3]>>)>,
     pub is_logarithmic: bool,
+}
+
+/// A cell to be drawn by itself.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    pub title: String,
+    /// Among the groups of cells.
+    pub group: usize,
+    pub vertices: Vec<DVec3>,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Outcome {
     pub scalars: Vec<Scalar>,
     pub tables: Vec<Table>,
+    pub shapes: Vec<Shape>,
     pub warnings: Vec<String>,
 }
 
@@ -81,6 +100,7 @@ pub struct Sample<'a, 's> {
     objects: &'a [Object],
     /// Those of every group.
     all: &'a [Object],
+    vertices: &'a [DVec3],
     step: u64,
     time: f64,
     solutes: &'a [SoluteState],
@@ -113,6 +133,10 @@ impl Sample<'_, '_> {
         self.objects.iter().map(pose).flat_map(Screw::to_array).collect()
     }
 
+    fn moments(&self, kind: &CellKind) -> Vec<Moments> {
+        kind.each().map(|cell| cell.surface().moments(&self.vertices[cell.vertices()])).collect()
+    }
+
     /// How everything moves now. It costs a solve, which all measures share.
     fn response(&self) -> Result<&Response> {
         let found = self.response.get_or_init(|| self.model.borrow_mut().response());
@@ -120,7 +144,7 @@ impl Sample<'_, '_> {
     }
 }
 
-/// The group that a measure looks at. A measure of the whole box has group 0, and does not use it.
+/// The group that a measure looks at. Those of cells follow those of objects. A measure of the whole box has group 0, and does not use it.
 pub struct Subject<'a> {
     setup: &'a Setup,
     group: usize,
@@ -137,8 +161,16 @@ impl Subject<'_> {
         &self.physics().kinds[self.group]
     }
 
+    fn cells(&self) -> &CellGroup {
+        &self.setup.case.cells[self.group - self.setup.case.groups.len()]
+    }
+
+    fn group_name(&self) -> &str {
+        self.setup.case.counts().nth(self.group).unwrap_or_default().0
+    }
+
     fn name(&self, part: &str) -> String {
-        format!("{}.{part}", self.setup.case.groups[self.group].name)
+        format!("{}.{part}", self.group_name())
     }
 
     fn scalar(&self, name: &str, estimate: Estimate, dimension: Dimension) -> Scalar {
@@ -165,7 +197,7 @@ impl Subject<'_> {
         x: (&'static str, Dimension, Vec<f64>),
         y: (&'static str, Dimension),
     ) -> Table {
-        Table::new(self.name(name), format!("{title} of {}", self.setup.case.groups[self.group].name), x, y)
+        Table::new(self.name(name), format!("{title} of {}", self.group_name()), x, y)
     }
 
     /// The axes along which the box is periodic.
@@ -188,6 +220,7 @@ impl Table {
             y_dimension,
             series: Vec::new(),
             theory: None,
+            bands: None,
             is_logarithmic: false,
         }
     }
@@ -214,11 +247,12 @@ pub struct Measures<'a>(Vec<(Subject<'a>, Box<dyn Measure>, Memory)>);
 
 impl<'a> Measures<'a> {
     pub fn new(setup: &'a Setup, interval: f64) -> Self {
-        let each = (0..setup.case.groups.len())
+        let each = (0..setup.case.counts().count())
             .flat_map(|group| setup.case.measures.requests.iter().map(move |request| (group, request)));
         let start = |(group, (request, is_asked)): (usize, &(Request, bool))| {
             let subject = Subject { setup, group, interval };
-            let measure = choice::of_group(request, *is_asked, &subject)?;
+            let choose = if group < setup.case.groups.len() { choice::of_group } else { choice::of_cells };
+            let measure = choose(request, *is_asked, &subject)?;
             Some((subject, measure, Memory::default()))
         };
         let of_box = setup
@@ -232,7 +266,8 @@ impl<'a> Measures<'a> {
     }
 
     pub fn sample(&mut self, setup: &Setup, model: &mut Model) -> Result<()> {
-        let (step, time, all) = (model.steps_done(), model.time(), &model.objects().to_vec());
+        let (step, time, all, vertices) =
+            (model.steps_done(), model.time(), &model.objects().to_vec(), &model.vertices().to_vec());
         if let Model::Staggered(suspension) = model {
             suspension.start().map_err(|error| setup.explain(error, step))?;
         }
@@ -242,7 +277,7 @@ impl<'a> Measures<'a> {
             let objects = setup.physics.kinds.get(subject.group).map_or(&[][..], |kind| &all[kind.ids.clone()]);
             measure.sample(
                 subject,
-                &Sample { setup, objects, all, step, time, solutes, domain, model, response },
+                &Sample { setup, objects, all, vertices, step, time, solutes, domain, model, response },
                 memory,
             )?;
             memory.samples += 1;

@@ -55,8 +55,13 @@ impl Measure for SelfMobility {
             reactions: Vec::new(),
             ..subject.kind().clone()
         };
-        let system =
-            System { kinds: vec![alone], is_unbalanced: false, driving: Default::default(), ..physics.system.clone() };
+        let system = System {
+            kinds: vec![alone],
+            is_unbalanced: false,
+            driving: Default::default(),
+            cells: Default::default(),
+            ..physics.system.clone()
+        };
         let mut suspension = setup.suspension_of(Physics {
             system,
             solutes: Vec::new(),

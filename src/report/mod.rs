@@ -2,16 +2,15 @@
 
 mod picture;
 mod plot;
+mod shading;
 mod slice;
 pub mod validation;
-
-use jostle_matter::objects::Object;
 
 pub use self::slice::{Map, maps};
 use crate::case::units::*;
 use crate::formats::escape;
 use crate::measure::Estimate;
-use crate::run::{Setup, Summary, describe};
+use crate::run::{Model, Setup, Summary, describe};
 
 /// Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 const COLOURS: [(u8, u8, u8); 7] =
@@ -66,21 +65,22 @@ fn cards(cards: impl Iterator<Item = (String, String)>) -> String {
 }
 
 /// The whole report as one page that needs no other file.
-pub fn page(setup: &Setup, summary: &Summary, objects: &[Object], maps: &[Map]) -> String {
-    let (case, units) = (&setup.case, summary.units);
+pub fn page(setup: &Setup, summary: &Summary, model: &Model, maps: &[Map]) -> String {
+    let (case, units, objects) = (&setup.case, summary.units, model.objects());
     let time = units.show(summary.steps as f64 * setup.physics.time_step, TIME);
     let results = summary
         .scalars
         .iter()
         .map(|scalar| vec![scalar.name.clone(), show_estimate(units, scalar.estimate, scalar.dimension)]);
     let overview = [
-        (format!("The system at {time}"), picture::draw(setup, objects)),
+        (format!("The system at {time}"), picture::draw(setup, model)),
         ("Results, with one standard error".into(), table(results)),
     ];
     let plots = summary
         .tables
         .iter()
         .filter_map(|table| Some((table.title.clone(), plot::draw(table, units, &summary.verdicts)?)));
+    let plots = plots.chain(summary.shapes.iter().map(|shape| (shape.title.clone(), picture::draw_cell(setup, shape))));
     let described = describe::sections(setup).into_iter();
     let seconds = summary.seconds;
     let times = [

@@ -1,13 +1,14 @@
 //! A picture of the box and what is in it, seen from above and in front.
 
 use glam::{DMat3, DVec2, DVec3};
-use jostle_matter::objects::Object;
 
 use super::COLOURS;
+use super::shading::Canvas;
 use crate::case::AXES;
 use crate::case::units::LENGTH;
 use crate::formats::escape;
-use crate::run::Setup;
+use crate::measure::Shape;
+use crate::run::{Model, Setup};
 
 const WIDTH: f64 = 640.0;
 const MARGIN: f64 = 34.0;
@@ -15,6 +16,9 @@ const MARGIN: f64 = 34.0;
 const MOST_SPHERES: usize = 20_000;
 /// Solids are drawn as a haze of so many dots on their surfaces.
 const MOST_DOTS: usize = 12_000;
+
+/// Red first, and then colours that differ from it in brightness too.
+const CELL_COLOURS: [(u8, u8, u8); 3] = [(205, 45, 40), (240, 228, 66), (235, 235, 235)];
 
 /// A parallel projection onto the page, with the depth towards the eye as third coordinate.
 struct View {
@@ -44,8 +48,35 @@ impl View {
     }
 }
 
-pub fn draw(setup: &Setup, objects: &[Object]) -> String {
-    let (case, domain) = (&setup.case, &setup.case.domain);
+fn open_svg(height: f64) -> String {
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" font-family=\"sans-serif\" font-size=\"13\">\n"
+    )
+}
+
+/// One cell by itself.
+pub fn draw_cell(setup: &Setup, shape: &Shape) -> String {
+    let view = View::fitting(shape.vertices.iter().copied());
+    let (mut canvas, seen) =
+        (Canvas::new(WIDTH, view.height), shape.vertices.iter().map(|&vertex| view.project(vertex)));
+    canvas.surface(
+        &setup.case.cells[shape.group].kind.membrane.surface,
+        seen.collect(),
+        CELL_COLOURS[shape.group % CELL_COLOURS.len()],
+    );
+    open_svg(view.height.ceil()) + &canvas.svg_image() + "</svg>\n"
+}
+
+pub fn draw(setup: &Setup, model: &Model) -> String {
+    let (case, domain, objects) = (&setup.case, &setup.case.domain.at(model.time()), model.objects());
+    let cells = || {
+        let kinds = setup.physics.cells.kinds.iter().enumerate();
+        kinds
+            .flat_map(|(group, kind)| kind.each().map(move |cell| (group, kind, cell.in_box(domain, model.vertices()))))
+    };
+    // An entry a group: its name, its count and its colour.
+    let colours = COLOURS.into_iter().cycle().take(case.groups.len()).chain(CELL_COLOURS.into_iter().cycle());
+    let legend: Vec<_> = case.counts().zip(colours).take(COLOURS.len()).collect();
     let corner =
         |bits: usize| domain.origin + domain.size * DVec3::from([0, 1, 2].map(|axis| (bits >> axis & 1) as f64));
     let blobs = || {
@@ -54,13 +85,10 @@ pub fn draw(setup: &Setup, objects: &[Object]) -> String {
             blobs.map(|&blob| (object.position + object.orientation * blob, object.kind as usize))
         })
     };
-    let view = View::fitting((0..8).map(corner).chain(blobs().map(|blob| blob.0)));
-    let legend_height = 20.0 * case.groups.len().min(COLOURS.len()) as f64;
-    let height = (view.height + legend_height).ceil();
-    let mut svg = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" font-family=\"sans-serif\" font-size=\"13\">\n"
-    );
-    for (at, (r, g, b)) in COLOURS.into_iter().enumerate() {
+    let view =
+        View::fitting((0..8).map(corner).chain(blobs().map(|blob| blob.0)).chain(cells().flat_map(|cell| cell.2)));
+    let mut svg = open_svg((view.height + 20.0 * legend.len() as f64).ceil());
+    for (at, &(_, (r, g, b))) in legend.iter().enumerate() {
         svg += &format!(
             "<radialGradient id=\"ball{at}\" cx=\".35\" cy=\".3\" r=\".75\"><stop stop-color=\"#fff\"/><stop offset=\".45\" stop-color=\"rgb({r},{g},{b})\"/>\
              <stop offset=\"1\" stop-color=\"rgb({},{},{})\"/></radialGradient>\n",
@@ -98,8 +126,20 @@ pub fn draw(setup: &Setup, objects: &[Object]) -> String {
     let ball = |x: f64, y: f64, r: f64, kind: usize| {
         format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{r:.1}\" fill=\"url(#ball{})\"/>\n", kind % COLOURS.len())
     };
-    for &(seen, radius, kind) in &spheres[spheres.len().saturating_sub(MOST_SPHERES)..] {
-        svg += &ball(seen.x, seen.y, (radius * view.scale).max(0.8), kind);
+    if case.cells.is_empty() {
+        for &(seen, radius, kind) in &spheres[spheres.len().saturating_sub(MOST_SPHERES)..] {
+            svg += &ball(seen.x, seen.y, (radius * view.scale).max(0.8), kind);
+        }
+    } else {
+        let mut canvas = Canvas::new(WIDTH, view.height);
+        spheres
+            .iter()
+            .for_each(|&(seen, radius, kind)| canvas.ball(seen, radius * view.scale, COLOURS[kind % COLOURS.len()]));
+        for (group, kind, vertices) in cells() {
+            let seen = vertices.map(|vertex| view.project(vertex)).collect();
+            canvas.surface(&kind.membrane.surface, seen, CELL_COLOURS[group % CELL_COLOURS.len()]);
+        }
+        svg += &canvas.svg_image();
     }
 
     let text = |at: DVec2, anchor: &str, text: &str| {
@@ -115,11 +155,11 @@ pub fn draw(setup: &Setup, objects: &[Object]) -> String {
             if axis == 2 { String::new() } else { format!(": {}", case.units.show(domain.size[axis], LENGTH)) };
         svg += &text(middle + shift, anchor, &format!("{}{length}", AXES[axis]));
     }
-    for (kind, group) in case.groups.iter().enumerate().take(COLOURS.len()) {
+    for (kind, ((name, count), _)) in legend.into_iter().enumerate() {
         let at = DVec2::new(MARGIN, view.height + 20.0 * kind as f64 + 6.0);
-        let thinned = if spheres.len() > MOST_SPHERES { ", the nearest drawn" } else { "" };
+        let thinned = if spheres.len() > MOST_SPHERES && case.cells.is_empty() { ", the nearest drawn" } else { "" };
         svg += &(ball(at.x, at.y, 6.0, kind)
-            + &text(at + DVec2::new(12.0, 4.0), "start", &format!("{} ({}{thinned})", group.name, group.count())));
+            + &text(at + DVec2::new(12.0, 4.0), "start", &format!("{name} ({count}{thinned})")));
     }
     svg + "</svg>\n"
 }

@@ -26,6 +26,8 @@ enum Look {
 struct Plot {
     curves: Vec<(String, Look, Vec<Point>)>,
     labels: [String; 2],
+    /// Their name, and their outlines.
+    bands: (&'static str, Vec<Vec<(f64, f64)>>),
 }
 
 /// `None` if the table has nothing that can be drawn.
@@ -56,7 +58,13 @@ pub fn draw(table: &Table, units: Units, verdicts: &[Verdict]) -> Option<String>
             .collect()
     };
 
-    let mut plot = Plot { curves: Vec::new(), labels: [x_label, y_label] };
+    let outline = |band: &Vec<[f64; 3]>| {
+        let ends = band.iter().map(|row| (row[0], row[1])).chain(band.iter().rev().map(|row| (row[0], row[2])));
+        ends.map(|(x, y)| (x / x_scale, y / y_scale)).collect()
+    };
+    let bands =
+        table.bands.as_ref().map_or(("", Vec::new()), |(name, bands)| (*name, bands.iter().map(outline).collect()));
+    let mut plot = Plot { curves: Vec::new(), labels: [x_label, y_label], bands };
     for (series, &(r, g, b)) in table.series.iter().zip(COLOURS.iter().cycle()) {
         let mut points = table
             .x
@@ -80,9 +88,10 @@ pub fn draw(table: &Table, units: Units, verdicts: &[Verdict]) -> Option<String>
     plot.curves.push(("expected".into(), Look::Expected, curve(&mut expected)));
     plot.curves.retain(|curve| !curve.2.is_empty());
 
-    let points = || plot.curves.iter().flat_map(|curve| &curve.2);
+    let corners = || plot.bands.1.iter().flatten().map(|&(x, y)| (x, y, 0.0));
+    let points = || plot.curves.iter().flat_map(|curve| curve.2.iter().copied()).chain(corners());
     let x = span(points().map(|point| point.0), table.is_logarithmic, 0.03)?;
-    let bar_ends = |&(_, y, error): &Point| [if table.is_logarithmic { y } else { y - error }, y + error];
+    let bar_ends = |(_, y, error): Point| [if table.is_logarithmic { y } else { y - error }, y + error];
     let y = span(points().flat_map(bar_ends), table.is_logarithmic, 0.06 + 0.07 * plot.curves.len() as f64)?;
     let lowest = y.start;
     if table.is_logarithmic { plot.render(x.log_scale(), y.log_scale(), lowest) } else { plot.render(x, y, lowest) }
@@ -119,6 +128,11 @@ impl Plot {
         mesh.x_desc(&self.labels[0]).y_desc(&self.labels[1]).label_style(font).axis_desc_style(("sans-serif", 18));
         mesh.x_labels(7).y_labels(7).x_label_formatter(&tick).y_label_formatter(&tick);
         mesh.max_light_lines(0).bold_line_style(BLACK.mix(0.08)).draw().ok()?;
+        if let (name, outlines @ [_, ..]) = (self.bands.0, &self.bands.1[..]) {
+            let grey = BLACK.mix(0.12).filled();
+            let areas = chart.draw_series(outlines.iter().map(|outline| Polygon::new(outline.clone(), grey))).ok()?;
+            areas.label(name).legend(move |(x, y)| Rectangle::new([(x, y - 5), (x + 20, y + 5)], grey));
+        }
         for (name, look, points) in &self.curves {
             let places = || points.iter().map(|&(x, y, _)| (x, y));
             match *look {

@@ -9,7 +9,7 @@ use jostle_matter::objects::Kind;
 use jostle_matter::potential::collision;
 
 use super::staggered::{self, QUIET_COURANT};
-use super::{Physics, Setup, carving, lattice};
+use super::{Physics, Setup, carving, cells, lattice};
 use crate::case::Span;
 use crate::case::units::*;
 
@@ -22,7 +22,7 @@ pub fn mobility(setup: &Setup, kind: &Kind) -> f64 {
 }
 
 /// The largest size of a vector, sampled over the box and the run.
-fn largest(setup: &Setup, vector: &Varying) -> f64 {
+pub fn largest(setup: &Setup, vector: &Varying) -> f64 {
     let domain = &setup.physics.domain;
     let duration = match setup.case.length {
         Some(Span::Time(duration)) => Some(duration),
@@ -154,7 +154,8 @@ pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
         each.chain(limits.into_iter().filter(|_| {
             setup.physics.staggered().is_some_and(|physics| physics.advects()) || setup.case.numerics.advects
         }));
-    let each = each.chain(viscous_time(setup));
+    let each =
+        each.chain(viscous_time(setup)).chain(setup.case.cells.iter().map(|group| cells::suggested_step(setup, group)));
     let step = each
         .chain(fastest_relaxation(setup).map(|(time, _)| 0.2 * time))
         .filter(|step| step.is_finite())
@@ -199,6 +200,7 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
     {
         warnings.push("measure.start is after the end of the run, so nothing is measured".into());
     }
+    warnings.extend(cells::warnings(setup));
     warnings.extend(setup.carving.iter().flat_map(|laid| carving::warnings(case, laid)));
     warnings.extend(match physics {
         Physics::Staggered(physics) => staggered::warnings(setup, physics),

@@ -7,11 +7,12 @@ use jostle_base::domain::{Domain, Side};
 use jostle_base::varying::Varying;
 use jostle_blobs::{Resolution, Solute};
 use jostle_lattice::NoiseOn;
+use jostle_matter::cells::stretching::extent;
 use jostle_matter::chains::Bond;
 
-use super::{Physics, Setup, advice, machine};
+use super::{Physics, Setup, advice, cells, machine};
 use crate::case::units::*;
-use crate::case::{AXES, Group, Polymer, SolidName, WALLS};
+use crate::case::{AXES, CellGroup, Group, Polymer, SolidName, WALLS};
 
 /// A heading, and its lines as (label, text).
 pub type Section = (String, Vec<(String, String)>);
@@ -83,6 +84,9 @@ pub fn sections(setup: &Setup) -> Vec<Section> {
             .iter()
             .map(|each| section(&format!("Polymer: {}", each.name), &|lines| polymer(lines, each))),
     );
+    sections.extend(
+        setup.case.cells.iter().map(|each| section(&format!("Cells: {}", each.name), &|lines| cell(lines, each))),
+    );
     let solutes = setup.case.solutes.names.iter().zip(setup.physics.solutes());
     sections.extend(solutes.map(|(name, each)| section(&format!("Solute: {name}"), &|lines| solute(lines, each))));
     sections.extend([
@@ -140,7 +144,7 @@ fn space(lines: &mut Lines) {
     }
 }
 
-fn fluid_volume(domain: &Domain) -> f64 {
+pub fn fluid_volume(domain: &Domain) -> f64 {
     domain.volume() * domain.fluid_share([domain.origin, domain.origin + domain.size])
 }
 
@@ -173,9 +177,10 @@ fn group(lines: &mut Lines, group: &Group) {
             let carried = physics.density() * physics.resolution.carried_volume();
             lines.quantity("effective mass", physics.excess_mass(kind) + carried, MASS);
         }
-        Physics::Lattice(physics) if !kind.is_held() => {
-            let stokes = physics.stokes_number(kind);
-            lines.quantity("mass", physics.mass(kind), MASS);
+        Physics::Lattice(physics) if !kind.is_held() && kind.body.is_none() => {
+            let heavier = &physics.kinds[physics.kinds.partition_point(|other| other.ids.end <= kind.ids.start)];
+            let stokes = physics.stokes_number(heavier);
+            lines.quantity("mass", physics.mass(heavier), MASS);
             lines.text(
                 "m/(zeta dt)",
                 format!("{}, so {}", digits(stokes, 3), if stokes < 1.0 { "overdamped" } else { "inertial" }),
@@ -217,6 +222,45 @@ fn group(lines: &mut Lines, group: &Group) {
             lines.quantity("Schmidt number", setup.physics.viscosity / (density * diffusivity), NUMBER);
         }
     }
+}
+
+fn cell(lines: &mut Lines, group: &CellGroup) {
+    let (setup, kind, membrane) = (lines.setup, &group.kind, &group.kind.membrane);
+    let (moduli, show) = (membrane.moduli, |value: f64, dimension: Dimension| setup.case.units.show(value, dimension));
+    let (edge, rate) = (membrane.mean_edge(), cells::shear_rate(setup));
+    lines.text("count", kind.ids.len());
+    lines.text(
+        "vertices",
+        format!(
+            "{} each, {} apart ({} spacings)",
+            membrane.len(),
+            show(edge, LENGTH),
+            digits(edge / setup.physics.cells.spacing, 2)
+        ),
+    );
+    lines.sides("size at rest", DVec3::from(DVec3::AXES.map(|axis| extent(&membrane.rest, axis))));
+    lines.text("area and volume", format!("{} and {}", show(membrane.area, AREA), show(membrane.volume, VOLUME)));
+    lines.quantity("hematocrit", kind.ids.len() as f64 * membrane.volume / fluid_volume(&setup.case.domain), NUMBER);
+    lines.text("law", group.law());
+    lines.quantity("shear modulus", moduli.shear, STIFFNESS);
+    lines.quantity("bending modulus", moduli.bending, ENERGY);
+    lines.text(
+        "area modulus",
+        format!("{} in all, {} locally", show(moduli.global_area, STIFFNESS), show(moduli.local_area, STIFFNESS)),
+    );
+    lines.text(
+        "volume modulus",
+        moduli.volume.map_or("none: the volume is held".into(), |modulus| show(modulus, PRESSURE)),
+    );
+    lines.quantity("viscosity ratio", kind.viscosity_ratio, NUMBER);
+    lines.quantity("contact range", setup.physics.cells.contact_range, LENGTH);
+    lines.vector("force", &kind.force, FORCE);
+    if rate > 0.0 {
+        lines.quantity("shear rate at the wall, about", rate, RATE);
+        lines.quantity("capillary number", setup.physics.viscosity * rate * membrane.radius() / moduli.shear, NUMBER);
+        lines.scalar("Reynolds number, as run", &Varying::Constant(cells::reynolds(setup, group)), NUMBER);
+    }
+    lines.quantity("longest stable step", cells::longest_step(setup, group), TIME);
 }
 
 fn polymer(lines: &mut Lines, polymer: &Polymer) {
@@ -282,10 +326,13 @@ fn lattice(lines: &mut Lines, physics: &jostle_lattice::Physics) {
     lines.quantity("spacing", physics.spacing().x, LENGTH);
     lines.text("collision", format!("{}, in {} precision", word(&scheme.collision), word(&scheme.precision)));
     lines.quantity("tau", physics.tau(), NUMBER);
+    if lines.setup.case.numerics.reynolds_factor != 1.0 {
+        lines.quantity("Reynolds factor", lines.setup.case.numerics.reynolds_factor, NUMBER);
+    }
     lines.quantity("speed of sound", physics.mach(1.0).recip(), VELOCITY);
     lines.quantity("Mach number, about", physics.mach(advice::flow_speed(lines.setup)), NUMBER);
     lines.scalar("thermal Mach number", &Varying::Constant(physics.mach(physics.thermal_speed())), NUMBER);
-    if !physics.kinds.is_empty() {
+    if !(physics.kinds.is_empty() && physics.cells.is_empty()) {
         lines.text("noise on", word(if scheme.is_free_draining { &NoiseOn::Particles } else { &scheme.noise }));
         lines.text("coupling", if scheme.is_free_draining { "free-draining" } else { "two-way" });
         lines.text("kernel", format!("{}, with g = {}", scheme.kernel.name(), digits(physics.g, 4)));

@@ -3,7 +3,7 @@
 use jostle_matter::chains::Overstretched;
 use jostle_matter::failure::{Drive, StepError};
 
-use super::{Setup, advice, lattice, machine};
+use super::{Setup, advice, cells, lattice, machine};
 use crate::case::Placement;
 use crate::case::units::*;
 use crate::error::Error;
@@ -71,6 +71,17 @@ impl Setup {
                             .help(format!("shorten {time_step_key} to {shorter}"))
                     }
                 }
+            }
+            StepError::Torn { cell } => Error::failed(format!(
+                "the run is unstable at step {step}: an edge of {} has passed twice its length at rest, which its law does not allow",
+                case.cell_name(cell)
+            ))
+            .help(format!(
+                "a taut membrane is stiffer than one at rest: {}. If that does not help, the flow is strong enough to tear it",
+                cells::shorter_step(self, 0.5 * self.physics.time_step)
+            )),
+            StepError::NoFiniteCellForce { cell } => {
+                Error::failed(format!("at step {step} a formula gives no finite force on {}", case.cell_name(cell))).help(NOT_FINITE)
             }
             StepError::NoFiniteLoad { object } => Error::failed(format!(
                 "at step {step} a formula gives no finite force, torque or motion for {}",

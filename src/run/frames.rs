@@ -5,7 +5,7 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
-use glam::{DVec3, IVec3};
+use glam::IVec3;
 use jostle_base::domain::Domain;
 use jostle_matter::objects::Object;
 use serde::{Deserialize, Serialize};
@@ -91,7 +91,8 @@ impl<'a> Frames<'a> {
         let length = marks.gsd.map_or(0, |mark| mark.length);
         let gsd = has(TrajectoryFormat::Gsd)
             .then(|| open_at_least(folder.file(GSD), length, |file| gsd::Writer::new(file, marks.gsd)));
-        let has_surfaces = case.output.surfaces && case.groups.iter().any(|group| group.kind.body.is_some());
+        let has_surfaces = case.output.surfaces
+            && (!case.cells.is_empty() || case.groups.iter().any(|group| group.kind.body.is_some()));
         let series =
             [case.output.fields.then_some(FIELDS), has_surfaces.then_some(SURFACES)].into_iter().flatten().collect();
         let frames = Self { setup, folder, gsd: gsd.transpose()?, texts, series, marks };
@@ -134,7 +135,7 @@ impl<'a> Frames<'a> {
         }
         self.marks.times.push(time);
         if self.series.contains(&SURFACES) {
-            self.write_surfaces(objects)?;
+            self.write_surfaces(model)?;
         }
         if self.series.contains(&FIELDS) {
             self.write_fields(model)?;
@@ -146,29 +147,33 @@ impl<'a> Frames<'a> {
         Ok(())
     }
 
-    /// Each body is whole, round its wrapped position.
-    fn write_surfaces(&self, objects: &[Object]) -> Result<()> {
-        let (case, unit) = (&self.setup.case, self.setup.case.output.length_unit);
-        let bodies = objects
-            .iter()
-            .enumerate()
-            .filter_map(|(id, object)| Some((id, object, case.groups[object.kind as usize].kind.body.as_ref()?)));
-        let blobs: Vec<(DVec3, usize)> = bodies
-            .flat_map(|(id, object, body)| body.shape.placed(object).map(move |blob| (blob / unit, id)))
-            .collect();
-        let array = |name, value: fn(&Case, usize, &Object) -> f64| vtk::Array {
+    /// Each body and each cell is whole, round its wrapped position. Cells are numbered on from the objects.
+    fn write_surfaces(&self, model: &Model) -> Result<()> {
+        let (case, unit, objects) = (&self.setup.case, self.setup.case.output.length_unit, model.objects());
+        let (mut points, mut labels, mut faces) = (Vec::new(), Vec::new(), Vec::new());
+        for (id, object) in objects.iter().enumerate() {
+            let kind = &case.groups[object.kind as usize].kind;
+            points.extend(kind.body.iter().flat_map(|body| body.shape.placed(object)).map(|blob| blob / unit));
+            labels.resize(points.len(), [kind.radius / unit, id as f64, object.kind.into()]);
+        }
+        let (blobs, domain) = (points.len(), case.domain.at(model.time()));
+        for (group, kind) in (case.groups.len()..).zip(&self.setup.physics.cells.kinds) {
+            for cell in kind.each() {
+                points.extend(cell.in_box(&domain, model.vertices()).map(|vertex| vertex / unit));
+                labels.resize(points.len(), [0.0, (objects.len() + cell.id) as f64, group as f64]);
+                faces.extend(
+                    (0..cell.surface().faces.len() as u32).map(|face| cell.corners(face).map(|corner| blobs + corner)),
+                );
+            }
+        }
+        let array = |(at, name): (usize, &'static str)| vtk::Array {
             name,
             components: 1,
-            values: Box::new(blobs.iter().map(move |&(_, id)| value(case, id, &objects[id]))),
+            values: Box::new(labels.iter().map(move |label| label[at])),
         };
-        let arrays = vec![
-            array("radius", |case, _, object| case.groups[object.kind as usize].kind.radius / case.output.length_unit),
-            array("object", |_, id, _| id as f64),
-            array("group", |_, _, object| object.kind.into()),
-        ];
-        let points: Vec<DVec3> = blobs.iter().map(|blob| blob.0).collect();
+        let arrays = ["radius", "object", "group"].into_iter().enumerate().map(array).collect();
         write_whole(&self.folder.file(&SURFACES.file(self.count() - 1)), |file| {
-            vtk::write_points(file, &points, arrays)
+            vtk::write_surfaces(file, &points, blobs, &faces, arrays)
         })
     }
 

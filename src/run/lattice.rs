@@ -5,6 +5,7 @@ use jostle_lattice::{self as lattice, FASTEST_FLOW, NoiseOn};
 use jostle_matter::objects::Kind;
 
 use super::{Setup, advice};
+use crate::case::Group;
 use crate::case::units::*;
 use crate::error::Result;
 
@@ -16,6 +17,10 @@ const THERMAL_PEAK: f64 = 7.0;
 /// The share by which `noise = "particles"` may overrate a mobility without a warning.
 const TOLERATED_EXCESS: f64 = 0.05;
 
+/// The largest radius of a body's blobs, and the least without a warning, over that of the kernel.
+const MOST_EXCESS: f64 = 1.1;
+const LEAST_SHARP: f64 = 0.6;
+
 /// The tau that has this time step.
 pub fn tau_of(physics: &lattice::Physics, time_step: f64) -> f64 {
     0.5 + (physics.tau() - 0.5) * time_step / physics.time_step
@@ -24,13 +29,28 @@ pub fn tau_of(physics: &lattice::Physics, time_step: f64) -> f64 {
 /// What lowers a Mach number by a factor.
 pub fn slower(setup: &Setup, physics: &lattice::Physics, factor: f64) -> String {
     let step = setup.show_time_step(physics.time_step / factor);
+    if let Some(lower) = Some(setup.case.numerics.reynolds_factor / factor).filter(|&lower| lower >= 1.0) {
+        return format!(
+            "lower lattice.reynolds_factor to {}, or shorten lattice.time_step to {step}",
+            digits(lower, 2)
+        );
+    }
     format!("shorten lattice.time_step to {step}, or make lattice.spacing {} times smaller", digits(factor, 2))
 }
 
 pub fn refuse(setup: &Setup, physics: &lattice::Physics) -> Result<()> {
     let (case, show) = (&setup.case, |length: f64| setup.case.units.show(length, LENGTH));
     let spacing = physics.spacing().x;
-    if let Some(group) = case.groups.iter().find(|group| physics.slip_mobility(&group.kind) < 0.0) {
+    let is_coarse =
+        |group: &&Group| group.kind.body.is_some() && group.kind.radius > MOST_EXCESS * physics.kernel_radius();
+    if let Some(group) = case.groups.iter().find(is_coarse) {
+        let (radius, kernel) = (show(group.kind.radius), show(physics.kernel_radius()));
+        let error = case.error(&group.key, format!("its blobs have a radius of {radius}, but the lattice gives them {kernel} at most, so fluid would pass between them"));
+        return Err(error.help("leave out `blobs` and `blob_radius`, give it more blobs, or raise lattice.spacing"));
+    }
+    if let Some(group) =
+        case.groups.iter().find(|group| group.kind.body.is_none() && physics.slip_mobility(&group.kind) < 0.0)
+    {
         let (radius, largest) = (group.kind.radius, physics.kernel_radius());
         let message = format!(
             "a radius of {} is too large for a spacing of {}: the lattice alone gives a point the mobility of a sphere of {}",
@@ -100,7 +120,23 @@ pub fn warnings(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
             digits(reynolds, 2)
         ));
     }
-    for (at, group) in case.groups.iter().enumerate() {
+    if physics.kt > 0.0 && !physics.fluctuates() && (!case.cells.is_empty() || physics.particle_count() < case.count())
+    {
+        warnings
+            .push("with noise = \"particles\", bodies and cells have no thermal motion: use noise = \"fluid\"".into());
+    }
+    for group in case
+        .groups
+        .iter()
+        .filter(|group| group.kind.body.is_some() && group.kind.radius < LEAST_SHARP * physics.kernel_radius())
+    {
+        let times = digits(physics.kernel_radius() / group.kind.radius, 2);
+        warnings.push(format!(
+            "the kernel is {times} times the size of the blobs of `{}`, so that shape acts as a larger, rounder one: use fewer blobs, or a smaller lattice.spacing",
+            group.name
+        ));
+    }
+    for (at, group) in case.groups.iter().enumerate().filter(|group| group.1.kind.body.is_none()) {
         let (kind, excess) = (&group.kind, excess_mobility(physics, &group.kind));
         let others = (0..case.groups.len()).map(Some).chain([None]);
         let is_pushed = !(kind.force.is_zero() && kind.own_force.is_zero() && kind.trap == DVec3::ZERO)
@@ -140,11 +176,17 @@ pub fn reached(setup: &Setup, physics: &lattice::Physics, mach: f64) -> Option<S
 }
 
 pub fn notices(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
-    let mut notices = Vec::new();
+    let (mut notices, factor) = (Vec::new(), setup.case.numerics.reynolds_factor);
+    if factor != 1.0 {
+        notices.push(format!(
+            "lattice.reynolds_factor: the density, all masses and every Reynolds number are {} times those of the case. Times, speeds and forces are the case's own",
+            digits(factor, 4)
+        ));
+    }
     if physics.fluctuates() && !physics.domain.solids.is_empty() {
         notices.push("with noise in the fluid, solids are steps of whole nodes: that keeps the temperature exact, but their shape to first order".into());
     }
-    for group in setup.case.groups.iter().filter(|_| physics.domain.has_surfaces()) {
+    for group in setup.case.groups.iter().filter(|group| physics.domain.has_surfaces() && group.kind.body.is_none()) {
         let share = physics.slip_mobility(&group.kind) / advice::mobility(setup, &group.kind);
         if share > 0.05 && !group.kind.is_held() {
             notices.push(format!(

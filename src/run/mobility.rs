@@ -40,8 +40,8 @@ impl Mobility {
             ));
             return Err(error.help("leave out --matrix, or use fewer objects"));
         }
-        let (objects, mut suspension) = (setup.starting_objects()?, setup.suspension_of(physics.clone())?);
-        suspension.state.objects = objects;
+        let (places, mut suspension) = (setup.starting_places()?, setup.suspension_of(physics.clone())?);
+        (suspension.state.objects, suspension.state.vertices) = places;
         let response = suspension.response().map_err(|error| setup.explain(error, 0))?;
         let mean_flow = suspension.mean_flow();
         let mut column = |&(id, part): &(usize, usize)| {

@@ -1,7 +1,9 @@
 //! Running a case: the loop, its frames, samples and checkpoints.
 
 pub(crate) mod advice;
+pub(crate) mod bare;
 mod carving;
+mod cells;
 pub(crate) mod describe;
 mod explain;
 mod folder;

@@ -7,7 +7,7 @@ use jostle_base::flow::{CellFields, MeanFlow};
 use jostle_blobs::{self as blobs, Response, Solute};
 use jostle_lattice as lattice;
 use jostle_matter::failure::StepError;
-use jostle_matter::objects::{Object, Screw};
+use jostle_matter::objects::Object;
 use jostle_matter::system::System;
 
 /// A [`System`], to which it dereferences, and how a method resolves it.
@@ -98,6 +98,11 @@ impl Model {
         either!(Model, self, suspension => &suspension.state.objects)
     }
 
+    /// Those of all cells, not wrapped.
+    pub fn vertices(&self) -> &[DVec3] {
+        either!(Model, self, suspension => &suspension.state.vertices)
+    }
+
     /// How often a centre passed a wall, and the longest move of any object in one step.
     pub fn moves(&self) -> (u64, f64) {
         either!(Model, self, suspension => (suspension.state.wall_crossings, suspension.state.longest_move))
@@ -108,9 +113,9 @@ impl Model {
     }
 
     /// Starts the flow, tries the bonds and solves the solutes once, which finds a problem that has no solution.
-    pub fn start(&mut self, objects: Vec<Object>) -> Result<(), StepError> {
+    pub fn start(&mut self, objects: Vec<Object>, vertices: Vec<DVec3>) -> Result<(), StepError> {
         either!(Model, &mut *self, suspension => {
-            suspension.state.objects = objects;
+            (suspension.state.objects, suspension.state.vertices) = (objects, vertices);
             match suspension.evaluate_forces() {
                 Err(error @ StepError::Overstretched(_)) => Err(error),
                 _ => suspension.start(),
@@ -131,13 +136,13 @@ impl Model {
         either!(Model, self, suspension => suspension.cell_fields())
     }
 
-    /// How everything moves now. A lattice tells only what prescribed motions need.
+    /// How everything moves now. A lattice tells only what prescribed motions need, and the stresslets.
     pub fn response(&mut self) -> Result<Response, StepError> {
         match self {
             Model::Staggered(suspension) => suspension.response(),
             Model::Lattice(suspension) => {
-                let needed = suspension.needed_forces()?.into_iter().map(|linear| Screw { linear, ..Screw::ZERO });
-                Ok(Response { needed: needed.collect(), ..Response::default() })
+                let (needed, stresslets) = suspension.needed_loads()?;
+                Ok(Response { needed, stresslets, ..Response::default() })
             }
         }
     }

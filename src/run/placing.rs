@@ -1,7 +1,10 @@
-//! Where the objects start.
+//! Where the objects and the cells start.
 
 use glam::{DQuat, DVec3};
 use jostle_base::noise::{Noise, Stream};
+use jostle_matter::cells::Obstacle;
+use jostle_matter::cells::membrane::Membrane;
+use jostle_matter::cells::packing::{Start, pack, posed};
 use jostle_matter::growing::{Growth, Nursery};
 use jostle_matter::objects::Object;
 use jostle_matter::packing::{self, Ball, Room};
@@ -16,9 +19,83 @@ use crate::error::{Error, Result};
 /// Spheres placed at random jam below this volume fraction, and nothing of ours packs above the second.
 const RANDOM_CLOSE_PACKING: f64 = 0.64;
 const CLOSE_PACKING: f64 = 0.75;
+const MOST_DRAWS: u32 = 20_000;
 
 impl Setup {
-    pub fn starting_objects(&self) -> Result<Vec<Object>> {
+    /// The objects, and the vertices of the cells.
+    pub fn starting_places(&self) -> Result<(Vec<Object>, Vec<DVec3>)> {
+        let (case, domain, mut objects) = (&self.case, &self.case.domain, self.starting_objects()?);
+        if case.cells.is_empty() {
+            return Ok((objects, Vec::new()));
+        }
+        self.clear_given_cells(&mut objects)?;
+        let starts = case.cells.iter().map(|group| match &group.placement {
+            Placement::Given(poses) => Start::Given(poses),
+            Placement::Random { region, .. } => Start::Random(*region),
+        });
+        let obstacles = Obstacle::each(domain, &self.physics.kinds, &objects).collect();
+        let vertices = pack(&self.physics.cells, domain, &starts.collect::<Vec<Start>>(), obstacles, case.seed).map_err(|crowded| {
+            let group = &case.cells[crowded.kind];
+            let key = if let Placement::Random { key, .. } = &group.placement { key } else { &group.key };
+            case.error(key, format!("{} cells cannot be packed without crossing or stretching", group.kind.ids.len())).help(
+                "red cells pack to about 0.55, and less in a narrow vessel or a small region; ask for fewer, or shorten `contact_range`",
+            )
+        })?;
+        Ok((objects, vertices))
+    }
+
+    /// Draws new places for random bodies, until a ball round each touches no cell that is given, and no other body.
+    fn clear_given_cells(&self, objects: &mut [Object]) -> Result<()> {
+        let (case, domain) = (&self.case, &self.case.domain);
+        let given = case.cells.iter().filter_map(|group| {
+            if let Placement::Given(poses) = &group.placement { Some((group, poses)) } else { None }
+        });
+        let cells: Vec<(&Membrane, Vec<DVec3>)> = given
+            .flat_map(|(group, poses)| {
+                poses.iter().map(|&pose| (&*group.kind.membrane, posed(&group.kind.membrane, pose, 1.0).collect()))
+            })
+            .collect();
+        let reaches: Vec<f64> = case
+            .groups
+            .iter()
+            .map(|group| group.kind.radius + group.kind.body.as_ref().map_or(0.0, |body| body.shape.reach()))
+            .collect();
+        for (kind, group) in case.groups.iter().enumerate() {
+            let Placement::Random { region: [low, high], .. } = group.placement else { continue };
+            let is_in_plasma = |point: DVec3| {
+                cells.iter().all(|(membrane, vertices)| {
+                    let point = vertices[0] + domain.shortest(point - vertices[0]);
+                    let is_clear = |&vertex: &DVec3| domain.shortest(point - vertex).length() > reaches[kind];
+                    vertices.iter().all(is_clear) && !membrane.surface.contains(vertices, point)
+                })
+            };
+            for id in group.kind.ids.clone() {
+                let is_apart = |point: DVec3, other: &Object| {
+                    domain.shortest(point - other.position).length() > reaches[kind] + reaches[other.kind as usize]
+                };
+                let is_free = |&point: &DVec3| {
+                    domain.clearance(point) > reaches[kind]
+                        && (0..objects.len()).all(|other| other == id || is_apart(point, &objects[other]))
+                        && is_in_plasma(point)
+                };
+                if !is_in_plasma(objects[id].position) {
+                    let noise = Noise::new(case.seed, Stream::Cells, 0);
+                    let free = (0..MOST_DRAWS)
+                        .map(|draw| low + (high - low) * noise.uniform_vector([id as u32, draw]))
+                        .find(is_free);
+                    objects[id] = Object::new(
+                        domain,
+                        kind,
+                        free.ok_or_else(|| self.too_crowded(group))?,
+                        objects[id].orientation,
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn starting_objects(&self) -> Result<Vec<Object>> {
         let (case, domain) = (&self.case, &self.case.domain);
         let orientations = Noise::new(case.seed, Stream::Orientation, 0);
         let mut objects = Vec::with_capacity(case.count());

@@ -161,6 +161,9 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
             ("surface_forces".into(), flat(&suspension.state.surface_forces)),
         ],
     };
+    let blob_forces = lattice.map_or(&[][..], |suspension| &suspension.state.blob_forces);
+    let rarer = [("vertices", model.vertices()), ("blob_forces", blob_forces)].into_iter();
+    own.extend(rarer.filter(|array| !array.1.is_empty()).map(|(name, vectors)| (name.into(), flat(vectors))));
     own.push(("objects".into(), model.objects().iter().flat_map(to_numbers).collect()));
     let arrays = measures.iter().map(|(name, values)| (name.as_str(), &values[..]));
     let arrays: Vec<_> = arrays.chain(own.iter().map(|(name, values)| (name.as_str(), &values[..]))).collect();
@@ -207,7 +210,8 @@ pub fn read(path: &Path, setup: &Setup, model: &mut Model) -> Result<Saved> {
         arrays.remove("objects").unwrap_or_default().chunks_exact(NUMBERS_AN_OBJECT).map(from_numbers).collect();
     let kinds =
         case.groups.iter().enumerate().flat_map(|(kind, group)| group.kind.ids.clone().map(move |_| kind as u32));
-    if !kinds.eq(objects.iter().map(|object| object.kind)) {
+    let vertex_count = arrays.get("vertices").map_or(0, Vec::len) / 3;
+    if !kinds.eq(objects.iter().map(|object| object.kind)) || vertex_count != setup.physics.cells.vertex_count() {
         return Err(damaged("its objects are not those of the case"));
     }
     let restored = match model {
@@ -238,10 +242,12 @@ fn staggered_state(setup: &Setup, header: &Header, objects: Vec<Object>, arrays:
     };
     let solutes = (0..).map_while(solute).collect();
     let &Header { step, wall_crossings, longest_move, iterations, fastest_flow, courant, flow_effort, .. } = header;
-    let [recent_flow, velocities] = ["recent_flow", "velocities"].map(|name| vectors(arrays, name));
+    let [vertices, recent_flow, velocities] =
+        ["vertices", "recent_flow", "velocities"].map(|name| vectors(arrays, name));
     Some(State {
         step,
         objects,
+        vertices,
         recent_flow,
         wall_crossings,
         longest_move,
@@ -263,13 +269,24 @@ fn restore_lattice(
     mut rest: Unread,
 ) -> Option<()> {
     let &Header { step, wall_crossings, longest_move, mach, .. } = header;
-    let [velocities, surface_forces] = ["velocities", "surface_forces"].map(|name| vectors(arrays, name));
+    let [vertices, blob_forces, velocities, surface_forces] =
+        ["vertices", "blob_forces", "velocities", "surface_forces"].map(|name| vectors(arrays, name));
     let (count, length) = suspension.rows();
     let fits = velocities.len() == objects.len()
         && surface_forces.len() == suspension.surface_count()
+        && blob_forces.len() == suspension.blob_count()
         && rest.count == count * length;
-    suspension.state =
-        jostle_lattice::State { step, objects, wall_crossings, longest_move, mach, velocities, surface_forces };
+    suspension.state = jostle_lattice::State {
+        step,
+        objects,
+        vertices,
+        blob_forces,
+        wall_crossings,
+        longest_move,
+        mach,
+        velocities,
+        surface_forces,
+    };
     if step == 0 {
         return suspension.start().ok();
     }

@@ -4,17 +4,20 @@ use std::sync::Arc;
 
 use glam::DVec3;
 use jostle_blobs::{self as blobs, Carving, Grid};
+use jostle_matter::cells::Cells;
 use jostle_matter::forces::Interactions;
+use jostle_matter::objects::Kind;
 use jostle_matter::system::{Inertia, System};
 
 use super::model::{Model, Physics};
-use super::{advice, carving, lattice, machine, staggered};
+use super::{advice, carving, cells, lattice, machine, staggered};
 use crate::case::units::*;
 use crate::case::{Case, Group, Method, Placement};
 use crate::error::{Error, Result};
 
 /// What measures and checkpoints keep of each object, and what a frame or a map of fields takes for each cell.
 const RECORD_BYTES_AN_OBJECT: f64 = 1200.0;
+const RECORD_BYTES_A_VERTEX: f64 = 250.0;
 const FIELD_BYTES_A_CELL: f64 = 70.0;
 const FIELD_BYTES_A_NODE: f64 = 40.0;
 
@@ -54,21 +57,22 @@ impl Setup {
                 }))
             }
         };
-        let (case, mut cells) = (&case, DVec3::from(physics.cells().map(|count| count as f64)));
+        let (case, mut size) = (&case, DVec3::from(physics.cells().map(|count| count as f64)));
         let given = case
             .groups
             .iter()
             .filter_map(|group| if let Placement::Given(poses) = &group.placement { Some(poses) } else { None });
         let highest = given.flatten().map(|pose| (pose.0.z - case.domain.origin.z) / physics.spacing().z);
-        cells.z = highest.filter(|_| case.domain.has_open_top()).fold(cells.z, f64::max).ceil();
+        size.z = highest.filter(|_| case.domain.has_open_top()).fold(size.z, f64::max).ceil();
         let needs_fields = case.output.fields || physics.inertia.is_some() || !case.domain.is_layered();
         let bytes = RECORD_BYTES_AN_OBJECT * case.count() as f64
+            + RECORD_BYTES_A_VERTEX * physics.cells.vertex_count() as f64
             + match &physics {
                 Physics::Staggered(physics) => {
-                    physics.bytes(cells.z as usize)
-                        + f64::from(needs_fields) * FIELD_BYTES_A_CELL * cells.element_product()
+                    physics.bytes(size.z as usize)
+                        + f64::from(needs_fields) * FIELD_BYTES_A_CELL * size.element_product()
                 }
-                Physics::Lattice(physics) => physics.bytes() + FIELD_BYTES_A_NODE * cells.element_product(),
+                Physics::Lattice(physics) => physics.bytes() + FIELD_BYTES_A_NODE * size.element_product(),
             };
         let domain = &case.domain;
         let gap = match domain.wall_axis() {
@@ -83,8 +87,11 @@ impl Setup {
             let (needs, has) = (machine::show_bytes(bytes), machine::show_bytes(setup.memory_limit));
             return Err(too_large(
                 case,
-                cells,
-                &format!("and {} objects need {needs} of memory, but this machine allows {has}", case.count()),
+                size,
+                &format!(
+                    "and {} objects need {needs} of memory, but this machine allows {has}",
+                    case.count() + setup.physics.cells.count()
+                ),
             ));
         }
         setup.refuse_unbalanced_force()?;
@@ -97,6 +104,7 @@ impl Setup {
             physics.carving.clone_from(&setup.carving);
         }
         setup.physics.lattice().map_or(Ok(()), |physics| lattice::refuse(&setup, physics))?;
+        cells::prepare(&mut setup)?;
         Ok(setup)
     }
 
@@ -124,7 +132,8 @@ impl Setup {
         if self.case.fluid.balances_net_force
             || self.case.domain.holds_fluid()
             || self.physics.is_unbalanced
-            || !self.case.groups.iter().any(is_pushed)
+            || !(self.case.groups.iter().any(is_pushed)
+                || self.case.cells.iter().any(|group| !group.kind.force.is_zero()))
         {
             return Ok(());
         }
@@ -164,8 +173,8 @@ impl Setup {
 
     /// With the objects at their starting places.
     pub fn started_model(&self) -> Result<Model> {
-        let (objects, mut model) = (self.starting_objects()?, self.model()?);
-        model.start(objects).map_err(|error| self.explain(error, 0)).map(|()| model)
+        let ((objects, vertices), mut model) = (self.starting_places()?, self.model()?);
+        model.start(objects, vertices).map_err(|error| self.explain(error, 0)).map(|()| model)
     }
 
     pub fn suspension_of(&self, physics: blobs::Physics) -> Result<blobs::Suspension> {
@@ -180,7 +189,7 @@ impl Setup {
 fn system(case: &Case) -> System {
     let is_held =
         |group: &Group| group.kind.is_fixed || (group.kind.velocity.is_some() && !case.fluid.balances_net_force);
-    let has_inertia = case.method != Method::Stokes;
+    let (has_inertia, heavier) = (case.method != Method::Stokes, case.numerics.reynolds_factor);
     let mut interactions = Interactions::new(case.groups.len());
     for pair in &case.pairs {
         pair.potentials.iter().for_each(|potential| interactions.add(pair.group, pair.other, potential.clone()));
@@ -189,14 +198,19 @@ fn system(case: &Case) -> System {
         domain: case.domain.clone(),
         viscosity: case.fluid.viscosity,
         inertia: case.fluid.density.filter(|_| has_inertia).map(|density| Inertia {
-            density,
+            density: density * heavier,
             advects: case.numerics.advects || case.method == Method::Lattice,
             initial_velocity: case.fluid.initial_velocity.clone(),
         }),
         kt: case.fluid.kt,
         driving: case.fluid.driving.clone(),
-        kinds: case.groups.iter().map(|group| group.kind.clone()).collect(),
+        kinds: case
+            .groups
+            .iter()
+            .map(|group| Kind { mass: group.kind.mass.map(|mass| mass * heavier), ..group.kind.clone() })
+            .collect(),
         interactions,
+        cells: Cells { kinds: case.cells.iter().map(|group| group.kind.clone()).collect(), ..Cells::default() },
         is_unbalanced: !case.domain.holds_fluid()
             && (case.groups.iter().any(is_held) || (has_inertia && !case.fluid.balances_net_force)),
         time_step: case.numerics.time_step.unwrap_or(0.0),

@@ -14,6 +14,8 @@ use crate::error::Result;
 
 /// The widest kernel for a closed surface, in radii of its blobs.
 const MOST_BLUR: f64 = 1.6;
+/// The kernel's radius at which the spacing is about a membrane's edge.
+const RADIUS_AN_EDGE: f64 = 1.2;
 /// Advection at a CFL number C changes the thermal fluctuations by up to 3 C^2, which at this one is 1%.
 pub const QUIET_COURANT: f64 = 0.06;
 
@@ -31,7 +33,9 @@ pub fn refit_sphere(group: &mut Group, kernel_radius: f64) {
 /// The kernel takes the largest radius of any blob, and smaller ones get dry mobility.
 pub fn resolution(case: &Case) -> Result<Resolution> {
     let (kernel, cells) = (case.numerics.kernel, case.numerics.cells);
-    let radius = case.groups.iter().map(|group| group.kind.radius).reduce(f64::max);
+    let edges =
+        case.cells.iter().filter(|_| cells.is_none()).map(|group| RADIUS_AN_EDGE * group.kind.membrane.mean_edge());
+    let radius = case.groups.iter().map(|group| group.kind.radius).chain(edges).reduce(f64::max);
     // Without particles any radius will do that is too small to constrain the grid.
     let radius = radius.or(cells.map(|_| 1e-6 * case.domain.size.min_element()));
     let missing = || {

@@ -9,7 +9,7 @@ use crate::case::units::*;
 use crate::error::Result;
 use crate::formats::{csv, file_name_for, make_folder, write_text};
 use crate::measure::expect::{self, Verdict};
-use crate::measure::{Outcome, Scalar, Table};
+use crate::measure::{Outcome, Scalar, Shape, Table};
 use crate::report;
 
 const FORMAT: u32 = 1;
@@ -32,6 +32,7 @@ pub struct Summary {
     pub(crate) seconds: Seconds,
     pub(crate) scalars: Vec<Scalar>,
     pub(crate) tables: Vec<Table>,
+    pub(crate) shapes: Vec<Shape>,
     pub(crate) verdicts: Vec<Verdict>,
     pub(crate) warnings: Vec<String>,
     pub(crate) notices: Vec<String>,
@@ -58,7 +59,7 @@ impl Summary {
 
     pub(super) fn new(setup: &Setup, model: &Model, outcome: Outcome, seconds: Seconds) -> Result<Self> {
         let (units, verdicts) = (setup.case.units, expect::verdicts(&setup.case, &outcome)?);
-        let Outcome { mut scalars, mut tables, warnings } = outcome;
+        let Outcome { mut scalars, mut tables, shapes, warnings } = outcome;
         scalars.retain(|scalar| scalar.estimate.value.is_finite());
         tables
             .retain(|table| table.series.iter().flat_map(|series| &series.points).any(|point| point.value.is_finite()));
@@ -101,6 +102,7 @@ impl Summary {
             seconds,
             scalars,
             tables,
+            shapes,
             verdicts,
             warnings,
             notices: advice::notices(setup),
@@ -116,7 +118,7 @@ impl Summary {
         for table in &self.tables {
             write_text(&folder.file(&table_file(table)), &self.csv(table))?;
         }
-        write_text(&folder.file(REPORT), &report::page(setup, self, model.objects(), maps))?;
+        write_text(&folder.file(REPORT), &report::page(setup, self, model, maps))?;
         write_text(&folder.file(SUMMARY), &format!("{:#}\n", self.json(setup, model)))
     }
 
@@ -174,7 +176,7 @@ impl Summary {
                 "kernel_radius": physics.kernel().1.to_array(),
             },
             "length_unit": case.output.length_unit,
-            "counts": case.groups.iter().map(|group| (group.name.clone(), group.count().into())).collect::<Map<_, _>>(),
+            "counts": case.counts().map(|(name, count)| (name.into(), count.into())).collect::<Map<_, _>>(),
             "iterations_per_step": state.iterations as f64 / self.steps.max(1) as f64,
             "solute_iterations_per_step": state.solutes.iter().map(|solute| solute.iterations).sum::<u64>() as f64 / self.steps.max(1) as f64,
             "fluid_iterations_per_solve": state.flow_effort[1] as f64 / state.flow_effort[0].max(1) as f64,
@@ -186,7 +188,11 @@ impl Summary {
             "notices": self.notices,
         });
         if let (Physics::Lattice(physics), Model::Lattice(run)) = (physics, model) {
-            json["lattice"] = json!({ "tau": physics.tau(), "g": physics.g, "mach": run.state.mach });
+            json["lattice"] = json!({ "tau": physics.tau(), "g": physics.g, "mach": run.state.mach, "reynolds_factor": case.numerics.reynolds_factor });
+        }
+        if !case.cells.is_empty() {
+            let each = case.cells.iter().map(|group| (group.name.clone(), group.kind.membrane.len().into()));
+            json["vertices"] = Value::Object(each.collect());
         }
         json
     }

@@ -59,7 +59,9 @@ impl Suspension {
         let mut uncovered = Some(self.particles.height());
         while let Some(height) = uncovered {
             self.fluid.cover(height)?;
-            self.fluid.solve(&[&self.particles.spread(&self.stencil, self.physics.drift_kt())], true, thermal)?;
+            let forces =
+                [&self.particles, &self.vertices].map(|markers| markers.spread(&self.stencil, self.physics.drift_kt()));
+            self.fluid.solve(&[&forces[0], &forces[1]], true, thermal)?;
             uncovered = self.read_flow_at_midpoints();
         }
         let carried = |id: usize| &self.carried[self.particles.places()[id] as usize];

@@ -108,7 +108,7 @@ impl Suspension {
         if let Some(inertia) = physics.inertia.as_ref().filter(|_| self.state.momentum.is_none()) {
             let own =
                 |id: usize| physics.kinds[objects[id].kind as usize].initial_velocity.at(objects[id].position, 0.0);
-            let count = self.particle_count();
+            let count = physics.particle_count();
             self.state.velocities =
                 (0..count).map(|id| own(id) + inertia.initial_velocity.at(objects[id].position, 0.0)).collect();
             let mut given = FaceField::new(&physics.resolution.grid, physics.resolution.grid.cells[2])?;

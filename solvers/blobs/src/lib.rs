@@ -10,6 +10,7 @@ mod free_step;
 mod inertia;
 mod interpolate;
 mod markers;
+mod membranes;
 mod moves;
 mod physics;
 mod resolution;

@@ -42,6 +42,7 @@ impl Deref for Physics {
 pub struct State {
     pub step: u64,
     pub objects: Vec<Object>,
+    pub vertices: Vec<DVec3>,
     /// Each free particle's J(q) v, averaged over the last few steps. Empty before the first step with noise, and
     /// whenever there are bodies or held particles.
     pub recent_flow: Vec<DVec3>,
@@ -80,6 +81,7 @@ impl Physics {
         fields * FaceField::bytes(grid, if grid.is_open() { open_layers } else { grid.cells[2] })
             + (1.0 + with_inertia) * FlowSolver::bytes(grid, has_solids)
             + scalars * CellField::bytes(grid, grid.cells[2])
+            + 600.0 * self.cells.vertex_count() as f64
             + self.kinds.iter().map(of_kind).sum::<f64>()
     }
 

@@ -87,15 +87,19 @@ impl Suspension {
         self.projector.insert(projector).project(&self.physics, &[], Some(noise), None)
     }
 
+    fn all_markers(&self) -> [&Markers; 3] {
+        [&self.particles, &self.constraints.sites, &self.vertices]
+    }
+
     fn pressure(&self) -> Vec<f64> {
-        let forces = [self.particles.spread(&self.stencil, 0.0), self.constraints.sites.spread(&self.stencil, 0.0)];
-        self.fluid.pressure(&[&forces[0], &forces[1]])
+        let forces = self.all_markers().map(|markers| markers.spread(&self.stencil, 0.0));
+        self.fluid.pressure(&[&forces[0], &forces[1], &forces[2]])
     }
 
     /// The fluid's force on each wall, in the order of the box's, and then on each solid.
     pub fn surface_forces(&self) -> Result<Vec<DVec3>, StepError> {
         let (physics, background, pressure) = (&self.physics, &self.fluid.background, self.pressure());
-        let (grid, markers) = (&physics.resolution.grid, [&self.particles, &self.constraints.sites]);
+        let (grid, markers) = (&physics.resolution.grid, self.all_markers());
         let traction = Traction {
             grid,
             viscosity: physics.viscosity,
@@ -106,8 +110,9 @@ impl Suspension {
             solids: physics.carving.as_deref().map(|carving| (carving, &background.sliding)),
         };
         let folded = markers.map(|markers| markers.folded_into_walls(&self.stencil));
-        let on_wall =
-            |axis: usize, end: usize| traction.on_wall(axis, end) + folded[0][axis][end] + folded[1][axis][end];
+        let on_wall = |axis: usize, end: usize| {
+            traction.on_wall(axis, end) + folded[0][axis][end] + folded[1][axis][end] + folded[2][axis][end]
+        };
         let mut forces: Vec<DVec3> = physics
             .domain
             .walls()

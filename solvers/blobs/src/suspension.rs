@@ -4,7 +4,7 @@ use glam::{DMat3, DVec3};
 use jostle_matter::forces::Forces;
 use jostle_matter::moves::refuse_kicks;
 use jostle_matter::objects::{Object, Screw};
-use jostle_staggered::Thermal;
+use jostle_staggered::{ForceDensity, Plane, Thermal};
 
 use crate::chemistry::{Chemistry, SoluteResponse};
 use crate::fluid::Fluid;
@@ -41,6 +41,8 @@ pub struct Suspension {
     pub(crate) fluid: Fluid,
     /// The particles, which come first among the objects.
     pub(crate) particles: Markers,
+    /// Those of the cells.
+    pub(crate) vertices: Markers,
     pub(crate) constraints: Constraints,
     pub(crate) chemistry: Chemistry,
     pub(crate) projector: Option<Projector>,
@@ -65,6 +67,7 @@ impl Suspension {
             state,
             forces: Forces::default(),
             particles: Markers::default(),
+            vertices: Markers::default(),
             projector: None,
             carried: Vec::new(),
             midpoints: Vec::new(),
@@ -92,8 +95,13 @@ impl Suspension {
         // The free step leaves its whole flow behind; the rigid one has only had its parts.
         if self.physics.inertia.is_some() {
             self.fluid.add_kept();
-        } else if self.physics.has_constraints() && self.physics.advects() {
+        } else if self.physics.has_constraints()
+            && (self.physics.advects() || (thermal.is_some() && !self.physics.cells.is_empty()))
+        {
             self.solve_whole_flow(true, thermal)?;
+        }
+        if !self.physics.cells.is_empty() {
+            self.move_cells()?;
         }
         self.state.flow_effort = self.fluid.effort;
         self.chemistry.commit(&self.physics, &mut self.state, &self.fluid.advection(self.constraints.uniform_flow))?;
@@ -160,6 +168,8 @@ impl Suspension {
     /// The mobility applied to `loads`, with nothing else driving the fluid and all held objects at rest.
     pub fn apply_mobility(&mut self, loads: &[Screw]) -> Result<Vec<Screw>, StepError> {
         self.forces.loads = loads.to_vec();
+        self.forces.cells = Default::default();
+        self.load_vertices();
         self.respond(false)?;
         Ok(self.motions_with_dry())
     }
@@ -181,10 +191,6 @@ impl Suspension {
         self.add_loaded_motions(is_driven, self.physics.tolerance(false))
     }
 
-    pub(crate) fn particle_count(&self) -> usize {
-        self.physics.kinds.iter().filter(|kind| kind.body.is_none()).map(|kind| kind.ids.len()).sum()
-    }
-
     /// The height of the highest marker, in cells.
     pub(crate) fn height(&self) -> f64 {
         self.particles.height().max(self.constraints.sites.height())
@@ -192,7 +198,7 @@ impl Suspension {
 
     /// Puts the particles' markers and the constraints' sites at `midpoints`.
     pub(crate) fn mark_midpoints(&mut self) {
-        let particles = &self.midpoints[..self.particle_count()];
+        let particles = &self.midpoints[..self.physics.particle_count()];
         self.particles.place(&self.stencil, particles.iter().map(|object| object.position));
         self.constraints.place(&self.physics, &self.stencil, &self.midpoints);
     }
@@ -215,7 +221,10 @@ impl Suspension {
         self.load_particles();
         let mut iterations = 0;
         if self.physics.has_constraints() {
-            let particles = self.particles.spread(&self.stencil, 0.0);
+            let loaded = [&self.particles, &self.vertices].map(|markers| markers.spread(&self.stencil, 0.0));
+            let particles = |component: usize, layer: usize, plane: &mut Plane| {
+                loaded.iter().for_each(|markers| markers.add_to(component, layer, plane));
+            };
             let (physics, time) = (&self.physics, is_driven.then(|| self.time()));
             let request = Request {
                 physics,
@@ -223,6 +232,7 @@ impl Suspension {
                 objects: &self.midpoints,
                 loads: &self.forces.loads,
                 particles: &particles,
+                cell_force: self.forces.cells.loads.iter().map(|load| load.force).sum(),
                 chemistry: &self.chemistry,
                 velocities: &self.state.velocities,
                 time,
@@ -234,7 +244,7 @@ impl Suspension {
             self.solve_whole_flow(is_driven, None)?;
             self.add_flow_at_particles(self.constraints.uniform_flow);
         }
-        for id in (0..self.particle_count()).filter(|_| is_driven) {
+        for id in (0..self.physics.particle_count()).filter(|_| is_driven) {
             self.motions[id].linear += self.chemistry.drift(&self.physics, &self.state.objects[id], id);
         }
         let time = is_driven.then(|| self.time());
@@ -243,13 +253,16 @@ impl Suspension {
     }
 
     fn needs_whole_flow(&self) -> bool {
-        self.physics.inertia.is_some() || self.physics.kinds.iter().any(|kind| kind.body.is_none() && !kind.is_fixed)
+        self.physics.inertia.is_some()
+            || !self.physics.cells.is_empty()
+            || self.physics.kinds.iter().any(|kind| kind.body.is_none() && !kind.is_fixed)
     }
 
-    /// The flow of the particles' loads and the constraints' forces together.
+    /// The flow of the particles' loads, the cells' forces and the constraints' together.
     fn solve_whole_flow(&mut self, is_driven: bool, thermal: Option<Thermal>) -> Result<(), StepError> {
-        let forces = [self.particles.spread(&self.stencil, 0.0), self.constraints.sites.spread(&self.stencil, 0.0)];
-        self.fluid.solve(&[&forces[0], &forces[1]], is_driven, thermal)
+        let forces = [&self.particles, &self.constraints.sites].map(|markers| markers.spread(&self.stencil, 0.0));
+        let vertices = self.vertices.spread(&self.stencil, thermal.map_or(0.0, |_| self.physics.drift_kt()));
+        self.fluid.solve(&[&forces[0], &forces[1], &vertices], is_driven, thermal)
     }
 
     /// Adds the fluid's present flow and a `uniform` one to the particles' `motions`.
@@ -280,6 +293,8 @@ impl Suspension {
     /// Starts the state, and finds the forces on it.
     pub fn evaluate_forces(&mut self) -> Result<(), StepError> {
         self.start()?;
-        self.forces.find(&self.physics, &self.state.objects, self.time())
+        self.forces.find(&self.physics, &self.state.objects, &self.state.vertices, self.state.step)?;
+        self.load_vertices();
+        Ok(())
     }
 }

@@ -10,9 +10,10 @@ use rayon::prelude::*;
 
 use crate::collision::Relaxation;
 use crate::geometry::Geometry;
+use crate::interiors::Interiors;
 use crate::links::Links;
 use crate::markers::Markers;
-use crate::physics::Physics;
+use crate::physics::{Collision, Physics};
 use crate::plane::Plane;
 use crate::populations::{Layer, Populations};
 use crate::real::{Real, with_real};
@@ -113,10 +114,18 @@ impl Fluid {
     }
 
     /// Takes a step. Returns the largest speed, and sets the forces on the surfaces.
-    pub fn advance(&mut self, physics: &Physics, step: u64, pushing: Pushing, surface_forces: &mut [DVec3]) -> f64 {
+    pub fn advance(
+        &mut self,
+        physics: &Physics,
+        step: u64,
+        pushing: Pushing,
+        interiors: &Interiors,
+        surface_forces: &mut [DVec3],
+    ) -> f64 {
         with_real!(self.populations.precision, T => {
             let stepping = Stepping {
-                relaxation: Relaxation::<T>::new(self.rates, self.noise_kt),
+                interiors,
+                relaxation: Relaxation::<T>::new(self.rates, physics.scheme.collision == Collision::Bgk, self.noise_kt),
                 noise: physics.fluctuates().then(|| Noise::new(physics.seed, Stream::Fluid, step)),
                 shear: Shear::during(physics, step),
             };

@@ -23,6 +23,8 @@ pub enum Motion {
     },
     /// Its velocity is prescribed.
     Held,
+    /// A body, which has no friction of its own.
+    Forced,
 }
 
 /// Of one kind of particle.
@@ -51,6 +53,7 @@ impl Friction {
             (physics.slip_mobility(kind).max(0.0) * units.force / units.velocity, physics.noise_kt() / units.energy);
         Self {
             motion: match kind.velocity {
+                _ if kind.body.is_some() => Motion::Forced,
                 Some(_) => Motion::Held,
                 None if physics.stokes_number(kind) < 1.0 => Motion::Overdamped,
                 None => Motion::Inertial { mass: physics.mass(kind) / units.mass },
@@ -58,7 +61,7 @@ impl Friction {
             mobility,
             noise_kt,
             noise_step: (2.0 * noise_kt * mobility).sqrt(),
-            drift_kt: if physics.fluctuates() { physics.drift_kt() / units.energy } else { 0.0 },
+            drift_kt: physics.drift_pressure(),
             pushes: !physics.scheme.is_free_draining,
         }
     }

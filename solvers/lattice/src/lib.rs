@@ -1,9 +1,10 @@
-//! A D3Q19 lattice Boltzmann fluid, and point particles coupled to it by friction.
+//! A D3Q19 lattice Boltzmann fluid: particles coupled by friction, bodies by direct forcing, and immersed membranes.
 //!
 //! Whatever is public is in the case's units. Inside, the spacing, the time step and the density are 1.
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
+mod bodies;
 mod calibration;
 mod checkerboard;
 mod collision;
@@ -11,6 +12,7 @@ mod d3q19;
 mod fluid;
 mod friction;
 mod geometry;
+mod interiors;
 mod kernel;
 mod links;
 mod markers;

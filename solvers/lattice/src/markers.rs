@@ -79,7 +79,10 @@ impl Markers {
 
     /// Gives the markers their weights, for each point's push if there are any.
     pub fn weigh(&mut self, physics: &Physics, geometry: &Geometry, time: f64, pushes: &[Push]) {
-        let weigher = Weigher { physics, geometry, kernel: self.kernel, shear: self.shear, time };
+        let (followers, solids_slide) =
+            (physics.particle_count(), physics.domain.solids.iter().any(|solid| solid.slides()));
+        let weigher =
+            Weigher { physics, geometry, kernel: self.kernel, shear: self.shear, time, followers, solids_slide };
         let (points, split, count) = (&self.points, &self.split, self.places.len());
         let slips = physics.domain.sides.as_flattened().contains(&Side::FreeSlip);
         self.sorted.resize(count, Marker::default());
@@ -95,7 +98,7 @@ impl Markers {
                 prefetch_whole(pushes.as_ptr().wrapping_add(later));
                 let second = (item as usize).checked_sub(points.len()).map(|at| split[at]);
                 let (id, own) = (second.unwrap_or(item) as usize, owns.get_mut(at));
-                let weighed = weigher.marker(points[id], second.is_some(), pushes.get(id).copied().unwrap_or_default());
+                let weighed = weigher.marker(id, points[id], second.is_some(), pushes.get(id).copied().unwrap_or_default());
                 (markers[at], met[at]) = (weighed.0, weighed.2);
                 if let Some(own) = own {
                     *own = weighed.1;

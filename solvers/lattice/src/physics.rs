@@ -51,6 +51,18 @@ pub struct Scheme {
     pub is_free_draining: bool,
 }
 
+impl Scheme {
+    /// 1/tau of the even and of the odd modes.
+    fn rates(&self, tau: f64) -> [f64; 2] {
+        [1.0 / tau, 1.0 / if self.collision == Collision::Bgk { tau } else { 0.5 + MAGIC / (tau - 0.5) }]
+    }
+
+    /// The kernel's radius in spacings.
+    pub fn kernel_radius(&self, tau: f64) -> f64 {
+        calibration::friction_factor(self.kernel, self.rates(tau)) / (6.0 * PI)
+    }
+}
+
 /// A [`System`], to which it dereferences, on a lattice.
 #[derive(Clone, Debug)]
 pub struct Physics {
@@ -108,10 +120,8 @@ impl Physics {
         0.5 + 3.0 * self.viscosity / (self.density() * length * velocity)
     }
 
-    /// 1/tau of the even and of the odd modes.
     pub(crate) fn rates(&self) -> [f64; 2] {
-        let tau = self.tau();
-        [1.0 / tau, 1.0 / if self.scheme.collision == Collision::Bgk { tau } else { 0.5 + MAGIC / (tau - 0.5) }]
+        self.scheme.rates(self.tau())
     }
 
     pub fn mach(&self, speed: f64) -> f64 {
@@ -130,6 +140,11 @@ impl Physics {
 
     pub fn fluctuates(&self) -> bool {
         self.kt > 0.0 && self.counts_lattice_mobility()
+    }
+
+    /// In lattice units, the kT of the force kT div S.
+    pub(crate) fn drift_pressure(&self) -> f64 {
+        if self.fluctuates() { self.drift_kt() / self.units().energy } else { 0.0 }
     }
 
     /// The radius of the sphere whose mobility the lattice gives a point.
@@ -157,8 +172,8 @@ impl Physics {
         let ([nx, ny, nz], is_single) = (self.scheme.cells, self.scheme.precision == Precision::Single);
         let (rows, nodes) = (ny as f64 * nz as f64, nx as f64 * ny as f64 * nz as f64);
         let populations = (COUNT * 64 * nx.div_ceil(if is_single { 16 } else { 8 })) as f64 * rows;
-        let objects: usize = self.kinds.iter().map(|kind| kind.ids.len()).sum();
+        let objects: usize = self.kinds.iter().map(|kind| kind.ids.len() * kind.blobs().len()).sum();
         let body_force = 24.0 * f64::from(self.driving.body_force.constant().is_none());
-        populations + (3.0 + body_force) * nodes + 900.0 * objects as f64
+        populations + (3.0 + body_force) * nodes + 900.0 * (objects + self.cells.vertex_count()) as f64
     }
 }

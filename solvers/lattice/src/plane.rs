@@ -4,7 +4,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use glam::DVec3;
 use jostle_base::simd::*;
 
-/// Three components, and the excess density.
+/// Three components, and the excess of viscosity in a step or of density in a look.
 const PARTS: usize = 4;
 /// A kernel reaches so many nodes beyond the end of a row, which stand for those at its start.
 const GHOSTS: usize = 3;
@@ -17,6 +17,8 @@ pub struct Plane {
     lines: Vec<Lanes>,
     /// Whether anything is or will be in each row.
     pub is_used: Vec<bool>,
+    /// Whether each row has nodes of another viscosity.
+    pub is_thick: Vec<bool>,
 }
 
 impl Plane {
@@ -25,7 +27,7 @@ impl Plane {
         if self.nodes != [nx, ny] {
             let row_lines = (2 * nx.div_ceil(2 * LANES)) | 1;
             let lines = vec![Lanes::default(); PARTS * ny * row_lines];
-            *self = Self { nodes: [nx, ny], row_lines, lines, is_used: vec![false; ny] };
+            *self = Self { nodes: [nx, ny], row_lines, lines, is_used: vec![false; ny], is_thick: vec![false; ny] };
         }
     }
 
@@ -82,11 +84,11 @@ impl Plane {
     #[inline(always)]
     pub fn clear(&mut self, parts: usize) {
         for y in 0..self.nodes[1] {
-            for part in (0..parts).filter(|_| self.is_used[y]) {
+            for part in (0..if self.is_thick[y] { PARTS } else { parts }).filter(|_| self.is_used[y]) {
                 let first = (part * self.nodes[1] + y) * self.row_lines;
                 self.lines[first..first + self.row_lines].fill(Lanes::default());
             }
-            self.is_used[y] = false;
+            (self.is_used[y], self.is_thick[y]) = (false, false);
         }
     }
 }

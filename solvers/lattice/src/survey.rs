@@ -2,11 +2,14 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use glam::DVec3;
+use glam::{DMat3, DVec3};
+use jostle_base::domain::Side;
 use jostle_base::flow::{CellFields, MeanFlow};
 use jostle_matter::failure::StepError;
+use jostle_matter::objects::{Screw, outer, stresslet};
 use rayon::prelude::*;
 
+use crate::bodies::Bodies;
 use crate::fluid::Pushing;
 use crate::friction::Motion;
 use crate::kernel::Kernel;
@@ -43,7 +46,18 @@ impl Suspension {
 
     pub fn mean_flow(&mut self) -> Result<MeanFlow, StepError> {
         let (balance, nodes) = (self.coming_step()?, self.physics.scheme.cells.iter().product::<usize>());
-        Ok(MeanFlow { velocity: self.summed_flow(balance) * self.units.velocity / nodes as f64, shear_stress: None })
+        let velocity = self.summed_flow(balance) * self.units.velocity / nodes as f64;
+        Ok(MeanFlow { velocity, shear_stress: self.shear_stress() })
+    }
+
+    /// Between two walls that slide evenly: the mean of their stresses, and what it would be in the bare fluid.
+    fn shear_stress(&mut self) -> Option<[DVec3; 2]> {
+        let domain = self.physics.domain.clone();
+        let axis = domain.wall_axis().filter(|&axis| domain.is_layered() && domain.sides[axis] == [Side::NoSlip; 2])?;
+        let [low, high] = &self.physics.driving.walls[axis];
+        let bare = self.physics.viscosity * (high.constant()? - low.constant()?) / domain.size[axis];
+        let forces = (bare != DVec3::ZERO && self.state.step > 0).then(|| self.surface_forces().ok())??;
+        Some([0.5 * (forces[0] - forces[1]) * domain.size[axis] / domain.volume(), bare])
     }
 
     /// Of the fluid and the particles that have inertia.
@@ -97,9 +111,9 @@ impl Suspension {
         Ok((0..points.len()).map(|id| probes.met(id).flow * self.units.velocity).collect())
     }
 
-    /// Each particle's velocity at this instant. For one without inertia it is that of the fluid at its place.
+    /// Each object's velocity at this instant. For a particle without inertia it is that of the fluid at its place.
     pub fn velocities(&mut self) -> Result<Vec<DVec3>, StepError> {
-        self.fluid.drive(&self.physics, self.state.step)?;
+        self.coming_step()?;
         if self.frictions.iter().any(|friction| friction.motion == Motion::Overdamped) {
             self.place_markers();
             self.read_flow();
@@ -109,6 +123,9 @@ impl Suspension {
                 (_, Some(given)) => {
                     given.at(object.position, self.time()) - self.physics.domain.image_velocity(object.image)
                 }
+                (Motion::Forced, _) => {
+                    self.bodies.motions[id - self.physics.particle_count()].linear * self.units.velocity
+                }
                 (Motion::Overdamped, _) => self.markers.met(id).flow * self.units.velocity,
                 _ => self.state.velocities[id] * self.units.velocity,
             }
@@ -116,27 +133,38 @@ impl Suspension {
         Ok(each.collect())
     }
 
-    /// The force that each prescribed motion needs, beyond the particle's load. Zero for free ones.
-    pub fn needed_forces(&mut self) -> Result<Vec<DVec3>, StepError> {
+    /// The load that each prescribed motion needs beyond the object's own, and each body's stresslet.
+    pub fn needed_loads(&mut self) -> Result<(Vec<Screw>, Vec<DMat3>), StepError> {
         self.coming_step()?;
-        let each = self.state.objects.iter().zip(&self.pushes).zip(&self.forces.loads);
-        let needed = each.map(|((object, push), load)| match self.frictions[object.kind as usize].motion {
-            Motion::Held => push.impulse * self.units.force - load.linear,
-            _ => DVec3::ZERO,
+        let (physics, objects, count) = (&self.physics, &self.state.objects, self.physics.particle_count());
+        let (mut given, mut moments) = (vec![Screw::ZERO; objects.len()], vec![DMat3::ZERO; objects.len()]);
+        let owners = (0..count).map(|id| (id, &objects[id], DVec3::ZERO)).chain(Bodies::owners(physics, objects));
+        for ((id, _, offset), push) in owners.zip(&self.pushes) {
+            given[id] += Screw::of_force(push.impulse * self.units.force, offset);
+            moments[id] -= outer(push.impulse * self.units.force, offset);
+        }
+        let needed = given.into_iter().zip(&self.forces.loads).zip(objects).map(|((given, &load), object)| {
+            let (kind, needed) = (&physics.kinds[object.kind as usize], given - load);
+            Screw {
+                linear: needed.linear * f64::from(kind.velocity.is_some()),
+                angular: needed.angular * f64::from(kind.spin.is_some()),
+            }
         });
-        Ok(needed.collect())
+        Ok((needed.collect(), moments.into_iter().map(stresslet).collect()))
     }
 
     /// The fluid's force during the last step on each wall, in the order of the box's, and then on each solid.
-    /// The share of a particle's force that its kernel puts beyond the fluid counts for the nearest of them.
+    /// The share of a marker's force that its kernel puts beyond the fluid counts for the nearest of them.
     pub fn surface_forces(&mut self) -> Result<Vec<DVec3>, StepError> {
         let pushes = self.coming_step()?.is_some();
         let (domain, of_links) = (&self.physics.domain, &self.state.surface_forces);
         let on_walls = domain.walls().map(|wall| of_links[2 * wall.axis + wall.end]);
         let mut forces: Vec<DVec3> = on_walls.chain(of_links[FACES..].iter().copied()).collect();
-        for (id, object) in self.state.objects.iter().enumerate().filter(|_| pushes) {
-            let clearances =
-                domain.clearances(object.position, 4.0 * self.units.length).map(|clearance| clearance.distance);
+        let particles = self.state.objects[..self.physics.particle_count()].iter().map(|object| &object.position);
+        for (id, &position) in
+            particles.chain(&self.bodies.positions).chain(&self.forces.cells.wrapped).enumerate().filter(|_| pushes)
+        {
+            let clearances = domain.clearances(position, 4.0 * self.units.length).map(|clearance| clearance.distance);
             if let Some((nearest, _)) = clearances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)) {
                 forces[nearest] += self.pushes[id].impulse * (1.0 - self.markers.fluid_share(&self.fluid.geometry, id));
             }

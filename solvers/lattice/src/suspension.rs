@@ -1,4 +1,4 @@
-//! Particles in the lattice fluid, and their step.
+//! Particles, bodies and cells in the lattice fluid, and their step.
 
 use glam::DVec3;
 use jostle_base::noise::{Noise, Stream};
@@ -9,9 +9,11 @@ use jostle_matter::moves::{displace_all, refuse_kicks};
 use jostle_matter::objects::{Object, Screw};
 use rayon::prelude::*;
 
+use crate::bodies::Bodies;
 use crate::checkerboard::{self, Checkerboards};
 use crate::fluid::{Fluid, Pushing};
 use crate::friction::{Friction, Motion};
+use crate::interiors::Interiors;
 use crate::links::FACES;
 use crate::markers::Markers;
 use crate::physics::{FASTEST_FLOW, Physics, SOUND_SPEED, Units};
@@ -22,6 +24,9 @@ use crate::weights::Push;
 pub struct State {
     pub step: u64,
     pub objects: Vec<Object>,
+    pub vertices: Vec<DVec3>,
+    /// In lattice units and each body's own frame: what its blobs gave the fluid in the last step.
+    pub blob_forces: Vec<DVec3>,
     /// How often a centre passed a wall and was mirrored back, and the longest move of any object in one step.
     pub wall_crossings: u64,
     pub longest_move: f64,
@@ -42,9 +47,12 @@ pub struct Suspension {
     pub(crate) forces: Forces,
     /// An entry a kind.
     pub(crate) frictions: Vec<Friction>,
+    pub(crate) bodies: Bodies,
+    interiors: Interiors,
+    /// Of the particles, then the bodies' blobs, then the cells' vertices.
     pub(crate) markers: Markers,
-    /// An entry an object.
     pub(crate) pushes: Vec<Push>,
+    /// An entry a particle.
     slips: Vec<DVec3>,
     /// The velocities at the end of the step under way.
     velocities: Vec<DVec3>,
@@ -66,7 +74,8 @@ impl Suspension {
         let starts_moving = physics.inertia.as_ref().is_some_and(|inertia| !inertia.initial_velocity.is_zero());
         let is_stirred = physics.is_driven() || starts_moving;
         let frictions: Vec<Friction> = physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect();
-        let is_pumped = !physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none());
+        let is_pumped = !physics.cells.is_empty()
+            || (!physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none()));
         let fluid = Fluid::new(&physics)?;
         Ok(Self {
             checkerboards: is_pumped.then(|| Checkerboards::new(&physics, &fluid.geometry)),
@@ -75,6 +84,8 @@ impl Suspension {
             fluid,
             forces: Forces::default(),
             frictions,
+            bodies: Bodies::new(&physics),
+            interiors: Interiors::default(),
             markers: Markers::new(physics.scheme.kernel),
             pushes: Vec::new(),
             slips: Vec::new(),
@@ -88,6 +99,7 @@ impl Suspension {
     pub fn start(&mut self) -> Result<(), StepError> {
         self.fluid.drive(&self.physics, 0)?;
         self.state.surface_forces = vec![DVec3::ZERO; self.surface_count()];
+        self.state.blob_forces = vec![DVec3::ZERO; self.blob_count()];
         let (physics, noise) = (&self.physics, Noise::new(self.physics.seed, Stream::StartingFlow, 1));
         let mass = |object: &Object| self.frictions[object.kind as usize].mass();
         let thermal =
@@ -112,6 +124,10 @@ impl Suspension {
         Ok(())
     }
 
+    pub fn blob_count(&self) -> usize {
+        self.bodies.pushes.len()
+    }
+
     pub fn surface_count(&self) -> usize {
         FACES + self.physics.domain.solids.len()
     }
@@ -127,13 +143,17 @@ impl Suspension {
         if !self.is_still {
             self.advance_fluid(balance)?;
         }
-        self.move_particles()
+        self.move_cells();
+        self.bodies.remember(&self.physics, &mut self.state);
+        self.move_objects()
     }
 
     /// Spreads the markers' pushes, collides and streams, and reads the flow at the markers.
     fn advance_fluid(&mut self, balance: Option<DVec3>) -> Result<(), StepError> {
+        self.interiors.find(&self.physics, &self.state.vertices, self.state.step as f64 * self.physics.time_step);
         let (pushing, state) = (Pushing { markers: &self.markers, balance }, &mut self.state);
-        let mach = self.fluid.advance(&self.physics, state.step, pushing, &mut state.surface_forces) / SOUND_SPEED;
+        let mach = self.fluid.advance(&self.physics, state.step, pushing, &self.interiors, &mut state.surface_forces)
+            / SOUND_SPEED;
         if mach > FASTEST_FLOW {
             return Err(StepError::Mach(mach));
         }
@@ -148,11 +168,13 @@ impl Suspension {
     }
 
     pub fn evaluate_forces(&mut self) -> Result<(), StepError> {
-        self.forces.find(&self.physics, &self.state.objects, self.time())
+        self.forces.find(&self.physics, &self.state.objects, &self.state.vertices, self.state.step)
     }
 
     pub(crate) fn place_markers(&mut self) {
-        self.markers.place(&self.physics, self.state.step, self.state.objects.par_iter().map(|object| object.position));
+        let particles = self.state.objects[..self.physics.particle_count()].par_iter().map(|object| &object.position);
+        let all = particles.chain(&self.bodies.positions).chain(&self.forces.cells.wrapped);
+        self.markers.place(&self.physics, self.state.step, all.copied());
     }
 
     /// The flow at the placed markers, before any of them has pushed it.
@@ -168,7 +190,9 @@ impl Suspension {
     /// uniform force that goes with theirs, or `None` if they do not push the fluid.
     pub(crate) fn exchange(&mut self, is_noisy: bool) -> Result<Option<DVec3>, StepError> {
         self.fluid.drive(&self.physics, self.state.step)?;
-        let needs_flow = self.frictions.iter().any(|friction| friction.motion != Motion::Overdamped);
+        self.bodies.force(&self.physics, &mut self.fluid, &self.state, &self.forces.loads, is_noisy)?;
+        let needs_flow =
+            self.frictions.iter().any(|friction| matches!(friction.motion, Motion::Inertial { .. } | Motion::Held));
         if needs_flow || !self.is_still {
             self.place_markers();
         }
@@ -181,6 +205,7 @@ impl Suspension {
         {
             return Err(StepError::NoFiniteLoad { object });
         }
+        let outside = outside + self.add_surface_pushes();
         if !self.is_still {
             self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), &self.pushes);
         }
@@ -193,7 +218,7 @@ impl Suspension {
         let time = self.time();
         let Self { physics, state, frictions, markers, units, forces, pushes, slips, velocities, .. } = self;
         let (noise, per_force) = (Noise::new(physics.seed, Stream::DryTranslation, state.step), units.force.recip());
-        pushes.resize(state.objects.len(), Push::default());
+        pushes.resize(physics.particle_count(), Push::default());
         [&mut *slips, &mut *velocities].into_iter().for_each(|each| each.resize(state.objects.len(), DVec3::ZERO));
         let chunks = pushes
             .par_chunks_mut(CHUNK)
@@ -207,7 +232,7 @@ impl Suspension {
                 noise.fill(chunk as u32, &mut normals[..each * pushes.len()]);
             }
             let mut kind_at = physics.kinds.partition_point(|kind| kind.ids.end <= chunk * CHUNK);
-            for (at, velocity) in velocities.iter_mut().enumerate() {
+            for (at, velocity) in velocities.iter_mut().enumerate().take(pushes.len()) {
                 let (id, normal) = (chunk * CHUNK + at, |first: usize| {
                     DVec3::from([0, 1, 2].map(|axis| f64::from(normals[each * at + first + axis])))
                 });
@@ -237,14 +262,40 @@ impl Suspension {
         sums.collect::<Vec<DVec3>>().into_iter().sum()
     }
 
-    fn move_particles(&mut self) -> Result<(), StepError> {
+    /// Adds the pushes of the blobs and the vertices to those of the particles, and returns their sum.
+    fn add_surface_pushes(&mut self) -> DVec3 {
+        let (first, per_force, pressure) = (self.pushes.len(), self.units.force.recip(), self.physics.drift_pressure());
+        self.pushes.extend(&self.bodies.pushes);
+        let loads = self.forces.cells.loads.par_iter().with_min_len(16 * CHUNK);
+        self.pushes.par_extend(loads.map(|load| Push { impulse: load.force * per_force, pressure }));
+        if self.physics.domain.holds_fluid() {
+            DVec3::ZERO
+        } else {
+            self.pushes[first..].iter().map(|push| push.impulse).sum()
+        }
+    }
+
+    fn move_cells(&mut self) {
+        let Self { physics, state, markers, forces, units, .. } = self;
+        let (first, domain) = (self.pushes.len() - state.vertices.len(), &physics.domain);
+        let (sliding, wrapped) = (domain.shear_rate * physics.time_step, &forces.cells.wrapped);
+        forces.cells.advance(&physics.cells, &mut state.vertices, |vertex, position| {
+            markers.met(first + vertex).flow * units.length + sliding * (position.y - wrapped[vertex].y) * DVec3::X
+        });
+    }
+
+    fn move_objects(&mut self) -> Result<(), StepError> {
         let (physics, middle) = (&self.physics, self.time() + 0.5 * self.physics.time_step);
         let domain = physics.domain.at((self.state.step + 1) as f64 * physics.time_step);
         let (markers, slips, is_still, length) = (&self.markers, &self.slips, self.is_still, self.units.length);
         let is_sheared = domain.shear_rate != 0.0;
         let images: Vec<i32> =
             self.state.objects.iter().take_while(|_| is_sheared).map(|object| object.image.y).collect();
+        let (particles, motions) = (physics.particle_count(), &self.bodies.motions);
         let moves = displace_all(&domain, &physics.kinds, &mut self.state.objects, |id, object| {
+            if let Some(motion) = id.checked_sub(particles).map(|body| motions[body]) {
+                return Screw { linear: motion.linear * length, ..motion };
+            }
             let linear = match &physics.kinds[object.kind as usize].velocity {
                 Some(given) => {
                     (given.at(object.position, middle) - domain.image_velocity(object.image)) * physics.time_step

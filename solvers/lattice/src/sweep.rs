@@ -7,6 +7,7 @@ use jostle_base::simd::*;
 use crate::collision::{Relaxation, Vector, dot, moments};
 use crate::d3q19::{COUNT, each};
 use crate::geometry::Geometry;
+use crate::interiors::Interiors;
 use crate::markers::Markers;
 use crate::plane::Plane;
 use crate::populations::{Layer, Row};
@@ -33,7 +34,8 @@ pub struct Sweep<'a> {
 }
 
 /// What a sweep that collides needs beyond one that looks.
-pub struct Stepping<T> {
+pub struct Stepping<'a, T> {
+    pub interiors: &'a Interiors,
     pub relaxation: Relaxation<T>,
     pub noise: Option<Noise>,
     pub shear: Option<Shear>,
@@ -87,6 +89,8 @@ impl Sweep<'_> {
     ) -> f64 {
         let ([nx, ny, _], Workspace { plane, row: copy }, mut layer) = (self.geometry.cells, work, layer.borrowed());
         self.lay_forces(simd, z, plane);
+        stepping.interiors.lay(z, plane);
+        let uniform = stepping.relaxation.uniform(simd);
         if stepping.shear.is_some() {
             (plane.is_used[0], plane.is_used[ny - 1]) = (true, true);
         }
@@ -94,7 +98,7 @@ impl Sweep<'_> {
         // A maximum may drop a value that is not a number, but a sum keeps it.
         let (mut fastest, mut sum) = (zero, zero);
         for y in 0..ny {
-            let (row, is_used) = (layer.row(y), plane.is_used[y]);
+            let (row, is_used, is_thick) = (layer.row(y), plane.is_used[y], plane.is_thick[y]);
             if is_used {
                 plane.fold(y, false);
             }
@@ -110,7 +114,15 @@ impl Sweep<'_> {
                         }
                         _ => [lanes; 4],
                     };
-                    u = stepping.relaxation.collide(&mut f, &force, IS_NOISY.then_some(&words));
+                    let thickened;
+                    let rates = if is_thick {
+                        let excess = T::from_doubles(simd, plane.lines_from(3, y, line * T::WIDTH));
+                        thickened = stepping.relaxation.thickened::<S, IS_NOISY>(simd, excess);
+                        &thickened
+                    } else {
+                        &uniform
+                    };
+                    u = rates.collide(&mut f, &force, IS_NOISY.then_some(&words));
                     layer.store::<S, T>(row, line, &f);
                     let squared = dot(&u, &u);
                     (fastest, sum) = (fastest.max(squared), sum + squared);

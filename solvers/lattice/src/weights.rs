@@ -63,6 +63,9 @@ pub struct Weigher<'a> {
     pub kernel: Kernel,
     pub shear: Option<Shear>,
     pub time: f64,
+    /// The points from this one on only follow the flow.
+    pub followers: usize,
+    pub solids_slide: bool,
 }
 
 impl Weigher<'_> {
@@ -97,7 +100,7 @@ impl Weigher<'_> {
     /// A point's marker, or with `is_second` its part beyond a Lees-Edwards plane. With it come its own weights, and
     /// what it meets beyond the flow on the lattice.
     #[inline(always)]
-    pub fn marker(&self, mut point: DVec3, is_second: bool, push: Push) -> (Marker, Weights, Met) {
+    pub fn marker(&self, id: usize, mut point: DVec3, is_second: bool, push: Push) -> (Marker, Weights, Met) {
         let (cells, width, domain) = (self.geometry.cells, self.kernel.width(), &self.physics.domain);
         let (mut flow, mut y) = (DVec3::ZERO, self.kernel.at(point.y));
         if let Some(shear) = self.shear {
@@ -139,7 +142,7 @@ impl Weigher<'_> {
         };
         let (weights, mut met) =
             (each!(axis a => own[a].weights), Met { flow: flow + 0.5 * push.pressure * drift, squares });
-        if !domain.solids.is_empty() {
+        if !domain.solids.is_empty() && (id < self.followers || self.solids_slide || push.pressure != 0.0) {
             met = self.meet_solids(marker, [weights, each!(axis a => own[a].slopes)], push.pressure, met);
         }
         (marker, weights, met)
@@ -148,14 +151,14 @@ impl Weigher<'_> {
     /// Takes the nodes in solids out of a marker's sums, and adds their motion.
     fn meet_solids(&self, marker: Marker, [own, slopes]: [Weights; 2], pressure: f64, mut met: Met) -> Met {
         let (physics, domain) = (self.physics, &self.physics.domain);
-        let slides = domain.solids.iter().any(|solid| solid.slides());
         for (at, node) in
             marker.nodes(self.kernel, self.geometry.cells).filter(|(_, node)| !self.geometry.is_fluid(*node))
         {
             let (weights, position) = (marker.weights(&own, at), physics.node_position(node));
             met.squares -= weights * weights;
             met.flow -= 0.5 * pressure * weights * marker.weights(&slopes, at);
-            if let Some((solid, _)) = slides.then(|| domain.nearest_solid(position, f64::INFINITY)).flatten() {
+            if let Some((solid, _)) = self.solids_slide.then(|| domain.nearest_solid(position, f64::INFINITY)).flatten()
+            {
                 met.flow +=
                     weights * domain.solids[solid].velocity_at(domain, position, self.time) / physics.units().velocity;
             }

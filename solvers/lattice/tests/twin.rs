@@ -224,6 +224,7 @@ fn compare(cells: [usize; 3], sides: [[Side; 2]; 3], has_ball: bool, shear_rate:
     let points: Vec<DVec3> = points.into_iter().filter(|&point| domain.clearance(point) > 0.1).collect();
     let swirl = std::sync::Arc::new(|at: DVec3, _| 0.02 * DVec3::new(at.y.sin(), (at.z + at.x).cos(), at.x.sin()));
     let system = System {
+        cells: Default::default(),
         viscosity: (TAU - 0.5) / 3.0,
         inertia: Some(Inertia {
             density: 1.0,

@@ -75,7 +75,13 @@ pub struct Forces {
 
 impl Forces {
     /// Finds the forces at the start of a step, and refuses any that is not finite.
-    pub fn find(&mut self, system: &System, objects: &[Object], vertices: &[DVec3], step: u64) -> Result<(), StepError> {
+    pub fn find(
+        &mut self,
+        system: &System,
+        objects: &[Object],
+        vertices: &[DVec3],
+        step: u64,
+    ) -> Result<(), StepError> {
         let time = step as f64 * system.time_step;
         self.evaluate(&system.domain.at(time), &system.kinds, &system.interactions, objects, time)
             .map_err(StepError::Overstretched)?;

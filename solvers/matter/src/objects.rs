@@ -3,7 +3,7 @@
 use std::ops::{Add, AddAssign, Mul, Range, Sub};
 use std::sync::Arc;
 
-use glam::{DQuat, DVec3, IVec3};
+use glam::{DMat3, DQuat, DVec3, IVec3};
 use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
 
@@ -86,6 +86,16 @@ impl Mul<f64> for Screw {
     fn mul(self, factor: f64) -> Self {
         Self { linear: self.linear * factor, angular: self.angular * factor }
     }
+}
+
+/// The matrix a b^T.
+pub fn outer(a: DVec3, b: DVec3) -> DMat3 {
+    DMat3::from_cols(a * b.x, a * b.y, a * b.z)
+}
+
+/// The symmetric, traceless part of a first moment of force.
+pub fn stresslet(moment: DMat3) -> DMat3 {
+    (moment + moment.transpose()) * 0.5 - DMat3::IDENTITY * (moment.x_axis.x + moment.y_axis.y + moment.z_axis.z) / 3.0
 }
 
 /// Objects that are alike, and what acts on each of them from outside.

@@ -56,6 +56,11 @@ pub enum Flaw {
 }
 
 impl System {
+    /// Of particles and beads, which come first among the objects.
+    pub fn particle_count(&self) -> usize {
+        self.kinds.iter().filter(|kind| kind.body.is_none()).map(|kind| kind.ids.len()).sum()
+    }
+
     /// Zero for Stokes flow.
     pub fn density(&self) -> f64 {
         self.inertia.as_ref().map_or(0.0, |inertia| inertia.density)

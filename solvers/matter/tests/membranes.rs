@@ -14,8 +14,16 @@ use jostle_matter::cells::surface::Defect;
 use jostle_matter::cells::{CellKind, Cells, inside, shapes, stretching};
 
 const LAWS: [Law; 2] = [Law::WlcPower, Law::SpectrinLink];
-const HEALTHY: Moduli = Moduli { law: Law::WlcPower, shear: 6e-6, bending: 2.3e-19, global_area: 2.1e-4, local_area: 2.1e-4, volume: Some(500.0) };
-const SLACK: Moduli = Moduli { shear: 1e-20, bending: 0.0, global_area: 0.0, local_area: 0.0, volume: Some(0.0), ..HEALTHY };
+const HEALTHY: Moduli = Moduli {
+    law: Law::WlcPower,
+    shear: 6e-6,
+    bending: 2.3e-19,
+    global_area: 2.1e-4,
+    local_area: 2.1e-4,
+    volume: Some(500.0),
+};
+const SLACK: Moduli =
+    Moduli { shear: 1e-20, bending: 0.0, global_area: 0.0, local_area: 0.0, volume: Some(0.0), ..HEALTHY };
 
 fn red_cell(parts: usize, moduli: Moduli) -> Membrane {
     Membrane::new(&shapes::red_cell(7.82e-6, parts), moduli).unwrap()
@@ -41,7 +49,8 @@ fn each_force_is_the_gradient_of_its_energy_with_no_net_force_or_torque() {
     ];
     for moduli in terms {
         let (cell, noise) = (red_cell(4, moduli), Noise::new(1, Stream::Sampling, 0));
-        let moved = |(at, point): (u32, &DVec3)| point * DVec3::new(1.3, 0.8, 1.1) + 6e-8 * noise.normal_vector([at, 0]) + 3e-5;
+        let moved =
+            |(at, point): (u32, &DVec3)| point * DVec3::new(1.3, 0.8, 1.1) + 6e-8 * noise.normal_vector([at, 0]) + 3e-5;
         let points: Vec<DVec3> = (0..).zip(&cell.rest).map(moved).collect();
         let forces = cell.forces(&points);
         let size = forces.iter().map(|force| force.length()).fold(0.0, f64::max);
@@ -51,10 +60,16 @@ fn each_force_is_the_gradient_of_its_energy_with_no_net_force_or_torque() {
                 points[vertex][axis] += by;
                 cell.energy(&points)
             };
-            assert!(((energy(-2e-11) - energy(2e-11)) / 4e-11 - forces[vertex][axis]).abs() < 1e-6 * size, "{moduli:?}");
+            assert!(
+                ((energy(-2e-11) - energy(2e-11)) / 4e-11 - forces[vertex][axis]).abs() < 1e-6 * size,
+                "{moduli:?}"
+            );
         }
         let torque: DVec3 = points.iter().zip(&forces).map(|(point, force)| (point - points[0]).cross(*force)).sum();
-        assert!(forces.iter().sum::<DVec3>().length() < 1e-12 * size && torque.length() < 1e-12 * size * 8e-6, "{moduli:?}");
+        assert!(
+            forces.iter().sum::<DVec3>().length() < 1e-12 * size && torque.length() < 1e-12 * size * 8e-6,
+            "{moduli:?}"
+        );
         assert!(cell.forces(&cell.rest).iter().all(|force| force.length() < 1e-11 * size), "{moduli:?}");
     }
 }
@@ -68,7 +83,8 @@ fn both_laws_have_the_shear_modulus_asked_for() {
         let cell = Membrane::new(&shapes::ellipsoid(DVec3::ONE, 8), moduli).unwrap();
         let axis = DVec3::new(0.3, -0.5, 0.81).normalize();
         let twist: Vec<DVec3> = cell.rest.iter().map(|point| point.dot(axis) * axis.cross(*point)).collect();
-        let loads: Vec<DVec3> = twist.iter().zip(&cell.shares).map(|(twist, share)| 0.02 * 4.0 * PI * share * twist).collect();
+        let loads: Vec<DVec3> =
+            twist.iter().zip(&cell.shares).map(|(twist, share)| 0.02 * 4.0 * PI * share * twist).collect();
         let points = stretching::relax(&cell, &loads).unwrap();
         let work = |moves: &dyn Fn(usize) -> DVec3| (0..cell.len()).map(|at| loads[at].dot(moves(at))).sum::<f64>();
         let found = work(&|at| 0.02 * twist[at] / 4.0) / work(&|at| points[at] - cell.rest[at]);
@@ -92,13 +108,15 @@ fn meshes_are_turned_outwards_or_refused() {
 fn cells_at(centres: &[DVec3]) -> (Cells, Vec<DVec3>) {
     let (membrane, turn) = (Arc::new(red_cell(5, HEALTHY)), DQuat::from_rotation_x(0.7) * DQuat::from_rotation_y(0.4));
     let vertices = centres.iter().flat_map(|&centre| posed(&membrane, (1e-6 * centre, turn), 1.0)).collect();
-    let kind = CellKind { membrane, ids: 0..centres.len(), first_vertex: 0, viscosity_ratio: 1.0, force: Default::default() };
+    let kind =
+        CellKind { membrane, ids: 0..centres.len(), first_vertex: 0, viscosity_ratio: 1.0, force: Default::default() };
     (Cells { kinds: vec![kind], ..Cells::default() }, vertices)
 }
 
 #[test]
 fn the_nodes_inside_are_those_that_a_ray_finds_also_across_sheared_faces() {
-    let (domain, nodes) = (Domain { slide: 47.3e-6, ..Domain::periodic(DVec3::new(11e-6, 9.5e-6, 10e-6)) }, [22, 19, 20]);
+    let (domain, nodes) =
+        (Domain { slide: 47.3e-6, ..Domain::periodic(DVec3::new(11e-6, 9.5e-6, 10e-6)) }, [22, 19, 20]);
     let (cells, vertices) = cells_at(&[DVec3::new(-32.0, 9.0, 0.4)]);
     let (cell, mut found) = (cells.owner(0), vec![false; 22 * 19 * 20]);
     for span in inside::spans(cell, &domain, nodes, &vertices) {

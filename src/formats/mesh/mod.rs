@@ -1,5 +1,6 @@
-//! Surfaces from `.stl`, `.obj` and `.off` files.
+//! Surfaces from `.stl`, `.obj` and `.off` files, and from LAMMPS data.
 
+mod lammps;
 mod obj;
 mod off;
 mod stl;
@@ -22,11 +23,12 @@ pub fn is_mesh(file: &InputFile) -> bool {
 
 pub fn read(file: &InputFile) -> Result<Mesh> {
     let unknown = || {
-        file.error(None, "meshes are read from .stl, .obj and .off files")
+        file.error(None, "meshes are read from .stl, .obj and .off files, and from LAMMPS data with an Atoms section")
             .help("give the file the ending of its format")
     };
-    let mesh =
-        Mesh { triangles: FORMATS.iter().find(|format| format.0 == file.extension()).ok_or_else(unknown)?.1(file)? };
+    let by_name = FORMATS.iter().find(|format| format.0 == file.extension()).map(|format| format.1);
+    let read = by_name.or_else(|| lammps::is_data(file).then_some(lammps::read as Read));
+    let mesh = Mesh { triangles: read.ok_or_else(unknown)?(file)? };
     if (1e-60..1e60).contains(&mesh.area()) {
         Ok(mesh)
     } else {
@@ -70,6 +72,10 @@ mod tests {
     const OBJ: &str = "# pyramid\r\no top\r\nv 0 0 0\nv 2 0 0 1.0\nv 2 2 0\nv 0 2 0\nv 1 1 1E+000\nvn 0 0 1\nf 4 3 2 1\nf 1/1/1 2//1 5\nf 2 3 -1\nf 3 4 \\\n 5\nf 4 1 5";
     const OFF: &str = "OFF\n# pyramid\n5 5 8\n0 0 0\n2 0 0\n2 2 0\n0 2 0\n1 1 1\n4 3 2 1 0 255 0 0\n3 0 1 4\n3 1 2 4\n3 2 3 4\n3 3 0 4\n";
 
+    const LAMMPS: &str = "a pyramid\n5 atoms\n6 angles\n1 atom types\n0 2 xlo xhi\n0 9 ylo yhi\n0 9 zlo zhi\n\nMasses\n\n1 4.3\n\nAtoms # molecular\n\n\
+        7 1 1 1 1 1 0 0 0\n1 1 1 0 0 0 0 0 0\n2 1 1 0 0 0 1 0 0\n3 1 1 0 2 0 1 0 0\n4 1 1 0 2 0 0 0 0\n\n\
+        Angles\n\n1 1 4 3 2\n2 1 4 2 1\n3 1 1 2 7\n4 1 2 3 7\n5 1 3 4 7\n6 1 4 1 7\n";
+
     #[test]
     fn all_formats_give_the_same_solid() {
         let triangles = read_bytes("a.obj", OBJ.as_bytes()).unwrap().triangles;
@@ -95,6 +101,7 @@ mod tests {
         let files = [
             ("a.OBJ", OBJ.into()),
             ("a.off", OFF.into()),
+            ("in.cells", LAMMPS.into()),
             ("a.off", joined.into()),
             ("a.stl", format!("solid a\n{ascii}endsolid").into()),
             ("a.stl", binary.clone()),
@@ -104,6 +111,7 @@ mod tests {
             assert!(mesh.is_closed() && (mesh.signed_volume() - 4.0 / 3.0).abs() < 1e-12, "{name}");
         }
         let damaged = [
+            ("data.rbc", LAMMPS.replace("6 1 4 1 7", "").into(), "data.rbc:3: 5 rows follow"),
             ("a.stl", binary[..200].to_vec(), "cut short"),
             ("a.stl", format!("solid a\n{ascii}").into(), "cut short"),
             ("a.off", OFF.replace("5 5", "5 99999999999").into(), "a.off:3: the counts"),
@@ -118,8 +126,8 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, cases: 500, ..Default::default() })]
 
         #[test]
-        fn no_text_makes_a_panic(text in "(OFF|v |f |vertex |endloop|endsolid|0 0 1\n|3 1 0\n|[-0-9/ \n]|\\PC){0,20}") {
-            for name in ["a.obj", "a.off", "a.stl"] {
+        fn no_text_makes_a_panic(text in "(OFF|Atoms\n|Angles\n|1 atoms\n|1 angles\n|1 1 1 1 1\n|v |f |vertex |endloop|endsolid|0 0 1\n|3 1 0\n|[-0-9/ \n]|\\PC){0,20}") {
+            for name in ["a.obj", "a.off", "a.stl", "a.data"] {
                 prop_assert!(read_bytes(name, text.as_bytes()).map_or(true, |mesh| mesh.area() > 0.0));
             }
         }

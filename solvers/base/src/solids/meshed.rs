@@ -26,6 +26,8 @@ pub enum Defect {
 #[derive(Debug)]
 pub struct Meshed {
     pub centre: DVec3,
+    /// Its lowest coordinates.
+    pub low: DVec3,
     /// The periodic axes along which it is opened.
     pub is_opened: [bool; 3],
     /// The closed surface, and the part of it that is a wall.
@@ -73,6 +75,7 @@ impl Meshed {
             |triangle: &[DVec3; 3]| (0..6).any(|face| is_opened[face / 2] && is_past(triangle, face / 2, face % 2));
         let meshed = Self {
             centre: 0.5 * (low + high),
+            low,
             is_opened,
             wall: Tree::new(mesh.triangles.iter().copied().filter(|triangle| !is_cap(triangle)).collect()),
             is_oriented: closed.is_closed(),

@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use glam::{DMat3, DVec3};
 use jostle_base::threads::PerThread;
-use jostle_matter::objects::{Kind, Object, Screw};
+use jostle_matter::objects::{Kind, Object, Screw, outer, stresslet};
 
 use self::green::Green;
 use self::model::Model;
@@ -203,8 +203,7 @@ impl Constraints {
                     - outer(self.forces[site], self.offsets[site])
             };
             let sum = sites.map(moment).fold(DMat3::ZERO, |sum, part| sum + part);
-            stresslets[id] =
-                (sum + sum.transpose()) * 0.5 - DMat3::IDENTITY * (sum.x_axis.x + sum.y_axis.y + sum.z_axis.z) / 3.0;
+            stresslets[id] = stresslet(sum);
         }
     }
 }
@@ -219,9 +218,4 @@ fn prescribed(kind: &Kind, object: &Object, time: Option<f64>) -> Screw {
     let [linear, angular] = [&kind.velocity, &kind.spin]
         .map(|given| given.as_ref().zip(time).map_or(DVec3::ZERO, |(given, time)| given.at(object.position, time)));
     Screw { linear, angular }
-}
-
-/// a b^T
-fn outer(a: DVec3, b: DVec3) -> DMat3 {
-    DMat3::from_cols(a * b.x, a * b.y, a * b.z)
 }

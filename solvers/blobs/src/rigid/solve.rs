@@ -12,11 +12,11 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use glam::{DMat3, DVec3};
 use jostle_base::threads::PerThread;
-use jostle_matter::objects::{Kind, Object, Screw};
+use jostle_matter::objects::{Kind, Object, Screw, outer};
 use jostle_staggered::ForceDensity;
 use rayon::prelude::*;
 
-use super::{Block, Constraints, Role, outer, prescribed};
+use super::{Block, Constraints, Role, prescribed};
 use crate::chemistry::Chemistry;
 use crate::fluid::Fluid;
 use crate::physics::{Physics, StepError};
@@ -31,7 +31,9 @@ pub(crate) struct Request<'a> {
     pub stencil: &'a Stencil,
     pub objects: &'a [Object],
     pub loads: &'a [Screw],
-    /// The free particles' loads.
+    /// The net force of the cells on the fluid.
+    pub cell_force: DVec3,
+    /// The free particles' loads, and the cells'.
     pub particles: &'a dyn ForceDensity,
     pub chemistry: &'a Chemistry,
     /// Of the particles' excess masses.
@@ -115,7 +117,7 @@ impl Constraints {
             let body_force = if request.time.is_some() { fluid.background.total_force() } else { DVec3::ZERO };
             let held: DVec3 =
                 self.forces.iter().zip(&balance.is_holding).filter(|site| *site.1).map(|site| site.0).sum();
-            let missing = -(free.map(|load| load.linear).sum::<DVec3>() + body_force + held);
+            let missing = -(free.map(|load| load.linear).sum::<DVec3>() + request.cell_force + body_force + held);
             let amounts = balance.mobility * missing;
             (0..3).for_each(|axis| add_scaled(&mut self.forces, amounts[axis], &balance.responses[axis]));
             power += amounts.dot(missing);

@@ -28,6 +28,7 @@ pub fn physics(domain: Domain, kernel: Kernel, radii: &[f64]) -> Physics {
     };
     let resolution = Resolution::choose(&domain, RADIUS, kernel, None).unwrap();
     let system = System {
+        cells: Default::default(),
         inertia: None,
         viscosity: VISCOSITY,
         kt: KT,

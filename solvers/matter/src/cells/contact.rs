@@ -82,7 +82,9 @@ impl Scene<'_> {
         let triangle @ [a, b, c] = self.triangle(corners);
         let outside = (a.min(b).min(c) - point).max(point - a.max(b).max(c)).max(DVec3::ZERO);
         let normal = (b - a).cross(c - a);
-        if outside.length_squared() > range * range || normal.dot(point - a).powi(2) > range * range * normal.length_squared() {
+        if outside.length_squared() > range * range
+            || normal.dot(point - a).powi(2) > range * range * normal.length_squared()
+        {
             return None;
         }
         Some(from_triangle(&triangle, point)).filter(|apart| apart.length_squared() < range * range)
@@ -100,7 +102,8 @@ impl Scene<'_> {
         let near = candidates.iter().filter(|candidate| !is_own || faces_it(candidate));
         let near = near.filter_map(|candidate| Some((self.apart(candidate.corners, seen, range)?, candidate.corners)));
         let (apart, corners) = near.min_by(|a, b| a.0.length_squared().total_cmp(&b.0.length_squared()))?;
-        let (weights, corners) = (corner_weights(&self.triangle(corners), seen - apart), corners.map(|corner| corner as usize));
+        let (weights, corners) =
+            (corner_weights(&self.triangle(corners), seen - apart), corners.map(|corner| corner as usize));
         let normal: DVec3 = (0..3).map(|at| weights[at] * self.loads[corners[at]].normal).sum();
         let side = if is_own || apart.dot(normal) >= 0.0 { 1.0 } else { -1.0 };
         let outward = (side * apart).try_normalize().unwrap_or(normal.normalize_or_zero());
@@ -112,44 +115,58 @@ impl Contacts {
     /// Lists the triangles that are within the contact range and a `skin` of each point.
     pub fn list(&mut self, scene: &Scene, skin: f64, longest_edge: f64) {
         let (Scene { cells, domain, vertices, loads, obstacles }, reach) = (scene, scene.cells.contact_range + skin);
-        let (count, largest) = (vertices.len() + obstacles.len(), obstacles.iter().map(|obstacle| obstacle.radius).fold(0.0, f64::max));
-        (0..count).into_par_iter().with_min_len(8 * CHUNK).map(|at| domain.wrap(scene.point(at).0).0).collect_into_vec(&mut self.points);
+        let (count, largest) =
+            (vertices.len() + obstacles.len(), obstacles.iter().map(|obstacle| obstacle.radius).fold(0.0, f64::max));
+        (0..count)
+            .into_par_iter()
+            .with_min_len(8 * CHUNK)
+            .map(|at| domain.wrap(scene.point(at).0).0)
+            .collect_into_vec(&mut self.points);
         // A point that is near a triangle is within this of one of its corners.
         let cutoff = |radius: f64| (reach + radius).hypot(longest_edge / 3f64.sqrt());
         self.neighbours.sort(domain, &self.points, cutoff(largest));
         self.places.resize(count, 0);
         (0..).zip(self.neighbours.order()).for_each(|(place, &point)| self.places[point as usize] = place);
         self.candidates.resize_with(count.div_ceil(CHUNK), Vec::new);
-        let (neighbours, chunks) = (&self.neighbours, self.candidates.par_iter_mut().zip(self.places.par_chunks(CHUNK)));
+        let (neighbours, chunks) =
+            (&self.neighbours, self.candidates.par_iter_mut().zip(self.places.par_chunks(CHUNK)));
         chunks.enumerate().for_each(|(chunk, (listed, places))| {
             listed.clear();
             let mut found = Vec::<Candidate>::new();
             for (point, &place) in (chunk * CHUNK..).zip(places) {
-                let ((position, radius), own) = (scene.point(point), (point < vertices.len()).then(|| cells.owner(point).vertices()));
+                let ((position, radius), own) =
+                    (scene.point(point), (point < vertices.len()).then(|| cells.owner(point).vertices()));
                 let within = cutoff(radius).powi(2);
                 neighbours.around(place as usize, |other, apart| {
                     if other >= vertices.len() || apart.length_squared() > within {
                         return;
                     }
                     let offset = position - vertices[other] - apart;
-                    let is_own = own.as_ref().is_some_and(|own| own.contains(&other)) && offset.length_squared() < reach * reach;
+                    let is_own =
+                        own.as_ref().is_some_and(|own| own.contains(&other)) && offset.length_squared() < reach * reach;
                     if is_own && loads[point].normal.dot(loads[other].normal) > 0.0 {
                         return;
                     }
                     let (cell, image) = (cells.owner(other), domain.image_at(offset).to_array());
                     let ring = cell.surface().rings[other - cell.first_vertex].iter().map(|&face| cell.corners(face));
-                    found.extend(ring.filter(|corners| !(is_own && corners.contains(&point))).map(|corners| Candidate {
-                        point: point as u32,
-                        cell: cell.id as u32,
-                        image,
-                        corners: corners.map(|corner| corner as u32),
-                        is_own,
+                    found.extend(ring.filter(|corners| !(is_own && corners.contains(&point))).map(|corners| {
+                        Candidate {
+                            point: point as u32,
+                            cell: cell.id as u32,
+                            image,
+                            corners: corners.map(|corner| corner as u32),
+                            is_own,
+                        }
                     }));
                 });
                 found.sort_unstable();
                 found.dedup();
                 let seen = |candidate: &Candidate| position - domain.offset(IVec3::from(candidate.image));
-                listed.extend(found.drain(..).filter(|candidate| scene.apart(candidate.corners, seen(candidate), reach + radius).is_some()));
+                listed.extend(
+                    found
+                        .drain(..)
+                        .filter(|candidate| scene.apart(candidate.corners, seen(candidate), reach + radius).is_some()),
+                );
             }
         });
     }

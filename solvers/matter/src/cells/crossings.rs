@@ -14,10 +14,12 @@ use super::{Cell, Cells, mean};
 /// The pairs of cells, the lower first, in which an edge of one goes through a face of the other. A cell may cross itself.
 pub fn crossing_pairs(cells: &Cells, domain: &Domain, vertices: &[DVec3]) -> BTreeSet<[usize; 2]> {
     let longest = cells.each().map(|cell| cell.surface().longest(&vertices[cell.vertices()])).fold(0.0, f64::max);
-    let (points, mut neighbours): (Vec<DVec3>, _) = (vertices.iter().map(|&vertex| domain.wrap(vertex).0).collect(), Neighbours::default());
+    let (points, mut neighbours): (Vec<DVec3>, _) =
+        (vertices.iter().map(|&vertex| domain.wrap(vertex).0).collect(), Neighbours::default());
     // The crossing is within half an edge of one end, and within 0.58 of one from a corner.
     neighbours.sort(domain, &points, 1.08 * longest);
-    let normals: Vec<DVec3> = cells.each().flat_map(|cell| cell.surface().normals(&vertices[cell.vertices()])).collect();
+    let normals: Vec<DVec3> =
+        cells.each().flat_map(|cell| cell.surface().normals(&vertices[cell.vertices()])).collect();
     let each = neighbours.order().par_iter().enumerate().with_min_len(CHUNK).flat_map_iter(|(place, &vertex)| {
         let (vertex, mut pairs) = (vertex as usize, Vec::new());
         let cell = cells.owner(vertex);
@@ -28,10 +30,14 @@ pub fn crossing_pairs(cells: &Cells, domain: &Domain, vertices: &[DVec3]) -> BTr
             if is_own && normals[vertex].dot(normals[near]) > 0.0 {
                 return;
             }
-            let ends = ring(cell, vertex).map(|corners| corners[(corners.iter().position(|&corner| corner == vertex).unwrap_or(0) + 1) % 3]);
+            let ends = ring(cell, vertex)
+                .map(|corners| corners[(corners.iter().position(|&corner| corner == vertex).unwrap_or(0) + 1) % 3]);
             let pierces = |end: usize| {
-                let faces = ring(other, near).filter(|corners| !(is_own && (corners.contains(&vertex) || corners.contains(&end))));
-                { faces }.any(|corners| is_pierced(&corners.map(|corner| vertices[corner] + offset), vertices[vertex], vertices[end]))
+                let faces = ring(other, near)
+                    .filter(|corners| !(is_own && (corners.contains(&vertex) || corners.contains(&end))));
+                { faces }.any(|corners| {
+                    is_pierced(&corners.map(|corner| vertices[corner] + offset), vertices[vertex], vertices[end])
+                })
             };
             pairs.extend({ ends }.any(pierces).then_some([cell.id.min(other.id), cell.id.max(other.id)]));
         });
@@ -77,7 +83,12 @@ pub fn overlapping_pairs(cells: &Cells, domain: &Domain, vertices: &[DVec3]) -> 
         let triangle = cell.surface().triangle(&vertices[cell.vertices()], 0);
         let normal = jostle_base::mesh::area_vector(&triangle);
         let within = mean(&triangle) - 0.01 * normal / normal.length().sqrt();
-        pairs.extend(insides.holding(within).filter(|&other| other != cell.id).map(|other| [cell.id.min(other), cell.id.max(other)]));
+        pairs.extend(
+            insides
+                .holding(within)
+                .filter(|&other| other != cell.id)
+                .map(|other| [cell.id.min(other), cell.id.max(other)]),
+        );
     }
     pairs
 }

@@ -151,7 +151,8 @@ impl Workspace {
             let second = Vector::load(simd, &self.faces[edge.faces[1] as usize].0);
             let (cos, sin) = (first.dot(second), first.cross(second).dot(along) * per_length);
             let bent = sin * spring.rest_angle.x - cos * spring.rest_angle.y;
-            (self.moments[at], tautest) = (Number::of(bent * per_length * membrane.moduli.bending), tautest.max(stretch));
+            (self.moments[at], tautest) =
+                (Number::of(bent * per_length * membrane.moduli.bending), tautest.max(stretch));
         }
         tautest
     }
@@ -161,11 +162,14 @@ impl Workspace {
     fn press<S: Simd>(&mut self, simd: S, membrane: &Membrane, area: f64x4<S>) {
         let (surface, moduli) = (&membrane.surface, membrane.moduli);
         let common = (area * membrane.area.recip() - 1.0) * moduli.global_area - moduli.local_area;
-        for (at, ((corners, edges), patch)) in surface.faces.iter().zip(&surface.face_edges).zip(&membrane.patches).enumerate() {
+        for (at, ((corners, edges), patch)) in
+            surface.faces.iter().zip(&surface.face_edges).zip(&membrane.patches).enumerate()
+        {
             let (a, b, c) = (self.point(simd, corners[0]), self.point(simd, corners[1]), self.point(simd, corners[2]));
             let (normal, [twice, inverse]) = &self.faces[at];
             let (normal, twice, inverse) = (Vector::load(simd, normal), twice.get(simd), inverse.get(simd));
-            let tension = twice.mul_add(0.5 * moduli.local_area * patch.per_area, common) - inverse * inverse * (4.0 * patch.push);
+            let tension = twice.mul_add(0.5 * moduli.local_area * patch.per_area, common)
+                - inverse * inverse * (4.0 * patch.push);
             let sides = [c - b, a - c, b - a];
             let bending = (sides[0] * self.moments[edges[0] as usize].get(simd)
                 + sides[1] * self.moments[edges[1] as usize].get(simd)
@@ -196,14 +200,22 @@ impl Workspace {
     }
 
     /// The loads on up to [`BATCH`] cells, whose rest shape is `scale` times that of the membrane.
-    pub fn load(&mut self, membrane: &Membrane, scale: f64, points: &[DVec3], loads: &mut [Loaded], strains: &mut [Strain]) {
+    pub fn load(
+        &mut self,
+        membrane: &Membrane,
+        scale: f64,
+        points: &[DVec3],
+        loads: &mut [Loaded],
+        strains: &mut [Strain],
+    ) {
         let (count, shrink) = (membrane.len(), scale.recip());
         self.points.resize(count, Default::default());
         self.loads.clear();
         self.loads.resize(count, Default::default());
         self.faces.resize(membrane.patches.len(), Default::default());
         self.moments.resize(membrane.springs.len(), Default::default());
-        let cells: [&[DVec3]; BATCH] = std::array::from_fn(|lane| &points[lane.min(strains.len() - 1) * count..][..count]);
+        let cells: [&[DVec3]; BATCH] =
+            std::array::from_fn(|lane| &points[lane.min(strains.len() - 1) * count..][..count]);
         with_simd!(simd => {
             for (at, stored) in self.points.iter_mut().enumerate() {
                 for (lane, cell) in cells.iter().enumerate() {

@@ -70,14 +70,25 @@ impl Obstacle {
     pub fn each<'a>(domain: &'a Domain, kinds: &'a [Kind], objects: &'a [Object]) -> impl Iterator<Item = Self> + 'a {
         objects.iter().enumerate().flat_map(|(id, object)| {
             let (kind, centre) = (&kinds[object.kind as usize], object.unwrapped(domain));
-            kind.blobs().iter().map(move |&blob| Self { position: centre + object.orientation * blob, radius: 0.5 * kind.radius, object: id })
+            kind.blobs().iter().map(move |&blob| Self {
+                position: centre + object.orientation * blob,
+                radius: 0.5 * kind.radius,
+                object: id,
+            })
         })
     }
 }
 
 impl CellForces {
     /// At the start of a step. Adds the cells' push on the objects to their `loads`.
-    pub(crate) fn find(&mut self, system: &System, vertices: &[DVec3], objects: &[Object], step: u64, loads: &mut [Screw]) -> Result<(), StepError> {
+    pub(crate) fn find(
+        &mut self,
+        system: &System,
+        vertices: &[DVec3],
+        objects: &[Object],
+        step: u64,
+        loads: &mut [Screw],
+    ) -> Result<(), StepError> {
         let (cells, time, repulsion) = (&system.cells, step as f64 * system.time_step, Repulsion::in_flow(system));
         let domain = &system.domain.at(time);
         self.obstacles.clear();
@@ -86,20 +97,31 @@ impl CellForces {
         let is_stale = self.listed_step.is_none_or(|listed| step.wrapping_sub(listed) >= LIST_STEPS);
         self.listed_step = if is_stale { Some(step) } else { self.listed_step };
         self.add_contacts(cells, domain, vertices, is_stale, repulsion, |obstacle, force| {
-            loads[obstacle.object] += Screw::of_force(force, obstacle.position - objects[obstacle.object].unwrapped(domain));
+            loads[obstacle.object] +=
+                Screw::of_force(force, obstacle.position - objects[obstacle.object].unwrapped(domain));
         });
         for cell in cells.each().filter(|cell| !cell.kind.force.is_zero()) {
             let force = cell.kind.force.at(domain.wrap(mean(&vertices[cell.vertices()])).0, time);
             if !force.is_finite() {
                 return Err(StepError::NoFiniteCellForce { cell: cell.id });
             }
-            self.loads[cell.vertices()].iter_mut().zip(&cell.kind.membrane.shares).for_each(|(load, share)| load.force += share * force);
+            self.loads[cell.vertices()]
+                .iter_mut()
+                .zip(&cell.kind.membrane.shares)
+                .for_each(|(load, share)| load.force += share * force);
         }
         Ok(())
     }
 
     /// The forces of each cell's membrane, at a `scale` of its size by its kind, and of the walls.
-    pub(super) fn find_own(&mut self, cells: &Cells, domain: &Domain, vertices: &[DVec3], scale: impl Fn(usize) -> f64, repulsion: Repulsion) -> Result<(), StepError> {
+    pub(super) fn find_own(
+        &mut self,
+        cells: &Cells,
+        domain: &Domain,
+        vertices: &[DVec3],
+        scale: impl Fn(usize) -> f64,
+        repulsion: Repulsion,
+    ) -> Result<(), StepError> {
         self.loads.resize(vertices.len(), Loaded::default());
         [&mut self.wrapped, &mut self.slips].into_iter().for_each(|each| each.resize(vertices.len(), DVec3::ZERO));
         self.strains.resize(cells.count(), Strain::default());
@@ -121,7 +143,8 @@ impl CellForces {
                         (wrapped[at], slips[at]) = (domain.wrap(points[at] - offset).0, DVec3::ZERO);
                         cells.walls.within(domain, wrapped[at], repulsion.range, |wall| {
                             let (force, slip) = repulsion.at(wall.distance);
-                            (loads[at].force, slips[at]) = (loads[at].force + force * wall.normal, slips[at] + slip * wall.normal);
+                            (loads[at].force, slips[at]) =
+                                (loads[at].force + force * wall.normal, slips[at] + slip * wall.normal);
                         });
                     }
                 }
@@ -132,11 +155,20 @@ impl CellForces {
     }
 
     /// Between the surfaces, and with the obstacles. Their list is made anew if it `is_stale`.
-    pub(super) fn add_contacts(&mut self, cells: &Cells, domain: &Domain, vertices: &[DVec3], is_stale: bool, repulsion: Repulsion, mut push: impl FnMut(&Obstacle, DVec3)) {
+    pub(super) fn add_contacts(
+        &mut self,
+        cells: &Cells,
+        domain: &Domain,
+        vertices: &[DVec3],
+        is_stale: bool,
+        repulsion: Repulsion,
+        mut push: impl FnMut(&Obstacle, DVec3),
+    ) {
         let scene = Scene { cells, domain, vertices, loads: &self.loads, obstacles: &self.obstacles };
         if is_stale {
             let each: Vec<_> = cells.each().collect();
-            let longest = each.par_iter().map(|cell| cell.surface().longest(&vertices[cell.vertices()])).reduce(|| 0.0, f64::max);
+            let longest =
+                each.par_iter().map(|cell| cell.surface().longest(&vertices[cell.vertices()])).reduce(|| 0.0, f64::max);
             self.contacts.list(&scene, cells.contact_range, longest);
         }
         self.contacts.find(&scene);
@@ -159,15 +191,21 @@ impl CellForces {
         self.contacts.touches.iter().flatten().map(|touch| touch.gap).fold(f64::INFINITY, f64::min)
     }
 
-    /// Moves each vertex by what `by` gives for it, and by its slip. Returns the longest move.
+    /// Moves each vertex by what `by` gives for its number and place, and by its slip. Returns the longest move.
     ///
     /// The fluid in a cell is incompressible. Unless the cell has a volume modulus, what the kernel lets leak is taken
     /// back by an even move along the normal.
-    pub fn advance(&self, cells: &Cells, vertices: &mut [DVec3], by: impl Fn(usize) -> DVec3 + Sync) -> f64 {
+    pub fn advance(&self, cells: &Cells, vertices: &mut [DVec3], by: impl Fn(usize, DVec3) -> DVec3 + Sync) -> f64 {
         self.advance_at(cells, vertices, |_| 1.0, by)
     }
 
-    pub(super) fn advance_at(&self, cells: &Cells, vertices: &mut [DVec3], scale: impl Fn(usize) -> f64, by: impl Fn(usize) -> DVec3 + Sync) -> f64 {
+    pub(super) fn advance_at(
+        &self,
+        cells: &Cells,
+        vertices: &mut [DVec3],
+        scale: impl Fn(usize) -> f64,
+        by: impl Fn(usize, DVec3) -> DVec3 + Sync,
+    ) -> f64 {
         let mut longest = 0.0;
         for (at, kind) in cells.kinds.iter().enumerate() {
             let (membrane, volume) = (&kind.membrane, kind.membrane.volume * scale(at).powi(3));
@@ -176,12 +214,16 @@ impl CellForces {
                 let all = kind.cell(id).vertices();
                 let (mut missing, mut squares, mut longest) = (volume - self.strains[id].volume, 0.0, 0.0f64);
                 for (point, vertex) in points.iter_mut().zip(all.clone()) {
-                    let (by, normal) = (by(vertex) + self.slips[vertex], self.loads[vertex].normal);
+                    let (by, normal) = (by(vertex, *point) + self.slips[vertex], self.loads[vertex].normal);
                     *point += by;
-                    (missing, squares, longest) = (missing - by.dot(normal), squares + normal.length_squared(), longest.max(by.length_squared()));
+                    (missing, squares, longest) =
+                        (missing - by.dot(normal), squares + normal.length_squared(), longest.max(by.length_squared()));
                 }
                 if membrane.moduli.volume.is_none() {
-                    points.iter_mut().zip(&self.loads[all]).for_each(|(point, load)| *point += missing / squares * load.normal);
+                    points
+                        .iter_mut()
+                        .zip(&self.loads[all])
+                        .for_each(|(point, load)| *point += missing / squares * load.normal);
                 }
                 longest.sqrt()
             });

@@ -22,7 +22,8 @@ fn ceiling(value: f64) -> i32 {
 
 /// Where a cell's faces cut the lines of nodes along x: (z, y, x), with nodes at whole numbers.
 fn cuts(cell: Cell, points: &[DVec3]) -> Vec<(i32, i32, f64)> {
-    let (mut cuts, rows): (_, Vec<[i32; 2]>) = (Vec::new(), points.iter().map(|point| [ceiling(point.y), ceiling(point.z)]).collect());
+    let (mut cuts, rows): (_, Vec<[i32; 2]>) =
+        (Vec::new(), points.iter().map(|point| [ceiling(point.y), ceiling(point.z)]).collect());
     for face in &cell.surface().faces {
         let [a, b, c] = face.map(|corner| rows[corner as usize]);
         if a[0] == b[0] && b[0] == c[0] {
@@ -33,8 +34,11 @@ fn cuts(cell: Cell, points: &[DVec3]) -> Vec<(i32, i32, f64)> {
             let mut ends = (0..3).filter_map(|at| {
                 let (from, to) = (face[at] as usize, face[(at + 1) % 3] as usize);
                 let (low, high) = if rows[from][1] <= z { (from, to) } else { (to, from) };
-                (rows[low][1] <= z && rows[high][1] > z)
-                    .then(|| points[low] + (points[high] - points[low]) * ((f64::from(z) - points[low].z) / (points[high].z - points[low].z)))
+                (rows[low][1] <= z && rows[high][1] > z).then(|| {
+                    points[low]
+                        + (points[high] - points[low])
+                            * ((f64::from(z) - points[low].z) / (points[high].z - points[low].z))
+                })
             });
             let Some((from, to)) = ends.next().zip(ends.next()) else { continue };
             let lines = ceiling(from.y.min(to.y))..ceiling(from.y.max(to.y));
@@ -48,10 +52,13 @@ fn cuts(cell: Cell, points: &[DVec3]) -> Vec<(i32, i32, f64)> {
 /// The spans of one cell, wrapped into the box.
 pub fn spans(cell: Cell, domain: &Domain, nodes: [usize; 3], vertices: &[DVec3]) -> Vec<Span> {
     let (counts, vertices) = (IVec3::from(nodes.map(|count| count as i32)), &vertices[cell.vertices()]);
-    let (per_length, origin) = (counts.as_dvec3() / domain.size, domain.origin + domain.offset(domain.wrap(vertices[0]).1));
+    let (per_length, origin) =
+        (counts.as_dvec3() / domain.size, domain.origin + domain.offset(domain.wrap(vertices[0]).1));
     let points: Vec<DVec3> = vertices.iter().map(|vertex| (vertex - origin) * per_length - 0.5).collect();
     let (mut spans, slide) = (Vec::new(), domain.slide.rem_euclid(domain.size.x) * per_length.x);
-    let wrapped = |index: i32, axis: usize| (domain.is_periodic(axis) || (0..counts[axis]).contains(&index)).then(|| index.rem_euclid(counts[axis]) as u32);
+    let wrapped = |index: i32, axis: usize| {
+        (domain.is_periodic(axis) || (0..counts[axis]).contains(&index)).then(|| index.rem_euclid(counts[axis]) as u32)
+    };
     for pair in cuts(cell, &points).chunks_exact(2) {
         let Some((y, z)) = wrapped(pair[0].1, 1).zip(wrapped(pair[0].0, 2)) else { continue };
         let shift = f64::from(pair[0].1.div_euclid(counts.y)) * slide;

@@ -81,7 +81,8 @@ pub(super) fn worm_like(x: f64) -> [f64; 3] {
 /// The cosine and the sine of the angle between an edge's faces, which is positive where the surface is convex.
 fn angle(surface: &Surface, points: &[DVec3], areas: &[DVec3], edge: usize) -> DVec2 {
     let edge = surface.edges[edge];
-    let ([from, to], [first, second]) = (edge.ends.map(|end| points[end as usize]), edge.faces.map(|face| areas[face as usize]));
+    let ([from, to], [first, second]) =
+        (edge.ends.map(|end| points[end as usize]), edge.faces.map(|face| areas[face as usize]));
     DVec2::new(first.dot(second), first.cross(second).dot((to - from).normalize())).normalize()
 }
 
@@ -91,23 +92,30 @@ impl Membrane {
         let moments = surface.moments(&points);
         let rest: Vec<DVec3> = points.iter().map(|point| point - moments.centre).collect();
         let vectors: Vec<DVec3> = surface.triangles(&rest).map(|triangle| area_vector(&triangle)).collect();
-        let (areas, lengths): (Vec<f64>, Vec<f64>) = (vectors.iter().map(|area| area.length()).collect(), surface.lengths(&rest).collect());
+        let (areas, lengths): (Vec<f64>, Vec<f64>) =
+            (vectors.iter().map(|area| area.length()).collect(), surface.lengths(&rest).collect());
         // Tensions of l times these weights, half the cotangents opposite, balance a unit pressure in the faces.
         let mut weights = vec![0.0; lengths.len()];
         for (edges, area) in surface.face_edges.iter().zip(&areas) {
             let squares = edges.map(|edge| lengths[edge as usize].powi(2));
-            (0..3).for_each(|at| weights[edges[at] as usize] += (squares.iter().sum::<f64>() - 2.0 * squares[at]) / (8.0 * area));
+            (0..3).for_each(|at| {
+                weights[edges[at] as usize] += (squares.iter().sum::<f64>() - 2.0 * squares[at]) / (8.0 * area)
+            });
         }
         let pressure = f64::from(moduli.law == Law::SpectrinLink);
         let tension = |edge: usize| match moduli.law {
-            Law::WlcPower => surface.edges[edge].faces.iter().map(|&face| areas[face as usize]).sum::<f64>() / lengths[edge],
+            Law::WlcPower => {
+                surface.edges[edge].faces.iter().map(|&face| areas[face as usize]).sum::<f64>() / lengths[edge]
+            }
             Law::SpectrinLink => weights[edge].max(LEAST_WEIGHT) * lengths[edge],
         };
         let balanced = |edge: usize| pressure * weights[edge] * lengths[edge];
         // mu A = sum of (3 T l + T' l^2)/8, averaged over the directions of shear.
         let [_, at_rest, slope] = worm_like(LONGEST_STRETCH.recip());
-        let stiffness = |edge: usize| tension(edge) * slope / (at_rest * LONGEST_STRETCH) + 2.0 * (tension(edge) - balanced(edge));
-        let unscaled: f64 = (0..lengths.len()).map(|edge| (3.0 * balanced(edge) + stiffness(edge)) * lengths[edge] / 8.0).sum();
+        let stiffness =
+            |edge: usize| tension(edge) * slope / (at_rest * LONGEST_STRETCH) + 2.0 * (tension(edge) - balanced(edge));
+        let unscaled: f64 =
+            (0..lengths.len()).map(|edge| (3.0 * balanced(edge) + stiffness(edge)) * lengths[edge] / 8.0).sum();
         let scale = moduli.shear * moments.area / unscaled;
         let spring = |edge: usize| Spring {
             per_longest: (LONGEST_STRETCH * lengths[edge]).recip(),
@@ -118,7 +126,10 @@ impl Membrane {
         let share = |ring: &Vec<u32>| ring.iter().map(|&face| areas[face as usize]).sum::<f64>() / (3.0 * moments.area);
         Ok(Self {
             springs: (0..lengths.len()).map(spring).collect(),
-            patches: areas.iter().map(|area| Patch { per_area: area.recip(), push: scale * pressure * area * area }).collect(),
+            patches: areas
+                .iter()
+                .map(|area| Patch { per_area: area.recip(), push: scale * pressure * area * area })
+                .collect(),
             shares: surface.rings.iter().map(share).collect(),
             area: moments.area,
             volume: moments.volume,
@@ -154,13 +165,16 @@ impl Membrane {
         let vectors: Vec<DVec3> = surface.triangles(points).map(|triangle| area_vector(&triangle)).collect();
         let of_edge = |(edge, (spring, length)): (usize, (&Spring, f64))| {
             let bent = angle(surface, points, &vectors, edge).distance_squared(spring.rest_angle);
-            spring.pull / spring.per_longest * worm_like(length * spring.per_longest)[0] + spring.push / length + 0.5 * moduli.bending * bent
+            spring.pull / spring.per_longest * worm_like(length * spring.per_longest)[0]
+                + spring.push / length
+                + 0.5 * moduli.bending * bent
         };
         let mut energy: f64 = self.springs.iter().zip(surface.lengths(points)).enumerate().map(of_edge).sum();
         let (mut whole, mut volume) = (0.0, 0.0);
         for ((patch, vector), face) in self.patches.iter().zip(&vectors).zip(&surface.faces) {
             let area = vector.length();
-            energy += patch.push / area + 0.5 * moduli.local_area * (area * patch.per_area - 1.0).powi(2) / patch.per_area;
+            energy +=
+                patch.push / area + 0.5 * moduli.local_area * (area * patch.per_area - 1.0).powi(2) / patch.per_area;
             (whole, volume) = (whole + area, volume + vector.dot(points[face[0] as usize] - points[0]) / 3.0);
         }
         energy

@@ -18,6 +18,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use glam::DVec3;
+use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
 
 pub use self::contact::Obstacle;
@@ -109,6 +110,13 @@ impl Cell<'_> {
     #[inline]
     pub fn surface(&self) -> &surface::Surface {
         &self.kind.membrane.surface
+    }
+
+    /// Its vertices, moved together so that their mean is in the box.
+    pub fn in_box<'v>(&self, domain: &Domain, vertices: &'v [DVec3]) -> impl Iterator<Item = DVec3> + use<'v> {
+        let (own, offset) =
+            (&vertices[self.vertices()], domain.offset(domain.wrap(mean(&vertices[self.vertices()])).1));
+        own.iter().map(move |vertex| vertex - offset)
     }
 
     /// The corners of one of its faces, in the list of all vertices.

@@ -44,7 +44,13 @@ pub fn posed(membrane: &Membrane, (position, orientation): (DVec3, DQuat), scale
 }
 
 /// All vertices. Cells keep clear of the `obstacles`, which stay where they are.
-pub fn pack(cells: &Cells, domain: &Domain, starts: &[Start], obstacles: Vec<Obstacle>, seed: u64) -> Result<Vec<DVec3>, Crowded> {
+pub fn pack(
+    cells: &Cells,
+    domain: &Domain,
+    starts: &[Start],
+    obstacles: Vec<Obstacle>,
+    seed: u64,
+) -> Result<Vec<DVec3>, Crowded> {
     let mut vertices = vec![DVec3::ZERO; cells.vertex_count()];
     let (mut filled, mut first_random) = (0.0, None);
     for (at, (kind, start)) in cells.kinds.iter().zip(starts).enumerate() {
@@ -86,10 +92,12 @@ struct Packer<'a> {
 /// The largest stiffness of any mode, by power iteration.
 fn stiffest(membrane: &Membrane) -> f64 {
     let (nudge, noise) = (1e-6 * membrane.mean_edge(), Noise::new(0, Stream::Cells, 0));
-    let (mut mode, mut size): (Vec<DVec3>, f64) = ((0..membrane.len() as u32).map(|at| noise.normal_vector([at, 0])).collect(), 0.0);
+    let (mut mode, mut size): (Vec<DVec3>, f64) =
+        ((0..membrane.len() as u32).map(|at| noise.normal_vector([at, 0])).collect(), 0.0);
     for _ in 0..30 {
         size = mode.iter().map(|part| part.length_squared()).sum::<f64>().sqrt();
-        let moved: Vec<DVec3> = membrane.rest.iter().zip(&mode).map(|(point, part)| point + nudge / size * part).collect();
+        let moved: Vec<DVec3> =
+            membrane.rest.iter().zip(&mode).map(|(point, part)| point + nudge / size * part).collect();
         mode = membrane.forces(&moved);
     }
     size / nudge
@@ -103,8 +111,10 @@ impl Packer<'_> {
     /// Puts the random cells, at a scale of their size, where balls round them touch nothing.
     fn scatter(&self, scale: f64, vertices: &mut [DVec3]) -> Result<(), Crowded> {
         let (cells, domain, margin) = (self.cells, self.domain, self.cells.contact_range);
-        let given = cells.kinds.iter().enumerate().filter(|kind| !self.is_random(kind.0)).flat_map(|kind| kind.1.each());
-        let mut balls: Vec<(DVec3, f64)> = given.map(|cell| (mean(&vertices[cell.vertices()]), cell.kind.membrane.reach())).collect();
+        let given =
+            cells.kinds.iter().enumerate().filter(|kind| !self.is_random(kind.0)).flat_map(|kind| kind.1.each());
+        let mut balls: Vec<(DVec3, f64)> =
+            given.map(|cell| (mean(&vertices[cell.vertices()]), cell.kind.membrane.reach())).collect();
         balls.extend(self.obstacles.chunk_by(|a, b| a.object == b.object).map(|blobs| {
             let centre = blobs.iter().map(|blob| blob.position).sum::<DVec3>() / blobs.len() as f64;
             (centre, blobs.iter().map(|blob| blob.position.distance(centre) + blob.radius).fold(0.0, f64::max))
@@ -120,7 +130,10 @@ impl Packer<'_> {
                     domain.clearances(point, 2.0 * (radius + margin)).all(|wall| wall.distance > radius + margin)
                         && balls.iter().all(|ball| domain.shortest(point - ball.0).length() > radius + ball.1 + margin)
                 };
-                let centre = (1..TRIES).map(|at| low + (high - low) * noise.uniform_vector([at, 0])).find(is_free).ok_or(Crowded { kind: at })?;
+                let centre = (1..TRIES)
+                    .map(|at| low + (high - low) * noise.uniform_vector([at, 0]))
+                    .find(is_free)
+                    .ok_or(Crowded { kind: at })?;
                 balls.push((centre, radius));
                 let points = posed(&kind.membrane, (centre, noise.orientation([0, 0])), scale);
                 vertices[cell.vertices()].iter_mut().zip(points).for_each(|(vertex, point)| *vertex = point);
@@ -133,9 +146,11 @@ impl Packer<'_> {
     fn grow(self, first_scale: f64, vertices: &mut [DVec3]) -> bool {
         let (cells, domain, range) = (self.cells, self.domain, self.cells.contact_range);
         let largest = |of: fn(&Membrane) -> f64| cells.kinds.iter().map(|kind| of(&kind.membrane)).fold(0.0, f64::max);
-        let (stiffness, growing) = (largest(stiffest), ((1.0 - first_scale) * largest(Membrane::reach) / (GROWTH * range)).ceil() as u32);
+        let (stiffness, growing) =
+            (largest(stiffest), ((1.0 - first_scale) * largest(Membrane::reach) / (GROWTH * range)).ceil() as u32);
         let scale_at = |step: u32| first_scale + (1.0 - first_scale) * (f64::from(step) / f64::from(growing)).min(1.0);
-        let (mut forces, repulsion) = (CellForces::default(), Repulsion { stiffness: 0.1 * stiffness, yielding: 0.0, range });
+        let (mut forces, repulsion) =
+            (CellForces::default(), Repulsion { stiffness: 0.1 * stiffness, yielding: 0.0, range });
         forces.obstacles.clone_from(&self.obstacles);
         let (mut moves, mut travelled) = (vec![DVec3::ZERO; vertices.len()], f64::INFINITY);
         for step in 0..growing + SETTLING[1] {
@@ -145,7 +160,8 @@ impl Packer<'_> {
             }
             let is_stale = travelled > 0.5 * range;
             forces.add_contacts(cells, domain, vertices, is_stale, repulsion, |_, _| {});
-            let is_relaxed = |cell: Cell| (forces.strains[cell.id].area / cell.kind.membrane.area - 1.0).abs() < AREA_STRAIN;
+            let is_relaxed =
+                |cell: Cell| (forces.strains[cell.id].area / cell.kind.membrane.area - 1.0).abs() < AREA_STRAIN;
             if step > growing + SETTLING[0] && forces.least_gap() > LEAST_GAP * range && cells.each().all(is_relaxed) {
                 return self.is_clear(vertices);
             }
@@ -153,8 +169,13 @@ impl Packer<'_> {
                 *last = (MOMENTUM * *last + 0.5 / stiffness * load.force).clamp_length_max(FASTEST * range);
             });
             // Cells that are given stay, unless their slip makes room.
-            cells.kinds.iter().enumerate().filter(|kind| !self.is_random(kind.0)).for_each(|kind| moves[kind.1.vertices()].fill(DVec3::ZERO));
-            let longest = forces.advance_at(cells, vertices, scale, |vertex| moves[vertex]);
+            cells
+                .kinds
+                .iter()
+                .enumerate()
+                .filter(|kind| !self.is_random(kind.0))
+                .for_each(|kind| moves[kind.1.vertices()].fill(DVec3::ZERO));
+            let longest = forces.advance_at(cells, vertices, scale, |vertex, _| moves[vertex]);
             travelled = longest + 2.0 * GROWTH * range + if is_stale { 0.0 } else { travelled };
             let growth = scale_at(step + 1) / scale_at(step);
             for (_, kind) in cells.kinds.iter().enumerate().filter(|kind| self.is_random(kind.0) && growth != 1.0) {
@@ -170,7 +191,9 @@ impl Packer<'_> {
     fn is_clear(&self, vertices: &[DVec3]) -> bool {
         let insides = Insides::new(self.cells, self.domain, vertices);
         crossing_pairs(self.cells, self.domain, vertices).is_empty()
-            && vertices.par_iter().all(|&vertex| self.domain.clearances(vertex, self.cells.contact_range).all(|wall| wall.distance > 0.0))
+            && vertices
+                .par_iter()
+                .all(|&vertex| self.domain.clearances(vertex, self.cells.contact_range).all(|wall| wall.distance > 0.0))
             && self.obstacles.par_iter().all(|obstacle| insides.holding(obstacle.position).next().is_none())
     }
 }

@@ -24,7 +24,12 @@ struct Problem<'a> {
 
 impl Problem<'_> {
     fn points(&self, moves: &[f64]) -> Vec<DVec3> {
-        self.membrane.rest.iter().zip(moves.chunks(3)).map(|(point, by)| point + self.length * DVec3::from_slice(by)).collect()
+        self.membrane
+            .rest
+            .iter()
+            .zip(moves.chunks(3))
+            .map(|(point, by)| point + self.length * DVec3::from_slice(by))
+            .collect()
     }
 
     fn force_unit(&self) -> f64 {
@@ -48,7 +53,11 @@ impl Gradient for Problem<'_> {
 
     fn gradient(&self, moves: &Vec<f64>) -> Result<Vec<f64>, Error> {
         let forces = self.membrane.forces(&self.points(moves));
-        Ok(forces.iter().zip(self.loads).flat_map(|(force, load)| ((force + load) / -self.force_unit()).to_array()).collect())
+        Ok(forces
+            .iter()
+            .zip(self.loads)
+            .flat_map(|(force, load)| ((force + load) / -self.force_unit()).to_array())
+            .collect())
     }
 }
 
@@ -56,7 +65,10 @@ impl Gradient for Problem<'_> {
 pub fn relax(membrane: &Membrane, loads: &[DVec3]) -> Option<Vec<DVec3>> {
     let (mut membrane, length) = (membrane.clone(), membrane.mean_edge());
     let (moduli, radius) = (membrane.moduli, membrane.radius());
-    membrane.moduli.volume.get_or_insert(INCOMPRESSIBLE * (2.0 * moduli.shear + moduli.global_area + moduli.local_area) / radius);
+    membrane
+        .moduli
+        .volume
+        .get_or_insert(INCOMPRESSIBLE * (2.0 * moduli.shear + moduli.global_area + moduli.local_area) / radius);
     let problem = Problem { membrane: &membrane, loads, length };
     let pull = loads.iter().map(|load| load.length_squared()).sum::<f64>().sqrt() / problem.force_unit();
     let (mut moves, tolerance) = (vec![0.0; 3 * membrane.len()], (TOLERANCE * pull).max(1e-5));
@@ -65,7 +77,10 @@ pub fn relax(membrane: &Membrane, loads: &[DVec3]) -> Option<Vec<DVec3>> {
             return Some(problem.points(&moves));
         }
         let solver = LBFGS::new(MoreThuenteLineSearch::new(), 5).with_tolerance_grad(tolerance).ok()?;
-        let found = Executor::new(problem, solver).configure(|state| state.param(moves.clone()).max_iters(ITERATIONS)).run().ok()?;
+        let found = Executor::new(problem, solver)
+            .configure(|state| state.param(moves.clone()).max_iters(ITERATIONS))
+            .run()
+            .ok()?;
         moves = found.state().get_param().or(found.state().get_best_param())?.clone();
     }
     None
@@ -73,14 +88,17 @@ pub fn relax(membrane: &Membrane, loads: &[DVec3]) -> Option<Vec<DVec3>> {
 
 /// Each vertex's share of a force that acts evenly on that `share` of the area which is furthest along a direction.
 fn grip(membrane: &Membrane, direction: DVec3, share: f64) -> Vec<f64> {
-    let (heights, top): (Vec<f64>, f64) = (membrane.rest.iter().map(|point| point.dot(direction)).collect(), membrane.reach());
+    let (heights, top): (Vec<f64>, f64) =
+        (membrane.rest.iter().map(|point| point.dot(direction)).collect(), membrane.reach());
     let normals = membrane.surface.normals(&membrane.rest);
     // A vertex stands for a patch, which the grip's edge may cut.
     let gripped = |level: f64| {
-        (0..membrane.len()).map(|at| {
-            let width = normals[at].length().sqrt() * normals[at].normalize().cross(direction).length().max(0.1);
-            membrane.shares[at] * ((heights[at] - level) / width + 0.5).clamp(0.0, 1.0)
-        }).collect::<Vec<f64>>()
+        (0..membrane.len())
+            .map(|at| {
+                let width = normals[at].length().sqrt() * normals[at].normalize().cross(direction).length().max(0.1);
+                membrane.shares[at] * ((heights[at] - level) / width + 0.5).clamp(0.0, 1.0)
+            })
+            .collect::<Vec<f64>>()
     };
     let (mut low, mut high) = (-top, 2.0 * top);
     for _ in 0..50 {
@@ -95,8 +113,15 @@ fn grip(membrane: &Membrane, direction: DVec3, share: f64) -> Vec<f64> {
 pub fn stretch(membrane: &Membrane, axis: usize, force: f64, share: f64) -> Option<Vec<DVec3>> {
     let direction = DVec3::AXES[axis];
     let [ahead, behind] = [direction, -direction].map(|direction| grip(membrane, direction, share));
-    let loads: Vec<DVec3> = ahead.iter().zip(behind).map(|(ahead, behind)| force * (ahead - behind) * direction).collect();
-    let is_whole = |points: &Vec<DVec3>| membrane.surface.lengths(points).zip(&membrane.springs).all(|(length, spring)| length * spring.per_longest < 1.0);
+    let loads: Vec<DVec3> =
+        ahead.iter().zip(behind).map(|(ahead, behind)| force * (ahead - behind) * direction).collect();
+    let is_whole = |points: &Vec<DVec3>| {
+        membrane
+            .surface
+            .lengths(points)
+            .zip(&membrane.springs)
+            .all(|(length, spring)| length * spring.per_longest < 1.0)
+    };
     relax(membrane, &loads).filter(is_whole)
 }
 

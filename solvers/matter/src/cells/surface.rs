@@ -6,6 +6,8 @@ use glam::{DMat3, DVec3};
 use jostle_base::mesh::{Mesh, area_vector};
 use jostle_base::triangle::{Triangle, crossing};
 
+use crate::objects::outer;
+
 /// A triangle whose height is below this share of its longest side has no usable normal.
 const THINNEST: f64 = 0.02;
 
@@ -58,8 +60,8 @@ fn unordered([a, b]: [u32; 2]) -> [u32; 2] {
     [a.min(b), a.max(b)]
 }
 
-fn outer(r: DVec3) -> DMat3 {
-    DMat3::from_cols(r * r.x, r * r.y, r * r.z)
+fn square(r: DVec3) -> DMat3 {
+    outer(r, r)
 }
 
 /// Turns all faces to the side of the first.
@@ -68,7 +70,8 @@ fn orient(points: &[DVec3], faces: &mut [[u32; 3]]) -> Result<(), Defect> {
     for (at, &face) in faces.iter().enumerate() {
         sides(face).into_iter().for_each(|side| sharing.entry(unordered(side)).or_default().push(at));
     }
-    let with = |is_wanted: fn(usize) -> bool| sharing.iter().filter(move |edge| is_wanted(edge.1.len())).map(|edge| edge.0[0]);
+    let with =
+        |is_wanted: fn(usize) -> bool| sharing.iter().filter(move |edge| is_wanted(edge.1.len())).map(|edge| edge.0[0]);
     if let Some(vertex) = with(|faces| faces == 1).min() {
         return Err(Defect::Open(with(|faces| faces == 1).count(), points[vertex as usize]));
     }
@@ -88,7 +91,10 @@ fn orient(points: &[DVec3], faces: &mut [[u32; 3]]) -> Result<(), Defect> {
             front.extend((!std::mem::replace(&mut is_reached[next], true)).then_some(next));
         }
     }
-    is_reached.iter().position(|&is_reached| !is_reached).map_or(Ok(()), |at| Err(Defect::Apart(points[faces[at][0] as usize])))
+    is_reached
+        .iter()
+        .position(|&is_reached| !is_reached)
+        .map_or(Ok(()), |at| Err(Defect::Apart(points[faces[at][0] as usize])))
 }
 
 impl Surface {
@@ -149,7 +155,8 @@ impl Surface {
 
     /// At each vertex, the gradient of the volume: a third of the area vectors round it.
     pub fn normals(&self, points: &[DVec3]) -> Vec<DVec3> {
-        let of_ring = |ring: &Vec<u32>| ring.iter().map(|&face| area_vector(&self.triangle(points, face as usize)) / 3.0).sum();
+        let of_ring =
+            |ring: &Vec<u32>| ring.iter().map(|&face| area_vector(&self.triangle(points, face as usize)) / 3.0).sum();
         self.rings.iter().map(of_ring).collect()
     }
 
@@ -157,10 +164,11 @@ impl Surface {
         let (mut area, mut volume, mut first, mut second) = (0.0, 0.0, DVec3::ZERO, DMat3::ZERO);
         for [a, b, c] in self.triangles(points).map(|triangle| triangle.map(|corner| corner - points[0])) {
             let cone = a.dot(b.cross(c)) / 6.0;
-            (area, volume, first) = (area + area_vector(&[a, b, c]).length(), volume + cone, first + cone / 4.0 * (a + b + c));
-            second += (outer(a) + outer(b) + outer(c) + outer(a + b + c)) * (cone / 20.0);
+            (area, volume, first) =
+                (area + area_vector(&[a, b, c]).length(), volume + cone, first + cone / 4.0 * (a + b + c));
+            second += (square(a) + square(b) + square(c) + square(a + b + c)) * (cone / 20.0);
         }
-        Moments { area, volume, centre: points[0] + first / volume, spread: second / volume - outer(first / volume) }
+        Moments { area, volume, centre: points[0] + first / volume, spread: second / volume - square(first / volume) }
     }
 
     pub fn contains(&self, points: &[DVec3], point: DVec3) -> bool {

@@ -20,13 +20,22 @@ impl WallDistance {
         if domain.solids.is_empty() {
             return Self::default();
         }
-        let (corners @ [nx, ny, nz], sides) = (cells.map(|count| count + 1), domain.size / DVec3::from(cells.map(|count| count as f64)));
+        let (corners @ [nx, ny, nz], sides) =
+            (cells.map(|count| count + 1), domain.size / DVec3::from(cells.map(|count| count as f64)));
         let spacing = sides.max_element();
         let distance = |at: usize| {
-            let point = domain.origin + sides * DVec3::from([at % nx, at / nx % ny, at / nx / ny].map(|index| index as f64));
-            domain.nearest_solid(point, reach + 2.0 * spacing).map_or(f32::MAX, |solid| (solid.1.distance / spacing) as f32)
+            let point =
+                domain.origin + sides * DVec3::from([at % nx, at / nx % ny, at / nx / ny].map(|index| index as f64));
+            domain
+                .nearest_solid(point, reach + 2.0 * spacing)
+                .map_or(f32::MAX, |solid| (solid.1.distance / spacing) as f32)
         };
-        Self { corners, per_length: sides.recip(), spacing, distances: (0..nx * ny * nz).into_par_iter().map(distance).collect() }
+        Self {
+            corners,
+            per_length: sides.recip(),
+            spacing,
+            distances: (0..nx * ny * nz).into_par_iter().map(distance).collect(),
+        }
     }
 
     /// Calls `meet` for each wall, and for the solids as one, that is nearer than `range` to a wrapped point.
@@ -57,9 +66,11 @@ impl WallDistance {
         let (mut distance, mut slope) = (0.0, DVec3::ZERO);
         for corner in 0..8 {
             let is_high = glam::BVec3::new(corner & 1 > 0, corner & 2 > 0, corner & 4 > 0);
-            let (weights, signs) = (DVec3::select(is_high, within, 1.0 - within), DVec3::select(is_high, DVec3::ONE, DVec3::NEG_ONE));
+            let (weights, signs) =
+                (DVec3::select(is_high, within, 1.0 - within), DVec3::select(is_high, DVec3::ONE, DVec3::NEG_ONE));
             distance += at(corner) * weights.element_product();
-            slope += at(corner) * signs * DVec3::new(weights.y * weights.z, weights.x * weights.z, weights.x * weights.y);
+            slope +=
+                at(corner) * signs * DVec3::new(weights.y * weights.z, weights.x * weights.z, weights.x * weights.y);
         }
         if distance < range {
             meet(Clearance { distance, normal: (slope * self.per_length).normalize_or_zero() });

@@ -1,0 +1,43 @@
+//! Cells by immersed boundary: vertices spread their forces, and move with the step's whole flow.
+
+use glam::DVec3;
+use jostle_matter::moves::is_within;
+
+use crate::physics::StepError;
+use crate::suspension::Suspension;
+
+impl Suspension {
+    /// Puts the vertices' markers where the forces were last found, and loads them.
+    pub(crate) fn load_vertices(&mut self) {
+        let found = &self.forces.cells;
+        self.vertices.place(&self.stencil, found.wrapped.iter().copied());
+        self.vertices.set_forces(&self.stencil, |vertex| found.loads[vertex].force);
+    }
+
+    /// With noise they take the flow at their midpoints, as free particles do.
+    pub(crate) fn move_cells(&mut self) -> Result<(), StepError> {
+        let (physics, found, flow) = (&self.physics, &self.forces.cells, self.fluid.flow(&self.stencil));
+        let read = |markers: &mut crate::markers::Markers| {
+            markers.read(flow, |_| false);
+            let velocities: Vec<DVec3> =
+                markers.readings().map(|reading| reading.linear + self.constraints.uniform_flow).collect();
+            match velocities.iter().position(|&velocity| !is_within(velocity * physics.time_step, &physics.domain)) {
+                Some(vertex) => Err(StepError::Torn { cell: physics.cells.owner(vertex).id }),
+                None => Ok(velocities),
+            }
+        };
+        let mut velocities = read(&mut self.vertices)?;
+        if physics.half_step() > 0.0 {
+            let midpoints = found
+                .wrapped
+                .iter()
+                .zip(&velocities)
+                .map(|(position, velocity)| position + physics.half_step() * velocity);
+            self.vertices
+                .place(&self.stencil, midpoints.map(|point| physics.domain.wrap(physics.domain.reflect(point).0).0));
+            velocities = read(&mut self.vertices)?;
+        }
+        found.advance(&physics.cells, &mut self.state.vertices, |vertex, _| velocities[vertex] * physics.time_step);
+        Ok(())
+    }
+}

@@ -1,0 +1,38 @@
+//! The nodes inside cells whose fluid has another viscosity.
+
+use glam::DVec3;
+use jostle_matter::cells::Cell;
+use jostle_matter::cells::inside::{Span, spans};
+use rayon::prelude::*;
+
+use crate::physics::Physics;
+use crate::plane::Plane;
+
+/// For each layer: spans, each with its viscosity ratio less one.
+#[derive(Debug, Default)]
+pub struct Interiors(Vec<Vec<(Span, f64)>>);
+
+impl Interiors {
+    pub fn find(&mut self, physics: &Physics, vertices: &[DVec3], time: f64) {
+        if !physics.cells.has_contrast() {
+            return;
+        }
+        let (domain, nodes) = (physics.domain.at(time), physics.scheme.cells);
+        let cells: Vec<Cell> = physics.cells.each().filter(|cell| cell.kind.viscosity_ratio != 1.0).collect();
+        let found: Vec<Vec<Span>> = cells.par_iter().map(|&cell| spans(cell, &domain, nodes, vertices)).collect();
+        self.0.resize(nodes[2], Vec::new());
+        self.0.iter_mut().for_each(Vec::clear);
+        for (cell, spans) in cells.iter().zip(found) {
+            spans.into_iter().for_each(|span| self.0[span.z as usize].push((span, cell.kind.viscosity_ratio - 1.0)));
+        }
+    }
+
+    #[inline(always)]
+    pub fn lay(&self, z: usize, plane: &mut Plane) {
+        for &(span, excess) in self.0.get(z).into_iter().flatten() {
+            let (y, start) = (span.y as usize, plane.start(3, span.y as usize));
+            plane.values_mut()[start + span.start as usize..start + span.end as usize].fill(excess);
+            (plane.is_used[y], plane.is_thick[y]) = (true, true);
+        }
+    }
+}
