@@ -10,8 +10,8 @@ use super::units::*;
 use crate::error::Result;
 
 const MOST_BINS: u64 = 10_000;
-/// Of a red cell, about what a bead of optical tweezers sticks to.
-const USUAL_GRIP: f64 = 0.025;
+/// Of a red cell, the patch of 2 um that a bead sticks to (Fedosov, Caswell and Karniadakis 2010).
+const USUAL_GRIP: f64 = 0.02;
 
 /// A measure that is asked for. What is left `None` is chosen to suit each group.
 #[derive(Clone, Debug)]

@@ -49,11 +49,7 @@ impl Measure for Soundness {
         for (cell, moments) in kind.each().zip(sample.moments(kind)) {
             volume = volume.max((moments.volume / kind.membrane.volume - 1.0).abs());
             area = area.max((moments.area / kind.membrane.area - 1.0).abs());
-            let is_in_wall = |&vertex: &DVec3| {
-                let mut is_inside = false;
-                cells.walls.within(domain, domain.wrap(vertex).0, 0.0, |_| is_inside = true);
-                is_inside
-            };
+            let is_in_wall = |&vertex: &DVec3| cells.walls.is_within(domain, domain.wrap(vertex).0, 0.0);
             in_walls += usize::from(sample.vertices[cell.vertices()].iter().any(is_in_wall));
         }
         let pairs = crossing_pairs(cells, domain, sample.vertices);

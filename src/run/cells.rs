@@ -32,7 +32,7 @@ pub fn prepare(setup: &mut Setup) -> Result<()> {
     let (spacing, grid) = (setup.physics.spacing().element_product().cbrt(), setup.physics.cells());
     let cells = &mut setup.physics.system_mut().cells;
     (cells.spacing, cells.contact_range) = (spacing, if range > 0.0 { range } else { CONTACT_RANGE * spacing });
-    cells.walls = Arc::new(WallDistance::new(&setup.case.domain, grid, cells.contact_range));
+    cells.walls = Arc::new(WallDistance::new(&setup.case.domain, grid, 2.0 * cells.contact_range));
     setup.case.cells.iter().try_for_each(|group| refuse(setup, group))
 }
 

@@ -9,6 +9,7 @@ pub(crate) const RAY: DVec3 = DVec3::new(0.541_196_100_146_197, 0.618_033_988_74
 
 /// 1 if a ray from the point leaves by the triangle's front, -1 by its back, and 0 if it misses.
 /// Two triangles give their common edge exactly opposite volumes, so no ray slips between them.
+#[inline]
 pub fn crossing(triangle: &Triangle, point: DVec3) -> i32 {
     let [a, b, c] = triangle.map(|corner| corner - point);
     let (sides, ahead) = (DVec3::new(RAY.dot(a.cross(b)), RAY.dot(b.cross(c)), RAY.dot(c.cross(a))), a.dot(b.cross(c)));

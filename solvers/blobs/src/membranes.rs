@@ -7,10 +7,11 @@ use crate::physics::StepError;
 use crate::suspension::Suspension;
 
 impl Suspension {
-    /// Puts the vertices' markers where the forces were last found, and loads them.
+    /// Puts the vertices' markers in place, with the forces that were last found.
     pub(crate) fn load_vertices(&mut self) {
         let found = &self.forces.cells;
-        self.vertices.place(&self.stencil, found.wrapped.iter().copied());
+        self.vertices
+            .place(&self.stencil, self.state.vertices.iter().map(|&vertex| self.physics.domain.wrap(vertex).0));
         self.vertices.set_forces(&self.stencil, |vertex| found.loads[vertex].force);
     }
 
@@ -28,8 +29,9 @@ impl Suspension {
         };
         let mut velocities = read(&mut self.vertices)?;
         if physics.half_step() > 0.0 {
-            let midpoints = found
-                .wrapped
+            let midpoints = self
+                .state
+                .vertices
                 .iter()
                 .zip(&velocities)
                 .map(|(position, velocity)| position + physics.half_step() * velocity);
@@ -37,7 +39,12 @@ impl Suspension {
                 .place(&self.stencil, midpoints.map(|point| physics.domain.wrap(physics.domain.reflect(point).0).0));
             velocities = read(&mut self.vertices)?;
         }
-        found.advance(&physics.cells, &mut self.state.vertices, |vertex, _| velocities[vertex] * physics.time_step);
+        found.advance(&physics.cells, &mut self.state.vertices, |cell, moves| {
+            moves
+                .iter_mut()
+                .zip(&velocities[cell.vertices()])
+                .for_each(|(by, velocity)| *by = velocity * physics.time_step);
+        });
         Ok(())
     }
 }

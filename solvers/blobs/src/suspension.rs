@@ -169,7 +169,7 @@ impl Suspension {
     pub fn apply_mobility(&mut self, loads: &[Screw]) -> Result<Vec<Screw>, StepError> {
         self.forces.loads = loads.to_vec();
         self.forces.cells = Default::default();
-        self.load_vertices();
+        self.vertices = Markers::default();
         self.respond(false)?;
         Ok(self.motions_with_dry())
     }

@@ -200,7 +200,7 @@ impl Bodies {
         }
         self.probes.place(physics, state.step, self.positions.par_iter().copied());
         self.probes.weigh(physics, &fluid.geometry, state.step as f64 * physics.time_step, &self.pushes);
-        fluid.look(Pushing { markers: &self.probes, balance: Some(DVec3::ZERO) }, None);
+        fluid.look(Pushing { markers: &self.probes, membranes: None, balance: Some(DVec3::ZERO) }, None);
         self.probes.gather(&fluid.readings);
     }
 

@@ -13,6 +13,7 @@ use crate::geometry::Geometry;
 use crate::interiors::Interiors;
 use crate::links::Links;
 use crate::markers::Markers;
+use crate::membranes::Membranes;
 use crate::physics::{Collision, Physics};
 use crate::plane::Plane;
 use crate::populations::{Layer, Populations};
@@ -29,6 +30,7 @@ pub struct Fluid {
     pub geometry: Geometry,
     /// What the last sweep has read at the markers, layer by layer.
     pub readings: Vec<Vec<DVec3>>,
+    pub vertex_readings: Vec<Vec<DVec3>>,
     links: Links,
     body_force: DVec3,
     /// The body force, if it is a formula.
@@ -39,8 +41,8 @@ pub struct Fluid {
     workspaces: PerThread<Workspace>,
 }
 
-/// A layer with its z and its readings.
-type Task<'a> = (usize, (Layer<'a>, &'a mut Vec<DVec3>));
+/// A layer with its z, and its readings at markers and at vertices.
+type Task<'a> = (usize, (Layer<'a>, &'a mut Vec<DVec3>, &'a mut Vec<DVec3>));
 /// It is shown each whole layer, with its z.
 type Viewer<'a> = &'a (dyn Fn(usize, &Plane) + Sync);
 
@@ -48,6 +50,7 @@ type Viewer<'a> = &'a (dyn Fn(usize, &Plane) + Sync);
 #[derive(Clone, Copy)]
 pub struct Pushing<'a> {
     pub markers: &'a Markers,
+    pub membranes: Option<&'a Membranes>,
     /// `None` if they only read it. Otherwise the force that is spread evenly beside theirs, in all.
     pub balance: Option<DVec3>,
 }
@@ -59,6 +62,7 @@ impl Fluid {
         Ok(Self {
             populations,
             readings: vec![Vec::new(); geometry.cells[2]],
+            vertex_readings: vec![Vec::new(); geometry.cells[2]],
             links: Links::new(physics, &geometry, &near_solid),
             geometry,
             body_force: physics.driving.body_force.constant().unwrap_or_default() / units.force_density,
@@ -104,12 +108,13 @@ impl Fluid {
         let sweep = Sweep {
             geometry: &self.geometry,
             markers: pushing.markers,
+            membranes: pushing.membranes,
             spreads: pushing.balance.is_some(),
             uniform_force: self.body_force + pushing.balance.unwrap_or_default() / self.geometry.fluid_nodes as f64,
             force_field: &self.force_field,
         };
         let least = NODES_A_TASK.div_ceil(self.geometry.cells[0] * self.geometry.cells[1]);
-        let layers = self.populations.layers().into_par_iter().zip(&mut self.readings);
+        let layers = (self.populations.layers(), &mut self.readings, &mut self.vertex_readings).into_par_iter();
         (sweep, &self.workspaces, layers.enumerate().with_min_len(least))
     }
 
@@ -141,11 +146,12 @@ impl Fluid {
 
     fn collide<T: Real, const IS_NOISY: bool>(&mut self, stepping: &Stepping<T>, pushing: Pushing) -> f64 {
         let (sweep, workspaces, tasks) = self.tasks(pushing);
-        let each = tasks.map(|(z, (mut layer, readings))| {
+        let each = tasks.map(|(z, (mut layer, readings, vertex_readings))| {
             let work = &mut *workspaces.mine();
             with_simd!(simd => {
                 let fastest = sweep.collide::<_, T, IS_NOISY>(simd, stepping, (z, &mut layer), work);
                 sweep.markers.read(simd, z, &work.plane, readings);
+                sweep.membranes.inspect(|membranes| membranes.read(z, &work.plane, vertex_readings));
                 work.plane.clear(3);
                 fastest
             })
@@ -157,7 +163,7 @@ impl Fluid {
     pub fn look(&mut self, pushing: Pushing, see: Option<Viewer>) {
         let precision = self.populations.precision;
         let (sweep, workspaces, tasks) = self.tasks(pushing);
-        tasks.for_each(|(z, (mut layer, readings))| {
+        tasks.for_each(|(z, (mut layer, readings, _))| {
             let plane = &mut workspaces.mine().plane;
             with_simd!(simd => {
                 with_real!(precision, T => sweep.look::<_, T>(simd, see.is_some(), (z, &mut layer), plane));

@@ -16,6 +16,7 @@ mod interiors;
 mod kernel;
 mod links;
 mod markers;
+mod membranes;
 mod physics;
 mod plane;
 mod populations;

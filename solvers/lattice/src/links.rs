@@ -24,6 +24,10 @@ use crate::real::Real;
 /// Surfaces are numbered: the six faces of the box, then the solids.
 pub const FACES: usize = 6;
 const BISECTIONS: usize = 40;
+/// Fewer links are not worth a task of their own.
+const LINKS_A_TASK: usize = 4000;
+/// Runs are asked for so many ahead.
+const READ_AHEAD: usize = 2;
 
 /// Alike links at `length` nodes in a row.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,12 +43,22 @@ struct Run {
     length: u16,
 }
 
+/// The links that start in one layer.
 #[derive(Debug, Default)]
-pub struct Links {
+struct LayerLinks {
     runs: Vec<Run>,
     /// Link by link: the term of a surface's motion, if any slides, and the population that is coming back.
     motions: Vec<f64>,
     returning: Vec<f64>,
+    /// In the last step: the momentum that each surface took, and the mass that was made.
+    forces: Vec<DVec3>,
+    gained: f64,
+}
+
+#[derive(Debug, Default)]
+pub struct Links {
+    layers: Vec<LayerLinks>,
+    layers_a_task: usize,
     /// The sum of the weights of all links.
     weight: f64,
 }
@@ -161,6 +175,27 @@ impl Run {
         Self { to: on(self.to), from: on(self.from), behind: self.behind.map(on), length: 1, ..*self }
     }
 
+    /// Sets what returns along its links. Returns the sum of what left, and of how much more returns.
+    #[inline(always)]
+    fn bounce<T: Real>(&self, populations: &Populations, returning: &mut [f64], motions: &[f64]) -> [f64; 2] {
+        let values = |slot: Slot| &populations.values::<T>()[populations.place::<T>(slot)..][..self.length.into()];
+        let (mut left, mut more) = (0.0, 0.0);
+        for (value, &from) in returning.iter_mut().zip(values(self.from)) {
+            *value = from.into();
+            left += *value;
+        }
+        if self.kappa != 0.0 {
+            for ((value, &far), &near) in returning.iter_mut().zip(values(self.behind[0])).zip(values(self.behind[1])) {
+                let change = self.kappa * (far - near).into();
+                (*value, more) = (*value + change, more + change);
+            }
+        }
+        for (value, motion) in returning.iter_mut().zip(motions) {
+            (*value, more) = (*value + motion, more + motion);
+        }
+        [left, more]
+    }
+
     /// -6 (1 + kappa) w c.U at one of its links. A link through an edge of the box feels both walls, so that each
     /// wall's terms at a node add up to no mass.
     fn motion(&self, finder: &Finder, at: usize, time: f64) -> f64 {
@@ -184,69 +219,93 @@ impl Links {
             return Self::default();
         }
         let (finder, ny) = (Finder { physics, geometry }, geometry.cells[1]);
-        let rows = near_solid.par_iter().enumerate();
-        let runs: Vec<Run> = rows.flat_map_iter(|(row, near)| finder.runs_in_row(row % ny, row / ny, near)).collect();
+        let of_layer = |(z, rows): (usize, &[Vec<u16>])| {
+            let runs: Vec<Run> = rows.iter().enumerate().flat_map(|(y, near)| finder.runs_in_row(y, z, near)).collect();
+            LayerLinks {
+                returning: vec![0.0; runs.iter().map(|run| usize::from(run.length)).sum()],
+                runs,
+                ..LayerLinks::default()
+            }
+        };
+        let layers: Vec<LayerLinks> = near_solid.par_chunks(ny).enumerate().map(of_layer).collect();
+        let count: usize = layers.iter().map(|layer| layer.returning.len()).sum();
         Self {
-            motions: Vec::new(),
-            returning: vec![0.0; runs.iter().map(|run| usize::from(run.length)).sum()],
-            weight: runs.iter().map(|run| f64::from(run.length) * weight(run.to.q.into())).sum(),
-            runs,
+            layers_a_task: (LINKS_A_TASK * layers.len()).div_ceil(count.max(1)),
+            weight: layers
+                .iter()
+                .flat_map(|layer| &layer.runs)
+                .map(|run| f64::from(run.length) * weight(run.to.q.into()))
+                .sum(),
+            layers,
         }
     }
 
     /// Lays the surfaces' motion at a time.
     pub fn slide(&mut self, physics: &Physics, geometry: &Geometry, time: f64) -> Result<(), StepError> {
         let (finder, speed) = (&Finder { physics, geometry }, physics.units().velocity);
-        self.motions.clear();
-        let runs = self.runs.par_iter();
-        self.motions.par_extend(
-            runs.flat_map_iter(|run| (0..run.length.into()).map(move |at| run.motion(finder, at, time) / speed)),
-        );
-        let surfaces = self.runs.iter().flat_map(|run| (0..run.length).map(|_| usize::from(run.surface)));
-        match surfaces.zip(&self.motions).find(|(_, motion)| !motion.is_finite()) {
-            Some((surface, _)) => {
-                Err(StepError::NoFiniteDriving(if surface < FACES { Drive::Wall } else { Drive::Solid }))
-            }
-            None => Ok(()),
-        }
+        let unbounded = self.layers.par_iter_mut().filter_map(|LayerLinks { runs, motions, .. }| {
+            let links = || runs.iter().flat_map(|run| (0..run.length.into()).map(move |at| (run, at)));
+            motions.clear();
+            motions.extend(links().map(|(run, at)| run.motion(finder, at, time) / speed));
+            links().zip(&*motions).find(|(_, motion)| !motion.is_finite()).map(|((run, _), _)| usize::from(run.surface))
+        });
+        unbounded.min().map_or(Ok(()), |surface| {
+            Err(StepError::NoFiniteDriving(if surface < FACES { Drive::Wall } else { Drive::Solid }))
+        })
     }
 
     /// Sets the populations that come back, and `forces` to the momentum that each surface has taken.
     pub fn reflect<T: Real>(&mut self, populations: &mut Populations, forces: &mut [DVec3]) {
         forces.fill(DVec3::ZERO);
-        let (mut first, mut gained) = (0, 0.0);
-        for run in &self.runs {
-            let links = first..first + usize::from(run.length);
-            let values = |slot: Slot| &populations.values::<T>()[populations.place::<T>(slot)..][..links.len()];
-            let (returning, mut left) = (&mut self.returning[links.clone()], 0.0);
-            for (value, &from) in returning.iter_mut().zip(values(run.from)) {
-                *value = from.into();
-                left += *value;
-            }
-            let mut more = 0.0;
-            if run.kappa != 0.0 {
-                for ((value, &far), &near) in returning.iter_mut().zip(values(run.behind[0])).zip(values(run.behind[1]))
-                {
-                    let change = run.kappa * (far - near).into();
-                    (*value, more) = (*value + change, more + change);
-                }
-            }
-            for (value, motion) in returning.iter_mut().zip(self.motions.get(links.clone()).unwrap_or_default()) {
-                (*value, more) = (*value + motion, more + motion);
-            }
-            let [out, back] = [run.from, run.to].map(|slot| direction(slot.q.into()).as_dvec3());
-            forces[usize::from(run.surface)] += left * out - (left + more) * back;
-            (first, gained) = (links.end, gained + more);
+        if self.layers.is_empty() {
+            return;
+        }
+        let (streamed, least) = (&*populations, self.layers_a_task);
+        self.layers.par_iter_mut().with_min_len(least).for_each(|layer| layer.bounce::<T>(streamed, forces.len()));
+        let mut gained = 0.0;
+        for layer in &self.layers {
+            forces.iter_mut().zip(&layer.forces).for_each(|(sum, force)| *sum += force);
+            gained += layer.gained;
         }
         // Interpolation and curved sliding make a little mass. Taking it back link by link would cost an order of accuracy.
-        let mut returning = &self.returning[..];
-        for run in &self.runs {
-            let (start, surplus) = (populations.place::<T>(run.to), gained / self.weight * weight(run.to.q.into()));
-            let values = returning.split_off(..usize::from(run.length)).unwrap_or_default();
-            populations.values_mut::<T>()[start..]
-                .iter_mut()
-                .zip(values)
-                .for_each(|(to, value)| *to = T::of(value - surplus));
+        populations.layers().into_par_iter().zip(&self.layers).with_min_len(least).for_each(|(mut layer, links)| {
+            let mut returning = &links.returning[..];
+            for run in &links.runs {
+                let (q, [x, y, _]) = (usize::from(run.to.q), run.to.node);
+                let (surplus, values) = (
+                    gained / self.weight * weight(q),
+                    returning.split_off(..usize::from(run.length)).unwrap_or_default(),
+                );
+                layer.values_mut::<T>(q, layer.row(y.into()))[x.into()..]
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(to, value)| *to = T::of(value - surplus));
+            }
+        });
+    }
+}
+
+impl LayerLinks {
+    fn bounce<T: Real>(&mut self, streamed: &Populations, surfaces: usize) {
+        self.forces.clear();
+        self.forces.resize(surfaces, DVec3::ZERO);
+        let (mut returning, mut motions, mut gained) = (&mut self.returning[..], &self.motions[..], 0.0);
+        for (at, run) in self.runs.iter().enumerate() {
+            if let Some(later) = self.runs.get(at + READ_AHEAD).filter(|later| later.length > 1) {
+                [later.from, later.behind[0], later.behind[1], later.to]
+                    .into_iter()
+                    .for_each(|slot| streamed.prefetch::<T>(slot, later.length));
+            }
+            let links = ..usize::from(run.length);
+            let [left, more] = run.bounce::<T>(
+                streamed,
+                returning.split_off_mut(links).unwrap_or_default(),
+                motions.split_off(links).unwrap_or_default(),
+            );
+            let [out, back] = [direction(run.from.q.into()).as_dvec3(), direction(run.to.q.into()).as_dvec3()];
+            self.forces[usize::from(run.surface)] += left * out - (left + more) * back;
+            gained += more;
         }
+        self.gained = gained;
     }
 }

@@ -151,6 +151,17 @@ impl Markers {
         }
     }
 
+    /// For each row of a layer, a bit for each eight nodes that they may reach. The bits repeat along a longer row.
+    pub fn reached(&self, z: usize, [nx, ny]: [usize; 2]) -> Vec<u64> {
+        let (width, mut rows) = (self.kernel.width(), vec![0; ny]);
+        for marker in (0..width).flat_map(|depth| &self.sorted[self.reaching(z, depth)]) {
+            let (first, last) = (usize::from(marker.first_x), usize::from(marker.first_x) + width - 1);
+            let bits = if last < nx { 1 << (first / 8 % 64) | 1 << (last / 8 % 64) } else { u64::MAX };
+            marker.rows[..width].iter().for_each(|&y| rows[usize::from(y)] |= bits);
+        }
+        rows
+    }
+
     /// Sets `readings` to a layer's share of the flow at each marker that reaches it.
     #[inline(always)]
     pub fn read<S: Simd>(&self, simd: S, z: usize, plane: &Plane, readings: &mut Vec<DVec3>) {

@@ -47,6 +47,12 @@ impl Plane {
         cast_slice_mut(&mut self.lines)
     }
 
+    /// With [`Self::is_used`].
+    #[inline(always)]
+    pub fn values_and_rows(&mut self) -> (&mut [f64], &mut [bool]) {
+        (cast_slice_mut(&mut self.lines), &mut self.is_used)
+    }
+
     #[inline(always)]
     pub fn row(&self, part: usize, y: usize) -> &[f64] {
         &self.values()[self.start(part, y)..][..self.nodes[0]]

@@ -83,9 +83,17 @@ impl Populations {
     /// A slot's index in [`Self::values`].
     #[inline(always)]
     pub fn place<T: Real>(&self, slot: Slot) -> usize {
-        let (q, [x, y, z]) = (usize::from(slot.q), slot.node.map(usize::from));
+        let (q, [x, y, z]) = (usize::from(slot.q), each!(axis a => usize::from(slot.node[a])));
         let y = turned(y, self.turns[0][(direction(q).y + 1) as usize], self.cells[1]);
         (q * self.block_lines + (y + self.cells[1] * self.stored_layer(q, z)) * self.row_lines) * T::WIDTH + x
+    }
+
+    /// Asks for the start of so many nodes from a slot on.
+    #[inline(always)]
+    pub fn prefetch<T: Real>(&self, slot: Slot, nodes: u16) {
+        let first = self.place::<T>(slot) / T::WIDTH;
+        (first..first + usize::from(nodes).div_ceil(T::WIDTH).min(16))
+            .for_each(|line| prefetch_near(self.lines.as_ptr().wrapping_add(line)));
     }
 
     #[inline(always)]

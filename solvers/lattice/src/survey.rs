@@ -33,7 +33,7 @@ impl Suspension {
     ) {
         let places: Vec<Mutex<P>> = places.map(Mutex::new).collect();
         let see = |z: usize, plane: &Plane| see(&mut places[z].lock().unwrap_or_else(PoisonError::into_inner), plane);
-        self.fluid.look(Pushing { markers: &self.markers, balance }, Some(&see));
+        self.fluid.look(Pushing { markers: &self.markers, membranes: self.membranes.as_ref(), balance }, Some(&see));
     }
 
     fn summed_flow(&mut self, balance: Option<DVec3>) -> DVec3 {
@@ -156,13 +156,17 @@ impl Suspension {
     /// The fluid's force during the last step on each wall, in the order of the box's, and then on each solid.
     /// The share of a marker's force that its kernel puts beyond the fluid counts for the nearest of them.
     pub fn surface_forces(&mut self) -> Result<Vec<DVec3>, StepError> {
-        let pushes = self.coming_step()?.is_some();
+        // Only as markers do vertices know their share.
+        let membranes = self.membranes.take();
+        let pushes = self.coming_step();
+        self.membranes = membranes;
+        let pushes = pushes?.is_some();
         let (domain, of_links) = (&self.physics.domain, &self.state.surface_forces);
         let on_walls = domain.walls().map(|wall| of_links[2 * wall.axis + wall.end]);
         let mut forces: Vec<DVec3> = on_walls.chain(of_links[FACES..].iter().copied()).collect();
         let particles = self.state.objects[..self.physics.particle_count()].iter().map(|object| &object.position);
         for (id, &position) in
-            particles.chain(&self.bodies.positions).chain(&self.forces.cells.wrapped).enumerate().filter(|_| pushes)
+            particles.chain(&self.bodies.positions).chain(&self.wrapped).enumerate().filter(|_| pushes)
         {
             let clearances = domain.clearances(position, 4.0 * self.units.length).map(|clearance| clearance.distance);
             if let Some((nearest, _)) = clearances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)) {

@@ -16,6 +16,7 @@ use crate::friction::{Friction, Motion};
 use crate::interiors::Interiors;
 use crate::links::FACES;
 use crate::markers::Markers;
+use crate::membranes::Membranes;
 use crate::physics::{FASTEST_FLOW, Physics, SOUND_SPEED, Units};
 use crate::weights::Push;
 
@@ -49,6 +50,9 @@ pub struct Suspension {
     pub(crate) frictions: Vec<Friction>,
     pub(crate) bodies: Bodies,
     interiors: Interiors,
+    /// If there are none, vertices are markers at these places.
+    pub(crate) membranes: Option<Membranes>,
+    pub(crate) wrapped: Vec<DVec3>,
     /// Of the particles, then the bodies' blobs, then the cells' vertices.
     pub(crate) markers: Markers,
     pub(crate) pushes: Vec<Push>,
@@ -86,6 +90,8 @@ impl Suspension {
             frictions,
             bodies: Bodies::new(&physics),
             interiors: Interiors::default(),
+            membranes: Membranes::new(&physics),
+            wrapped: Vec::new(),
             markers: Markers::new(physics.scheme.kernel),
             pushes: Vec::new(),
             slips: Vec::new(),
@@ -151,7 +157,8 @@ impl Suspension {
     /// Spreads the markers' pushes, collides and streams, and reads the flow at the markers.
     fn advance_fluid(&mut self, balance: Option<DVec3>) -> Result<(), StepError> {
         self.interiors.find(&self.physics, &self.state.vertices, self.state.step as f64 * self.physics.time_step);
-        let (pushing, state) = (Pushing { markers: &self.markers, balance }, &mut self.state);
+        let (pushing, state) =
+            (Pushing { markers: &self.markers, membranes: self.membranes.as_ref(), balance }, &mut self.state);
         let mach = self.fluid.advance(&self.physics, state.step, pushing, &self.interiors, &mut state.surface_forces)
             / SOUND_SPEED;
         if mach > FASTEST_FLOW {
@@ -172,8 +179,12 @@ impl Suspension {
     }
 
     pub(crate) fn place_markers(&mut self) {
+        let (domain, vertices) = (self.physics.domain.at(self.time()), &self.state.vertices);
+        let marked =
+            vertices[..if self.membranes.is_some() { 0 } else { vertices.len() }].par_iter().with_min_len(16 * CHUNK);
+        marked.map(|&vertex| domain.wrap(vertex).0).collect_into_vec(&mut self.wrapped);
         let particles = self.state.objects[..self.physics.particle_count()].par_iter().map(|object| &object.position);
-        let all = particles.chain(&self.bodies.positions).chain(&self.forces.cells.wrapped);
+        let all = particles.chain(&self.bodies.positions).chain(&self.wrapped);
         self.markers.place(&self.physics, self.state.step, all.copied());
     }
 
@@ -181,7 +192,7 @@ impl Suspension {
     pub(crate) fn read_flow(&mut self) {
         self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), &[]);
         if !self.is_still {
-            self.fluid.look(Pushing { markers: &self.markers, balance: None }, None);
+            self.fluid.look(Pushing { markers: &self.markers, membranes: None, balance: None }, None);
             self.markers.gather(&self.fluid.readings);
         }
     }
@@ -262,25 +273,42 @@ impl Suspension {
         sums.collect::<Vec<DVec3>>().into_iter().sum()
     }
 
-    /// Adds the pushes of the blobs and the vertices to those of the particles, and returns their sum.
+    /// Adds the pushes of the blobs and the vertices to those of the particles. Returns their sum, if that can matter.
     fn add_surface_pushes(&mut self) -> DVec3 {
-        let (first, per_force, pressure) = (self.pushes.len(), self.units.force.recip(), self.physics.drift_pressure());
+        let (time, per_force, pressure) = (self.time(), self.units.force.recip(), self.physics.drift_pressure());
+        let loads = &self.forces.cells.loads;
         self.pushes.extend(&self.bodies.pushes);
-        let loads = self.forces.cells.loads.par_iter().with_min_len(16 * CHUNK);
-        self.pushes.par_extend(loads.map(|load| Push { impulse: load.force * per_force, pressure }));
-        if self.physics.domain.holds_fluid() {
-            DVec3::ZERO
-        } else {
-            self.pushes[first..].iter().map(|push| push.impulse).sum()
+        match &mut self.membranes {
+            Some(membranes) => membranes.weigh(&self.physics, &self.fluid.geometry, time, &self.state.vertices, loads),
+            None => self.pushes.par_extend(
+                loads
+                    .par_iter()
+                    .with_min_len(16 * CHUNK)
+                    .map(|load| Push { impulse: load.force * per_force, pressure }),
+            ),
         }
+        let all =
+            self.bodies.pushes.iter().map(|push| push.impulse).chain(loads.iter().map(|load| load.force * per_force));
+        if self.physics.domain.holds_fluid() { DVec3::ZERO } else { all.sum() }
     }
 
     fn move_cells(&mut self) {
-        let Self { physics, state, markers, forces, units, .. } = self;
-        let (first, domain) = (self.pushes.len() - state.vertices.len(), &physics.domain);
-        let (sliding, wrapped) = (domain.shear_rate * physics.time_step, &forces.cells.wrapped);
-        forces.cells.advance(&physics.cells, &mut state.vertices, |vertex, position| {
-            markers.met(first + vertex).flow * units.length + sliding * (position.y - wrapped[vertex].y) * DVec3::X
+        let Self { physics, state, markers, membranes, fluid, forces, units, wrapped, .. } = self;
+        let (first, domain) = (self.pushes.len() - wrapped.len(), &physics.domain);
+        // A vertex in another image of the box slides with that.
+        let heights = state.vertices.iter().zip(&*wrapped).take_while(|_| domain.shear_rate != 0.0);
+        let slides: Vec<f64> =
+            heights.map(|(vertex, wrapped)| domain.shear_rate * physics.time_step * (vertex.y - wrapped.y)).collect();
+        forces.cells.advance(&physics.cells, &mut state.vertices, |cell, moves| {
+            match &*membranes {
+                Some(membranes) => membranes.gather(cell, &fluid.vertex_readings, moves),
+                None => moves
+                    .iter_mut()
+                    .zip(cell.vertices())
+                    .for_each(|(by, vertex)| *by = markers.met(first + vertex).flow),
+            }
+            moves.iter_mut().for_each(|by| *by *= units.length);
+            moves.iter_mut().zip(slides.get(cell.vertices()).unwrap_or_default()).for_each(|(by, slide)| by.x += slide);
         });
     }
 

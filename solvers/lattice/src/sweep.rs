@@ -9,6 +9,7 @@ use crate::d3q19::{COUNT, each};
 use crate::geometry::Geometry;
 use crate::interiors::Interiors;
 use crate::markers::Markers;
+use crate::membranes::Membranes;
 use crate::plane::Plane;
 use crate::populations::{Layer, Row};
 use crate::real::Real;
@@ -26,6 +27,7 @@ pub struct Workspace {
 pub struct Sweep<'a> {
     pub geometry: &'a Geometry,
     pub markers: &'a Markers,
+    pub membranes: Option<&'a Membranes>,
     /// Whether the markers' impulses act on the fluid.
     pub spreads: bool,
     pub uniform_force: DVec3,
@@ -47,6 +49,9 @@ impl Sweep<'_> {
         let [nx, ny, _] = self.geometry.cells;
         plane.fit(self.geometry.cells);
         self.markers.spread(simd, z, self.spreads, plane);
+        if let Some(membranes) = self.membranes.filter(|_| self.spreads) {
+            membranes.spread(z, plane);
+        }
         for (at, forces) in self.force_field.chunks_exact(nx).skip(3 * ny * z).take(3 * ny).enumerate() {
             let start = plane.start(at / ny, at % ny);
             plane.values_mut()[start..].iter_mut().zip(forces).for_each(|(sum, force)| *sum += force);
@@ -147,11 +152,12 @@ impl Sweep<'_> {
         if sum.reduce_sum().into().is_finite() { fastest.reduce_max().into() } else { f64::INFINITY }
     }
 
-    /// Leaves u and the excess density in the rows that markers reach, or in all of them.
+    /// Leaves u and the excess density in the lines that markers reach, or in all of them.
     #[inline(always)]
     pub fn look<S: Simd, T: Real>(&self, simd: S, is_whole: bool, (z, layer): (usize, &mut Layer), plane: &mut Plane) {
         let layer = layer.borrowed();
         self.lay_forces(simd, z, plane);
+        let reached = self.markers.reached(z, plane.nodes);
         for y in 0..self.geometry.cells[1] {
             plane.is_used[y] |= is_whole;
             if !plane.is_used[y] {
@@ -160,7 +166,13 @@ impl Sweep<'_> {
             plane.fold(y, false);
             let row = layer.row(y);
             for (line, &mask) in self.geometry.masks(y, z).iter().enumerate() {
-                layer.prefetch(row, line + READ_AHEAD);
+                let eighths = T::WIDTH / LANES;
+                if !is_whole && reached[y] >> (line * eighths % 64) & ((1 << eighths) - 1) == 0 {
+                    continue;
+                }
+                if is_whole || reached[y].count_ones() > 2 {
+                    layer.prefetch(row, line + READ_AHEAD);
+                }
                 let (f, force) = self.load::<S, T>(simd, &layer, (row, y, line), mask, Some(plane));
                 let ((excess, j), x) = (moments(&f), line * T::WIDTH);
                 let _ =

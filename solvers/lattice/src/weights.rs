@@ -90,7 +90,8 @@ impl Weigher<'_> {
             if let Some(end) = sticks.filter(|&end| !physics.driving.walls[axis][end].is_zero()) {
                 let mut foot = point;
                 foot[axis] = f64::from(count * end as i32) - 0.5;
-                let velocity = physics.driving.walls[axis][end].at(self.position(foot), self.time);
+                let velocity =
+                    physics.driving.walls[axis][end].at(physics.domain.wrap(self.position(foot)).0, self.time);
                 *flow += 2.0 * reach.weights[at] * velocity / physics.units().velocity;
             }
         }

@@ -54,7 +54,8 @@ pub struct Touch {
 #[derive(Clone, Debug, Default)]
 pub struct Contacts {
     neighbours: Neighbours,
-    points: Vec<DVec3>,
+    /// Wrapped, when the list was made.
+    pub points: Vec<DVec3>,
     places: Vec<u32>,
     /// Sorted, in chunks of points.
     candidates: Vec<Vec<Candidate>>,

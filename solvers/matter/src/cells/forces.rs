@@ -8,18 +8,20 @@ use std::sync::Arc;
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
-use jostle_base::threads::PerThread;
+use jostle_base::threads::{CHUNK, PerThread};
 use rayon::prelude::*;
 
 use super::contact::{Contacts, Obstacle, Scene};
 use super::elastic::{BATCH, Loaded, Strain, Workspace};
-use super::{Cells, mean};
+use super::{Cell, Cells, mean};
 use crate::failure::StepError;
 use crate::objects::{Kind, Object, Screw};
 use crate::system::System;
 
-/// The list of contacts reaches twice their range. A flow that halves a gap in so many steps is not resolved anyway.
-const LIST_STEPS: u64 = 16;
+/// The list of contacts reaches so many of their ranges, and lasts so many steps. A flow that halves a gap in that time
+/// is not resolved anyway.
+pub(super) const LIST_REACH: f64 = 2.0;
+const LIST_STEPS: u64 = 24;
 /// A contact's stiffness over the shear modulus, and the largest share of its depth that its slip undoes in a step.
 const STIFFNESS: f64 = 10.0;
 const MOST_SLIP: f64 = 0.1;
@@ -39,8 +41,10 @@ pub(super) struct Repulsion {
 pub struct CellForces {
     /// An entry a vertex.
     pub loads: Vec<Loaded>,
-    pub wrapped: Vec<DVec3>,
-    slips: Vec<DVec3>,
+    /// Of vertices in contact.
+    slips: Vec<(usize, DVec3)>,
+    /// The vertices that may come to touch a wall.
+    by_walls: Vec<usize>,
     /// An entry a cell.
     pub(super) strains: Vec<Strain>,
     pub(super) obstacles: Vec<Obstacle>,
@@ -93,7 +97,7 @@ impl CellForces {
         let domain = &system.domain.at(time);
         self.obstacles.clear();
         self.obstacles.extend(Obstacle::each(domain, &system.kinds, objects));
-        self.find_own(cells, domain, vertices, |_| 1.0, repulsion)?;
+        self.find_own(cells, vertices, |_| 1.0)?;
         let is_stale = self.listed_step.is_none_or(|listed| step.wrapping_sub(listed) >= LIST_STEPS);
         self.listed_step = if is_stale { Some(step) } else { self.listed_step };
         self.add_contacts(cells, domain, vertices, is_stale, repulsion, |obstacle, force| {
@@ -113,48 +117,31 @@ impl CellForces {
         Ok(())
     }
 
-    /// The forces of each cell's membrane, at a `scale` of its size by its kind, and of the walls.
+    /// The forces of each cell's membrane, at a `scale` of its size by its kind.
     pub(super) fn find_own(
         &mut self,
         cells: &Cells,
-        domain: &Domain,
         vertices: &[DVec3],
         scale: impl Fn(usize) -> f64,
-        repulsion: Repulsion,
     ) -> Result<(), StepError> {
         self.loads.resize(vertices.len(), Loaded::default());
-        [&mut self.wrapped, &mut self.slips].into_iter().for_each(|each| each.resize(vertices.len(), DVec3::ZERO));
         self.strains.resize(cells.count(), Strain::default());
         for (at, kind) in cells.kinds.iter().enumerate() {
             let (all, count, scale, workspaces) = (kind.vertices(), kind.membrane.len(), scale(at), &self.workspaces);
             let batches = (
                 vertices[all.clone()].par_chunks(BATCH * count),
-                self.loads[all.clone()].par_chunks_mut(BATCH * count),
-                self.wrapped[all.clone()].par_chunks_mut(BATCH * count),
-                self.slips[all].par_chunks_mut(BATCH * count),
+                self.loads[all].par_chunks_mut(BATCH * count),
                 self.strains[kind.ids.clone()].par_chunks_mut(BATCH),
             );
-            batches.into_par_iter().for_each(|(points, loads, wrapped, slips, strains)| {
+            batches.into_par_iter().with_max_len(1).for_each(|(points, loads, strains)| {
                 workspaces.mine().load(&kind.membrane, scale, points, loads, strains);
-                for first in (0..points.len()).step_by(count) {
-                    // With its first vertex in the box, few of a cell's others are left to wrap.
-                    let offset = domain.offset(domain.wrap(points[first]).1);
-                    for at in first..first + count {
-                        (wrapped[at], slips[at]) = (domain.wrap(points[at] - offset).0, DVec3::ZERO);
-                        cells.walls.within(domain, wrapped[at], repulsion.range, |wall| {
-                            let (force, slip) = repulsion.at(wall.distance);
-                            (loads[at].force, slips[at]) =
-                                (loads[at].force + force * wall.normal, slips[at] + slip * wall.normal);
-                        });
-                    }
-                }
             });
         }
         let torn = self.strains.iter().position(|strain| !(0.0..1.0).contains(&strain.tautest));
         torn.map_or(Ok(()), |cell| Err(StepError::Torn { cell }))
     }
 
-    /// Between the surfaces, and with the obstacles. Their list is made anew if it `is_stale`.
+    /// Between the surfaces, and with the walls and the obstacles. Their list is made anew if it `is_stale`.
     pub(super) fn add_contacts(
         &mut self,
         cells: &Cells,
@@ -169,14 +156,26 @@ impl CellForces {
             let each: Vec<_> = cells.each().collect();
             let longest =
                 each.par_iter().map(|cell| cell.surface().longest(&vertices[cell.vertices()])).reduce(|| 0.0, f64::max);
-            self.contacts.list(&scene, cells.contact_range, longest);
+            self.contacts.list(&scene, (LIST_REACH - 1.0) * repulsion.range, longest);
+            let is_by_wall = |&vertex: &usize| {
+                cells.walls.is_within(domain, self.contacts.points[vertex], LIST_REACH * repulsion.range)
+            };
+            self.by_walls = (0..vertices.len()).into_par_iter().with_min_len(8 * CHUNK).filter(is_by_wall).collect();
         }
         self.contacts.find(&scene);
+        self.slips.clear();
+        for &vertex in &self.by_walls {
+            cells.walls.within(domain, domain.wrap(vertices[vertex]).0, repulsion.range, |wall| {
+                let (force, slip) = repulsion.at(wall.distance);
+                self.loads[vertex].force += force * wall.normal;
+                self.slips.push((vertex, slip * wall.normal));
+            });
+        }
         for touch in self.contacts.touches.iter().flatten() {
             let (force, slip) = repulsion.at(touch.gap);
             let mut apply = |vertex: usize, share: f64| {
                 self.loads[vertex].force += share * force * touch.outward;
-                self.slips[vertex] += share * slip * touch.outward;
+                self.slips.push((vertex, share * slip * touch.outward));
             };
             (0..3).for_each(|at| apply(touch.corners[at], -touch.weights[at]));
             match touch.point.checked_sub(vertices.len()) {
@@ -191,12 +190,12 @@ impl CellForces {
         self.contacts.touches.iter().flatten().map(|touch| touch.gap).fold(f64::INFINITY, f64::min)
     }
 
-    /// Moves each vertex by what `by` gives for its number and place, and by its slip. Returns the longest move.
+    /// Moves each cell's vertices by what `carry` sets for them, and by their slips. Returns the longest of the first.
     ///
     /// The fluid in a cell is incompressible. Unless the cell has a volume modulus, what the kernel lets leak is taken
     /// back by an even move along the normal.
-    pub fn advance(&self, cells: &Cells, vertices: &mut [DVec3], by: impl Fn(usize, DVec3) -> DVec3 + Sync) -> f64 {
-        self.advance_at(cells, vertices, |_| 1.0, by)
+    pub fn advance(&self, cells: &Cells, vertices: &mut [DVec3], carry: impl Fn(Cell, &mut [DVec3]) + Sync) -> f64 {
+        self.advance_at(cells, vertices, |_| 1.0, carry)
     }
 
     pub(super) fn advance_at(
@@ -204,27 +203,32 @@ impl CellForces {
         cells: &Cells,
         vertices: &mut [DVec3],
         scale: impl Fn(usize) -> f64,
-        by: impl Fn(usize, DVec3) -> DVec3 + Sync,
+        carry: impl Fn(Cell, &mut [DVec3]) + Sync,
     ) -> f64 {
-        let mut longest = 0.0;
+        let (mut volumes, mut longest): (Vec<f64>, f64) =
+            (self.strains.iter().map(|strain| strain.volume).collect(), 0.0);
+        for &(vertex, slip) in &self.slips {
+            vertices[vertex] += slip;
+            volumes[cells.owner(vertex).id] += slip.dot(self.loads[vertex].normal);
+        }
         for (at, kind) in cells.kinds.iter().enumerate() {
             let (membrane, volume) = (&kind.membrane, kind.membrane.volume * scale(at).powi(3));
             let each = vertices[kind.vertices()].par_chunks_mut(membrane.len()).zip(kind.ids.clone());
-            let moves = each.map(|(points, id)| {
-                let all = kind.cell(id).vertices();
-                let (mut missing, mut squares, mut longest) = (volume - self.strains[id].volume, 0.0, 0.0f64);
-                for (point, vertex) in points.iter_mut().zip(all.clone()) {
-                    let (by, normal) = (by(vertex, *point) + self.slips[vertex], self.loads[vertex].normal);
-                    *point += by;
-                    (missing, squares, longest) =
-                        (missing - by.dot(normal), squares + normal.length_squared(), longest.max(by.length_squared()));
+            let moves = each.map_init(Vec::new, |moves, (points, id)| {
+                let (cell, mut missing, mut squares, mut longest) = (kind.cell(id), volume - volumes[id], 0.0, 0.0);
+                let loads = &self.loads[cell.vertices()];
+                moves.resize(points.len(), DVec3::ZERO);
+                carry(cell, moves);
+                for (by, load) in moves.iter().zip(loads) {
+                    (missing, squares) = (missing - by.dot(load.normal), squares + load.normal.length_squared());
+                    longest = if by.length_squared() > longest { by.length_squared() } else { longest };
                 }
-                if membrane.moduli.volume.is_none() {
-                    points
-                        .iter_mut()
-                        .zip(&self.loads[all])
-                        .for_each(|(point, load)| *point += missing / squares * load.normal);
-                }
+                let swelling = if membrane.moduli.volume.is_none() { missing / squares } else { 0.0 };
+                points
+                    .iter_mut()
+                    .zip(&*moves)
+                    .zip(loads)
+                    .for_each(|((point, by), load)| *point += by + swelling * load.normal);
                 longest.sqrt()
             });
             longest = moves.reduce(|| 0.0, f64::max).max(longest);

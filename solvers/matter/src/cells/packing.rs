@@ -8,7 +8,7 @@ use jostle_base::noise::{Noise, Stream};
 use rayon::prelude::*;
 
 use super::crossings::{Insides, crossing_pairs};
-use super::forces::Repulsion;
+use super::forces::{LIST_REACH, Repulsion};
 use super::membrane::Membrane;
 use super::{Cell, CellForces, Cells, Obstacle, mean};
 
@@ -155,10 +155,10 @@ impl Packer<'_> {
         let (mut moves, mut travelled) = (vec![DVec3::ZERO; vertices.len()], f64::INFINITY);
         for step in 0..growing + SETTLING[1] {
             let scale = |kind: usize| if self.is_random(kind) { scale_at(step) } else { 1.0 };
-            if forces.find_own(cells, domain, vertices, scale, repulsion).is_err() {
+            if forces.find_own(cells, vertices, scale).is_err() {
                 return false;
             }
-            let is_stale = travelled > 0.5 * range;
+            let is_stale = travelled > 0.5 * (LIST_REACH - 1.0) * range;
             forces.add_contacts(cells, domain, vertices, is_stale, repulsion, |_, _| {});
             let is_relaxed =
                 |cell: Cell| (forces.strains[cell.id].area / cell.kind.membrane.area - 1.0).abs() < AREA_STRAIN;
@@ -175,7 +175,8 @@ impl Packer<'_> {
                 .enumerate()
                 .filter(|kind| !self.is_random(kind.0))
                 .for_each(|kind| moves[kind.1.vertices()].fill(DVec3::ZERO));
-            let longest = forces.advance_at(cells, vertices, scale, |vertex, _| moves[vertex]);
+            let longest =
+                forces.advance_at(cells, vertices, scale, |cell, by| by.copy_from_slice(&moves[cell.vertices()]));
             travelled = longest + 2.0 * GROWTH * range + if is_stale { 0.0 } else { travelled };
             let growth = scale_at(step + 1) / scale_at(step);
             for (_, kind) in cells.kinds.iter().enumerate().filter(|kind| self.is_random(kind.0) && growth != 1.0) {

@@ -38,6 +38,12 @@ impl WallDistance {
         }
     }
 
+    pub fn is_within(&self, domain: &Domain, point: DVec3, range: f64) -> bool {
+        let mut is_met = false;
+        self.within(domain, point, range, |_| is_met = true);
+        is_met
+    }
+
     /// Calls `meet` for each wall, and for the solids as one, that is nearer than `range` to a wrapped point.
     #[inline(always)]
     pub fn within(&self, domain: &Domain, point: DVec3, range: f64, mut meet: impl FnMut(Clearance)) {
@@ -54,12 +60,13 @@ impl WallDistance {
             return;
         }
         let (place, [nx, ny, _]) = ((point - domain.origin) * self.per_length, self.corners);
-        let low = [0, 1, 2].map(|axis| (place[axis] as u32 as usize).min(self.corners[axis] - 2));
+        let along = |axis: usize| (place[axis] as u32 as usize).min(self.corners[axis] - 2);
+        let low = [along(0), along(1), along(2)];
         let at = |corner: usize| {
             let index = low[0] + (corner & 1) + nx * (low[1] + (corner >> 1 & 1) + ny * (low[2] + (corner >> 2)));
             f64::from(self.distances[index]) * self.spacing
         };
-        let within = place - DVec3::from(low.map(|index| index as f64));
+        let within = place - DVec3::new(low[0] as f64, low[1] as f64, low[2] as f64);
         if at(0) - self.spacing * within.element_sum() > range {
             return;
         }
