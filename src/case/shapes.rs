@@ -14,6 +14,7 @@ use crate::formats::{mesh, vertex};
 
 /// Each shape has a dense preconditioner, which takes 1.2 GB at this size.
 const MOST_BLOBS: usize = 4000;
+const FEWEST_IN_A_SHELL: usize = 12;
 /// The area that a blob takes in an even layer of touching blobs, over its radius squared.
 const AREA_A_BLOB: f64 = 3.9;
 
@@ -54,6 +55,13 @@ fn given_radius(body: &Table) -> Result<Option<f64>> {
     body.read("blob_radius", |entry| entry.positive(LENGTH))
 }
 
+/// The radius that is given. On a lattice it is otherwise the kernel's, if enough such blobs fit on a surface of `area`.
+fn surface_radius(table: &Table, body: &Table, area: f64) -> Result<Option<f64>> {
+    let kernel = body.0.reader.kernel_radius.get().filter(|_| table.get("blobs").is_none());
+    Ok(given_radius(body)?
+        .or(kernel.map(|kernel| kernel.min((area / (FEWEST_IN_A_SHELL as f64 * AREA_A_BLOB)).sqrt()))))
+}
+
 /// The number of `blobs` if it is given, else the number that `fits`.
 fn count(table: &Table, fewest: usize, fits: f64) -> Result<usize> {
     match table.read("blobs", |entry| entry.whole(fewest as u64, MOST_BLOBS as u64))? {
@@ -86,8 +94,11 @@ pub fn fitted_sphere(radius: f64, count: usize, blob_radius: f64, kernel_radius:
 
 fn sphere(entry: &Entry, body: &Table) -> Result<Built> {
     let table = entry.table(&["radius", "blobs"])?;
-    let (radius, given) = (table.positive("radius", LENGTH)?, given_radius(body)?);
-    let count = count(&table, 12, given.map_or(42.0, |a| 4.0 * PI * (radius / a - 0.4).powi(2) / AREA_A_BLOB))?;
+    let radius = table.positive("radius", LENGTH)?;
+    // Twelve blobs lie at 0.83 of the radius.
+    let given = surface_radius(&table, body, 4.0 * PI * (0.828 * radius).powi(2))?;
+    let count =
+        count(&table, FEWEST_IN_A_SHELL, given.map_or(42.0, |a| 4.0 * PI * (radius / a - 0.4).powi(2) / AREA_A_BLOB))?;
     let Some(blob_radius) = given else {
         let unit = Shape::sphere(1.0, 1.0, count);
         let touching = 0.5 * unit.spacings().into_iter().fold(f64::INFINITY, f64::min);
@@ -137,8 +148,9 @@ fn bent_rod(entry: &Entry, body: &Table) -> Result<Built> {
 }
 
 fn on_mesh(table: &Table, body: &Table, mesh: &Mesh) -> Result<Built> {
-    let given = given_radius(body)?;
-    let count = count(table, 12, given.map_or(300.0, |radius| mesh.area() / (AREA_A_BLOB * radius * radius)))?;
+    let given = surface_radius(table, body, mesh.area())?;
+    let count =
+        count(table, FEWEST_IN_A_SHELL, given.map_or(300.0, |radius| mesh.area() / (AREA_A_BLOB * radius * radius)))?;
     let (shape, blob_radius) = Shape::on_mesh(mesh, count, given);
     if !(blob_radius > 0.0 && shape.blobs.iter().all(|blob| blob.is_finite())) {
         return Err(table.0.error("no blobs can be spread over this surface"));
@@ -153,7 +165,11 @@ pub fn semi_axes(table: &Table) -> Result<DVec3> {
 fn ellipsoid(entry: &Entry, body: &Table) -> Result<Built> {
     let table = entry.table(&["semi_axes", "blobs"])?;
     let semi_axes = semi_axes(&table)?;
-    on_mesh(&table, body, &Mesh::icosphere(5).mapped(|corner| corner * semi_axes))
+    let mut built = on_mesh(&table, body, &Mesh::icosphere(5).mapped(|corner| corner * semi_axes))?;
+    if body.0.reader.kernel_radius.get().is_some() {
+        built.shape.make_similar(built.blob_radius);
+    }
+    Ok(built)
 }
 
 /// The body's origin is the middle of the mesh's area.

@@ -27,7 +27,11 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "polymer-collapse",
     "crowded-lattice",
     "zimm-chain",
-    "globule-in-shear"
+    "globule-in-shear",
+    "optical-tweezers",
+    "cell-in-shear",
+    "parachute",
+    "vessel"
 ];
 
 /// The files that examples name.

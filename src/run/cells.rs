@@ -15,10 +15,13 @@ const CONTACT_RANGE: f64 = 0.5;
 /// In spacings: the mean edge above which fluid passes between the vertices, and the edges that need no warning.
 const LEAKY_EDGE: f64 = 2.0;
 const GOOD_EDGES: [f64; 2] = [0.35, 1.45];
-/// A step is stable up to about this times viscosity x kernel's radius/modulus, with inertia and without.
-const STABLE: [f64; 2] = [4.0, 4.0];
+/// A step is allowed up to this times viscosity x kernel's radius/modulus. One membrane bears 15 to 30, but two that
+/// touch add up.
+const STABLE: f64 = 12.0;
+/// Above this tau, a lattice's inertia limits the step and no longer its viscosity.
+const INERTIAL_TAU: f64 = 1.25;
 /// The share of the longest stable step that leaves room for a membrane to stiffen.
-const SAFE_SHARE: f64 = 0.7;
+const SAFE_SHARE: f64 = 0.5;
 /// Above this Reynolds number of a cell, inertia changes its shape and its path.
 const HIGH_REYNOLDS: f64 = 1.5;
 /// A higher tau inside a cell does not resolve the flow in it.
@@ -122,7 +125,8 @@ fn stiffnesses(setup: &Setup, group: &CellGroup) -> [(f64, &'static str); 5] {
 pub fn longest_step(setup: &Setup, group: &CellGroup) -> f64 {
     let (physics, stiffness) = (&setup.physics, stiffnesses(setup, group).iter().map(|part| part.0).sum::<f64>());
     let viscosity = physics.viscosity * (0.5 + 0.5 * group.kind.viscosity_ratio.min(1.0));
-    STABLE[usize::from(physics.inertia.is_none())] * viscosity * physics.kernel().1.min_element() / stiffness
+    let share = physics.lattice().map_or(1.0, |physics| ((INERTIAL_TAU - 0.5) / (physics.tau() - 0.5)).min(1.0));
+    STABLE * share * viscosity * physics.kernel().1.min_element() / stiffness
 }
 
 pub fn suggested_step(setup: &Setup, group: &CellGroup) -> f64 {

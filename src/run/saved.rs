@@ -161,8 +161,9 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
             ("surface_forces".into(), flat(&suspension.state.surface_forces)),
         ],
     };
-    let blob_forces = lattice.map_or(&[][..], |suspension| &suspension.state.blob_forces);
-    let rarer = [("vertices", model.vertices()), ("blob_forces", blob_forces)].into_iter();
+    let [echoes, blob_forces] =
+        lattice.map_or([&[][..]; 2], |suspension| [&suspension.state.echoes, &suspension.state.blob_forces]);
+    let rarer = [("vertices", model.vertices()), ("echoes", echoes), ("blob_forces", blob_forces)].into_iter();
     own.extend(rarer.filter(|array| !array.1.is_empty()).map(|(name, vectors)| (name.into(), flat(vectors))));
     own.push(("objects".into(), model.objects().iter().flat_map(to_numbers).collect()));
     let arrays = measures.iter().map(|(name, values)| (name.as_str(), &values[..]));
@@ -269,17 +270,19 @@ fn restore_lattice(
     mut rest: Unread,
 ) -> Option<()> {
     let &Header { step, wall_crossings, longest_move, mach, .. } = header;
-    let [vertices, blob_forces, velocities, surface_forces] =
-        ["vertices", "blob_forces", "velocities", "surface_forces"].map(|name| vectors(arrays, name));
+    let [vertices, echoes, blob_forces, velocities, surface_forces] =
+        ["vertices", "echoes", "blob_forces", "velocities", "surface_forces"].map(|name| vectors(arrays, name));
     let (count, length) = suspension.rows();
     let fits = velocities.len() == objects.len()
         && surface_forces.len() == suspension.surface_count()
         && blob_forces.len() == suspension.blob_count()
+        && echoes.len() == vertices.len()
         && rest.count == count * length;
     suspension.state = jostle_lattice::State {
         step,
         objects,
         vertices,
+        echoes,
         blob_forces,
         wall_crossings,
         longest_move,

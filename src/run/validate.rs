@@ -77,6 +77,10 @@ pub const VALIDATIONS: &[Validation] = validations![
     "lattice-tracers": Some(Flaw::LoudNoise),
     "lattice-trap": Some(Flaw::LoudNoise),
     "lattice-boltzmann": None,
+    "lattice-jeffery": None,
+    "tweezers": None,
+    "capsule": None,
+    "capillary": None,
 ];
 
 pub struct Validated {

@@ -39,12 +39,8 @@ impl Suspension {
                 .place(&self.stencil, midpoints.map(|point| physics.domain.wrap(physics.domain.reflect(point).0).0));
             velocities = read(&mut self.vertices)?;
         }
-        found.advance(&physics.cells, &mut self.state.vertices, |cell, moves| {
-            moves
-                .iter_mut()
-                .zip(&velocities[cell.vertices()])
-                .for_each(|(by, velocity)| *by = velocity * physics.time_step);
-        });
+        velocities.iter_mut().for_each(|velocity| *velocity *= physics.time_step);
+        found.advance(&physics.cells, &mut self.state.vertices, &velocities);
         Ok(())
     }
 }

@@ -17,6 +17,19 @@ pub const STEPS: u64 = 256;
 /// Part 0 is the solids, and any fluid beyond so many parts.
 const MOST_PARTS: usize = 1 << 13;
 
+/// The nearer to 1, the narrower the notch of [`muffled`] and the shorter its lag.
+const POLE: f64 = 0.6;
+
+/// A flow without its part that changes sign in every step. Stiff membranes would pump that faster than it can be taken
+/// out. The filter is (1 + POLE)/2 (z + 1)/(z + POLE), which lags by an eighth of a step.
+#[inline(always)]
+pub fn muffled(flow: DVec3, echo: &mut DVec3) -> DVec3 {
+    let direct = 0.5 * (1.0 + POLE) * flow;
+    let passed = direct + *echo;
+    *echo = direct - POLE * passed;
+    passed
+}
+
 #[derive(Debug)]
 pub struct Checkerboards {
     cells: [usize; 3],

@@ -26,6 +26,8 @@ pub struct State {
     pub step: u64,
     pub objects: Vec<Object>,
     pub vertices: Vec<DVec3>,
+    /// In lattice units, an entry a vertex: what its earlier flows add to its next move.
+    pub echoes: Vec<DVec3>,
     /// In lattice units and each body's own frame: what its blobs gave the fluid in the last step.
     pub blob_forces: Vec<DVec3>,
     /// How often a centre passed a wall and was mirrored back, and the longest move of any object in one step.
@@ -53,6 +55,7 @@ pub struct Suspension {
     /// If there are none, vertices are markers at these places.
     pub(crate) membranes: Option<Membranes>,
     pub(crate) wrapped: Vec<DVec3>,
+    vertex_moves: Vec<DVec3>,
     /// Of the particles, then the bodies' blobs, then the cells' vertices.
     pub(crate) markers: Markers,
     pub(crate) pushes: Vec<Push>,
@@ -78,8 +81,7 @@ impl Suspension {
         let starts_moving = physics.inertia.as_ref().is_some_and(|inertia| !inertia.initial_velocity.is_zero());
         let is_stirred = physics.is_driven() || starts_moving;
         let frictions: Vec<Friction> = physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect();
-        let is_pumped = !physics.cells.is_empty()
-            || (!physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none()));
+        let is_pumped = !physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none());
         let fluid = Fluid::new(&physics)?;
         Ok(Self {
             checkerboards: is_pumped.then(|| Checkerboards::new(&physics, &fluid.geometry)),
@@ -92,6 +94,7 @@ impl Suspension {
             interiors: Interiors::default(),
             membranes: Membranes::new(&physics),
             wrapped: Vec::new(),
+            vertex_moves: Vec::new(),
             markers: Markers::new(physics.scheme.kernel),
             pushes: Vec::new(),
             slips: Vec::new(),
@@ -105,6 +108,7 @@ impl Suspension {
     pub fn start(&mut self) -> Result<(), StepError> {
         self.fluid.drive(&self.physics, 0)?;
         self.state.surface_forces = vec![DVec3::ZERO; self.surface_count()];
+        self.state.echoes = vec![DVec3::ZERO; self.state.vertices.len()];
         self.state.blob_forces = vec![DVec3::ZERO; self.blob_count()];
         let (physics, noise) = (&self.physics, Noise::new(self.physics.seed, Stream::StartingFlow, 1));
         let mass = |object: &Object| self.frictions[object.kind as usize].mass();
@@ -293,23 +297,30 @@ impl Suspension {
     }
 
     fn move_cells(&mut self) {
-        let Self { physics, state, markers, membranes, fluid, forces, units, wrapped, .. } = self;
-        let (first, domain) = (self.pushes.len() - wrapped.len(), &physics.domain);
-        // A vertex in another image of the box slides with that.
-        let heights = state.vertices.iter().zip(&*wrapped).take_while(|_| domain.shear_rate != 0.0);
-        let slides: Vec<f64> =
-            heights.map(|(vertex, wrapped)| domain.shear_rate * physics.time_step * (vertex.y - wrapped.y)).collect();
-        forces.cells.advance(&physics.cells, &mut state.vertices, |cell, moves| {
-            match &*membranes {
-                Some(membranes) => membranes.gather(cell, &fluid.vertex_readings, moves),
-                None => moves
+        let Self { physics, state, markers, membranes, fluid, forces, units, wrapped, vertex_moves, .. } = self;
+        let (first, sliding) = (self.pushes.len() - wrapped.len(), physics.domain.shear_rate * physics.time_step);
+        vertex_moves.resize(state.vertices.len(), DVec3::ZERO);
+        for kind in &physics.cells.kinds {
+            let [moves, echoes] = [&mut *vertex_moves, &mut state.echoes]
+                .map(|all| all[kind.vertices()].par_chunks_mut(kind.membrane.len()));
+            (moves, echoes, kind.ids.clone()).into_par_iter().for_each(|(moves, echoes, id)| {
+                match &*membranes {
+                    Some(membranes) => membranes.gather(kind.cell(id), &fluid.vertex_readings, moves),
+                    None => {
+                        for (by, vertex) in moves.iter_mut().zip(kind.cell(id).vertices()) {
+                            // A vertex in another image of the box slides with that.
+                            *by = markers.met(first + vertex).flow;
+                            by.x += sliding * (state.vertices[vertex].y - wrapped[vertex].y) / units.length;
+                        }
+                    }
+                }
+                moves
                     .iter_mut()
-                    .zip(cell.vertices())
-                    .for_each(|(by, vertex)| *by = markers.met(first + vertex).flow),
-            }
-            moves.iter_mut().for_each(|by| *by *= units.length);
-            moves.iter_mut().zip(slides.get(cell.vertices()).unwrap_or_default()).for_each(|(by, slide)| by.x += slide);
-        });
+                    .zip(echoes)
+                    .for_each(|(by, echo)| *by = checkerboard::muffled(*by, echo) * units.length);
+            });
+        }
+        forces.cells.advance(&physics.cells, &mut state.vertices, vertex_moves);
     }
 
     fn move_objects(&mut self) -> Result<(), StepError> {

@@ -125,6 +125,18 @@ impl Shape {
         (Self { surface: surface.collect(), enclosed: enclosed.map(f64::abs), ..shape }, radius)
     }
 
+    /// Sets a closed shell's blobs in from its surface by shrinking that about the origin, to the same mean depth. A shell
+    /// tumbles as the shape of its blobs' centres does, which an even depth makes too slender.
+    pub fn make_similar(&mut self, blob_radius: f64) {
+        let height =
+            self.surface.iter().map(|patch| patch.point.dot(patch.normal)).sum::<f64>() / self.surface.len() as f64;
+        self.blobs = self
+            .surface
+            .iter()
+            .map(|patch| patch.point * (1.0 - SHELL_THICKNESS * blob_radius / height).max(0.5))
+            .collect();
+    }
+
     /// The distance from each blob to its nearest; empty for a single blob.
     pub fn spacings(&self) -> Vec<f64> {
         let spacing = |at: usize| Some(self.blobs[*nearest(&self.blobs, at, 1).first()?].distance(self.blobs[at]));

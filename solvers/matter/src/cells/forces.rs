@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::contact::{Contacts, Obstacle, Scene};
 use super::elastic::{BATCH, Loaded, Strain, Workspace};
-use super::{Cell, Cells, mean};
+use super::{Cells, mean};
 use crate::failure::StepError;
 use crate::objects::{Kind, Object, Screw};
 use crate::system::System;
@@ -190,12 +190,12 @@ impl CellForces {
         self.contacts.touches.iter().flatten().map(|touch| touch.gap).fold(f64::INFINITY, f64::min)
     }
 
-    /// Moves each cell's vertices by what `carry` sets for them, and by their slips. Returns the longest of the first.
+    /// Gives the vertices their `moves` and their slips. Returns the longest of the first.
     ///
     /// The fluid in a cell is incompressible. Unless the cell has a volume modulus, what the kernel lets leak is taken
     /// back by an even move along the normal.
-    pub fn advance(&self, cells: &Cells, vertices: &mut [DVec3], carry: impl Fn(Cell, &mut [DVec3]) + Sync) -> f64 {
-        self.advance_at(cells, vertices, |_| 1.0, carry)
+    pub fn advance(&self, cells: &Cells, vertices: &mut [DVec3], moves: &[DVec3]) -> f64 {
+        self.advance_at(cells, vertices, |_| 1.0, moves)
     }
 
     pub(super) fn advance_at(
@@ -203,7 +203,7 @@ impl CellForces {
         cells: &Cells,
         vertices: &mut [DVec3],
         scale: impl Fn(usize) -> f64,
-        carry: impl Fn(Cell, &mut [DVec3]) + Sync,
+        moves: &[DVec3],
     ) -> f64 {
         let (mut volumes, mut longest): (Vec<f64>, f64) =
             (self.strains.iter().map(|strain| strain.volume).collect(), 0.0);
@@ -214,11 +214,9 @@ impl CellForces {
         for (at, kind) in cells.kinds.iter().enumerate() {
             let (membrane, volume) = (&kind.membrane, kind.membrane.volume * scale(at).powi(3));
             let each = vertices[kind.vertices()].par_chunks_mut(membrane.len()).zip(kind.ids.clone());
-            let moves = each.map_init(Vec::new, |moves, (points, id)| {
-                let (cell, mut missing, mut squares, mut longest) = (kind.cell(id), volume - volumes[id], 0.0, 0.0);
-                let loads = &self.loads[cell.vertices()];
-                moves.resize(points.len(), DVec3::ZERO);
-                carry(cell, moves);
+            let lengths = each.map(|(points, id)| {
+                let (moves, loads) = (&moves[kind.cell(id).vertices()], &self.loads[kind.cell(id).vertices()]);
+                let (mut missing, mut squares, mut longest) = (volume - volumes[id], 0.0, 0.0);
                 for (by, load) in moves.iter().zip(loads) {
                     (missing, squares) = (missing - by.dot(load.normal), squares + load.normal.length_squared());
                     longest = if by.length_squared() > longest { by.length_squared() } else { longest };
@@ -226,12 +224,12 @@ impl CellForces {
                 let swelling = if membrane.moduli.volume.is_none() { missing / squares } else { 0.0 };
                 points
                     .iter_mut()
-                    .zip(&*moves)
+                    .zip(moves)
                     .zip(loads)
                     .for_each(|((point, by), load)| *point += by + swelling * load.normal);
                 longest.sqrt()
             });
-            longest = moves.reduce(|| 0.0, f64::max).max(longest);
+            longest = lengths.reduce(|| 0.0, f64::max).max(longest);
         }
         longest
     }

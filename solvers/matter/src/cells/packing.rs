@@ -175,8 +175,7 @@ impl Packer<'_> {
                 .enumerate()
                 .filter(|kind| !self.is_random(kind.0))
                 .for_each(|kind| moves[kind.1.vertices()].fill(DVec3::ZERO));
-            let longest =
-                forces.advance_at(cells, vertices, scale, |cell, by| by.copy_from_slice(&moves[cell.vertices()]));
+            let longest = forces.advance_at(cells, vertices, scale, &moves);
             travelled = longest + 2.0 * GROWTH * range + if is_stale { 0.0 } else { travelled };
             let growth = scale_at(step + 1) / scale_at(step);
             for (_, kind) in cells.kinds.iter().enumerate().filter(|kind| self.is_random(kind.0) && growth != 1.0) {
