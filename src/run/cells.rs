@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use jostle_base::solids::{Form, Solid};
-use jostle_matter::cells::WallDistance;
+use jostle_matter::cells::{WALL_RANGES, WallDistance};
 
 use super::{Setup, advice};
 use crate::case::units::*;
@@ -35,7 +35,7 @@ pub fn prepare(setup: &mut Setup) -> Result<()> {
     let (spacing, grid) = (setup.physics.spacing().element_product().cbrt(), setup.physics.cells());
     let cells = &mut setup.physics.system_mut().cells;
     (cells.spacing, cells.contact_range) = (spacing, if range > 0.0 { range } else { CONTACT_RANGE * spacing });
-    cells.walls = Arc::new(WallDistance::new(&setup.case.domain, grid, 2.0 * cells.contact_range));
+    cells.walls = Arc::new(WallDistance::new(&setup.case.domain, grid, (WALL_RANGES + 1.0) * cells.contact_range));
     setup.case.cells.iter().try_for_each(|group| refuse(setup, group))
 }
 

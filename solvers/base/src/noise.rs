@@ -25,6 +25,7 @@ pub enum Stream {
     StartingFlow = 9,
     Growth = 10,
     Cells = 11,
+    DryVertices = 12,
 }
 
 /// The random numbers of one stream at one step. A site is any two words, such as a particle's id and zero.

@@ -15,7 +15,7 @@ impl Suspension {
         self.vertices.set_forces(&self.stencil, |vertex| found.loads[vertex].force);
     }
 
-    /// With noise they take the flow at their midpoints, as free particles do.
+    /// After the objects have ended the step. With noise they take the flow at their midpoints, as free particles do.
     pub(crate) fn move_cells(&mut self) -> Result<(), StepError> {
         let (physics, found, flow) = (&self.physics, &self.forces.cells, self.fluid.flow(&self.stencil));
         let read = |markers: &mut crate::markers::Markers| {
@@ -40,7 +40,7 @@ impl Suspension {
             velocities = read(&mut self.vertices)?;
         }
         velocities.iter_mut().for_each(|velocity| *velocity *= physics.time_step);
-        found.advance(&physics.cells, &mut self.state.vertices, &velocities);
+        found.advance(physics, self.state.step - 1, &mut self.state.vertices, &mut velocities);
         Ok(())
     }
 }

@@ -17,16 +17,18 @@ pub const STEPS: u64 = 256;
 /// Part 0 is the solids, and any fluid beyond so many parts.
 const MOST_PARTS: usize = 1 << 13;
 
-/// The nearer to 1, the narrower the notch of [`muffled`] and the shorter its lag.
-const POLE: f64 = 0.6;
+/// The filter of [`muffled`] is (NOW z + BEFORE)/(z + POLE): 1 for a steady flow, which it follows a quarter of a step
+/// late, and -1/2 for one that changes sign in every step.
+const NOW: f64 = 0.625;
+const BEFORE: f64 = 0.875;
+const POLE: f64 = 0.5;
 
-/// A flow without its part that changes sign in every step. Stiff membranes would pump that faster than it can be taken
-/// out. The filter is (1 + POLE)/2 (z + 1)/(z + POLE), which lags by an eighth of a step.
+/// The flow that a vertex follows. Stiff membranes would pump the modes near the invariants, which cannot be taken out,
+/// faster than viscosity damps them. With the sign turned they damp them.
 #[inline(always)]
 pub fn muffled(flow: DVec3, echo: &mut DVec3) -> DVec3 {
-    let direct = 0.5 * (1.0 + POLE) * flow;
-    let passed = direct + *echo;
-    *echo = direct - POLE * passed;
+    let passed = NOW * flow + *echo;
+    *echo = BEFORE * flow - POLE * passed;
     passed
 }
 

@@ -81,7 +81,8 @@ impl Suspension {
         let starts_moving = physics.inertia.as_ref().is_some_and(|inertia| !inertia.initial_velocity.is_zero());
         let is_stirred = physics.is_driven() || starts_moving;
         let frictions: Vec<Friction> = physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect();
-        let is_pumped = !physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none());
+        let is_pumped = !physics.cells.is_empty()
+            || (!physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none()));
         let fluid = Fluid::new(&physics)?;
         Ok(Self {
             checkerboards: is_pumped.then(|| Checkerboards::new(&physics, &fluid.geometry)),
@@ -320,7 +321,7 @@ impl Suspension {
                     .for_each(|(by, echo)| *by = checkerboard::muffled(*by, echo) * units.length);
             });
         }
-        forces.cells.advance(&physics.cells, &mut state.vertices, vertex_moves);
+        forces.cells.advance(physics, state.step, &mut state.vertices, vertex_moves);
     }
 
     fn move_objects(&mut self) -> Result<(), StepError> {

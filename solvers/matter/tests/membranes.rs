@@ -51,7 +51,9 @@ fn each_force_is_the_gradient_of_its_energy_with_no_net_force_or_torque() {
         let (cell, noise) = (red_cell(4, moduli), Noise::new(1, Stream::Sampling, 0));
         let moved =
             |(at, point): (u32, &DVec3)| point * DVec3::new(1.3, 0.8, 1.1) + 6e-8 * noise.normal_vector([at, 0]) + 3e-5;
-        let points: Vec<DVec3> = (0..).zip(&cell.rest).map(moved).collect();
+        let mut points: Vec<DVec3> = (0..).zip(&cell.rest).map(moved).collect();
+        // Flattened, the rim is a crease.
+        points.iter_mut().for_each(|point| point.z *= 0.3);
         let forces = cell.forces(&points);
         let size = forces.iter().map(|force| force.length()).fold(0.0, f64::max);
         for (vertex, axis) in (0..cell.len()).step_by(5).flat_map(|vertex| (0..3).map(move |axis| (vertex, axis))) {

@@ -3,6 +3,7 @@
 use std::ops::{Add, Mul, Sub};
 
 use glam::DVec3;
+use jostle_base::noise::{Noise, Stream};
 use jostle_base::simd::*;
 use jostle_base::with_simd;
 
@@ -150,9 +151,9 @@ impl Workspace {
             let first = Vector::load(simd, &self.faces[edge.faces[0] as usize].0);
             let second = Vector::load(simd, &self.faces[edge.faces[1] as usize].0);
             let (cos, sin) = (first.dot(second), first.cross(second).dot(along) * per_length);
-            let bent = sin * spring.rest_angle.x - cos * spring.rest_angle.y;
-            (self.moments[at], tautest) =
-                (Number::of(bent * per_length * membrane.moduli.bending), tautest.max(stretch));
+            let bent = (sin * spring.rest_angle.x - cos * spring.rest_angle.y) * membrane.moduli.bending;
+            let creased = (cos - spring.crease[0]).min(f64x4::splat(simd, 0.0)) * sin * spring.crease[1];
+            (self.moments[at], tautest) = (Number::of((bent - creased) * per_length), tautest.max(stretch));
         }
         tautest
     }
@@ -240,6 +241,20 @@ impl Workspace {
 }
 
 impl Membrane {
+    /// The largest stiffness of any mode at rest, by power iteration.
+    pub(super) fn find_stiffest(&self) -> f64 {
+        let (nudge, noise) = (1e-6 * self.mean_edge(), Noise::new(0, Stream::Cells, 0));
+        let (mut mode, mut size): (Vec<DVec3>, f64) =
+            ((0..self.len() as u32).map(|at| noise.normal_vector([at, 0])).collect(), 0.0);
+        for _ in 0..20 {
+            size = mode.iter().map(|part| part.length_squared()).sum::<f64>().sqrt();
+            let moved: Vec<DVec3> =
+                self.rest.iter().zip(&mode).map(|(point, part)| point + nudge / size * part).collect();
+            mode = self.forces(&moved);
+        }
+        size / nudge
+    }
+
     /// On one cell.
     pub fn forces(&self, points: &[DVec3]) -> Vec<DVec3> {
         let mut loads = vec![Loaded::default(); self.len()];

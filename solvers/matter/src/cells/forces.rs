@@ -1,19 +1,21 @@
 //! All forces on the cells' vertices, and their move.
 //!
-//! One smooth flow carries two surfaces that are nearer than its grid, and no force can part them in it. So a vertex
-//! also slips through the fluid under its contact forces, with the mobility of a sphere as large as the spacing.
+//! A grid's flow is smooth. In it no force can part two surfaces that are nearer than a spacing, or smooth out a
+//! wrinkle that is finer. So a vertex also slips under its force, with the mobility of a sphere whose radius is the
+//! spacing. For the membrane that is a slip length of a twentieth of a spacing.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
+use jostle_base::noise::{Noise, Stream};
 use jostle_base::threads::{CHUNK, PerThread};
 use rayon::prelude::*;
 
 use super::contact::{Contacts, Obstacle, Scene};
 use super::elastic::{BATCH, Loaded, Strain, Workspace};
-use super::{Cells, mean};
+use super::{Cells, WALL_RANGES, mean};
 use crate::failure::StepError;
 use crate::objects::{Kind, Object, Screw};
 use crate::system::System;
@@ -22,9 +24,10 @@ use crate::system::System;
 /// is not resolved anyway.
 pub(super) const LIST_REACH: f64 = 2.0;
 const LIST_STEPS: u64 = 24;
-/// A contact's stiffness over the shear modulus, and the largest share of its depth that its slip undoes in a step.
+/// A contact's stiffness over the shear modulus.
 const STIFFNESS: f64 = 10.0;
-const MOST_SLIP: f64 = 0.1;
+/// In a step, slip undoes at most these shares of a contact's depth and of the stiffest mode.
+const MOST_SLIP: [f64; 2] = [0.1, 0.4];
 /// Within half the range, surfaces also move apart by this share of what is missing.
 const GUARD: f64 = 0.2;
 
@@ -32,8 +35,6 @@ const GUARD: f64 = 0.2;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Repulsion {
     pub stiffness: f64,
-    /// The slip for a unit of depth.
-    pub yielding: f64,
     pub range: f64,
 }
 
@@ -41,8 +42,8 @@ pub(super) struct Repulsion {
 pub struct CellForces {
     /// An entry a vertex.
     pub loads: Vec<Loaded>,
-    /// Of vertices in contact.
-    slips: Vec<(usize, DVec3)>,
+    /// Of vertices in close contact.
+    partings: Vec<(usize, DVec3)>,
     /// The vertices that may come to touch a wall.
     by_walls: Vec<usize>,
     /// An entry a cell.
@@ -53,20 +54,36 @@ pub struct CellForces {
     workspaces: Arc<PerThread<Workspace>>,
 }
 
+/// In one step.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Slip {
+    distance_a_force: f64,
+    /// With the size of its steps.
+    noise: Option<(Noise, f64)>,
+}
+
+impl Slip {
+    fn in_flow(system: &System, step: u64) -> Self {
+        let (cells, free) = (&system.cells, system.time_step / (6.0 * PI * system.viscosity * system.cells.spacing));
+        let distance_a_force =
+            cells.kinds.iter().map(|kind| MOST_SLIP[1] / kind.membrane.stiffest).fold(free, f64::min);
+        let noise =
+            (Noise::new(system.seed, Stream::DryVertices, step), (2.0 * system.noise_kt() * distance_a_force).sqrt());
+        Self { distance_a_force, noise: (system.kt > 0.0).then_some(noise) }
+    }
+}
+
 impl Repulsion {
     fn in_flow(system: &System) -> Self {
-        let cells = &system.cells;
-        let slip_a_force = system.time_step / (6.0 * PI * system.viscosity * cells.spacing);
-        let shear = cells.kinds.iter().map(|kind| kind.membrane.moduli.shear).fold(0.0, f64::max);
-        let stiffness = (STIFFNESS * shear).min(MOST_SLIP / slip_a_force);
-        Self { stiffness, yielding: stiffness * slip_a_force, range: cells.contact_range }
+        let shear = system.cells.kinds.iter().map(|kind| kind.membrane.moduli.shear).fold(0.0, f64::max);
+        let stiffness = (STIFFNESS * shear).min(MOST_SLIP[0] / Slip::in_flow(system, 0).distance_a_force);
+        Self { stiffness, range: system.cells.contact_range }
     }
 
-    /// The force and the slip at a gap.
+    /// The force at a gap, from so many ranges; and how far the surfaces are parted.
     #[inline]
-    fn at(self, gap: f64) -> (f64, f64) {
-        let depth = self.range - gap;
-        (self.stiffness * depth, self.yielding * depth + GUARD * (0.5 * self.range - gap).max(0.0))
+    fn at(self, gap: f64, ranges: f64) -> (f64, f64) {
+        (self.stiffness * (ranges * self.range - gap), GUARD * (0.5 * self.range - gap).max(0.0))
     }
 }
 
@@ -158,24 +175,28 @@ impl CellForces {
                 each.par_iter().map(|cell| cell.surface().longest(&vertices[cell.vertices()])).reduce(|| 0.0, f64::max);
             self.contacts.list(&scene, (LIST_REACH - 1.0) * repulsion.range, longest);
             let is_by_wall = |&vertex: &usize| {
-                cells.walls.is_within(domain, self.contacts.points[vertex], LIST_REACH * repulsion.range)
+                cells.walls.is_within(
+                    domain,
+                    self.contacts.points[vertex],
+                    (LIST_REACH - 1.0 + WALL_RANGES) * repulsion.range,
+                )
             };
             self.by_walls = (0..vertices.len()).into_par_iter().with_min_len(8 * CHUNK).filter(is_by_wall).collect();
         }
         self.contacts.find(&scene);
-        self.slips.clear();
+        self.partings.clear();
         for &vertex in &self.by_walls {
-            cells.walls.within(domain, domain.wrap(vertices[vertex]).0, repulsion.range, |wall| {
-                let (force, slip) = repulsion.at(wall.distance);
+            cells.walls.within(domain, domain.wrap(vertices[vertex]).0, WALL_RANGES * repulsion.range, |wall| {
+                let (force, parting) = repulsion.at(wall.distance, WALL_RANGES);
                 self.loads[vertex].force += force * wall.normal;
-                self.slips.push((vertex, slip * wall.normal));
+                self.partings.extend((parting > 0.0).then_some((vertex, parting * wall.normal)));
             });
         }
         for touch in self.contacts.touches.iter().flatten() {
-            let (force, slip) = repulsion.at(touch.gap);
+            let (force, parting) = repulsion.at(touch.gap, 1.0);
             let mut apply = |vertex: usize, share: f64| {
                 self.loads[vertex].force += share * force * touch.outward;
-                self.slips.push((vertex, share * slip * touch.outward));
+                self.partings.extend((parting > 0.0).then_some((vertex, share * parting * touch.outward)));
             };
             (0..3).for_each(|at| apply(touch.corners[at], -touch.weights[at]));
             match touch.point.checked_sub(vertices.len()) {
@@ -190,34 +211,41 @@ impl CellForces {
         self.contacts.touches.iter().flatten().map(|touch| touch.gap).fold(f64::INFINITY, f64::min)
     }
 
-    /// Gives the vertices their `moves` and their slips. Returns the longest of the first.
+    /// Ends a step: gives the vertices the `moves` of the flow, and their slips.
     ///
     /// The fluid in a cell is incompressible. Unless the cell has a volume modulus, what the kernel lets leak is taken
     /// back by an even move along the normal.
-    pub fn advance(&self, cells: &Cells, vertices: &mut [DVec3], moves: &[DVec3]) -> f64 {
-        self.advance_at(cells, vertices, |_| 1.0, moves)
+    pub fn advance(&self, system: &System, step: u64, vertices: &mut [DVec3], moves: &mut [DVec3]) {
+        self.advance_at(&system.cells, vertices, |_| 1.0, moves, Slip::in_flow(system, step));
     }
 
+    /// Returns the longest move.
     pub(super) fn advance_at(
         &self,
         cells: &Cells,
         vertices: &mut [DVec3],
         scale: impl Fn(usize) -> f64,
-        moves: &[DVec3],
+        moves: &mut [DVec3],
+        slip: Slip,
     ) -> f64 {
-        let (mut volumes, mut longest): (Vec<f64>, f64) =
-            (self.strains.iter().map(|strain| strain.volume).collect(), 0.0);
-        for &(vertex, slip) in &self.slips {
-            vertices[vertex] += slip;
-            volumes[cells.owner(vertex).id] += slip.dot(self.loads[vertex].normal);
-        }
+        self.partings.iter().for_each(|&(vertex, parting)| moves[vertex] += parting);
+        let mut longest = 0.0;
         for (at, kind) in cells.kinds.iter().enumerate() {
             let (membrane, volume) = (&kind.membrane, kind.membrane.volume * scale(at).powi(3));
-            let each = vertices[kind.vertices()].par_chunks_mut(membrane.len()).zip(kind.ids.clone());
-            let lengths = each.map(|(points, id)| {
-                let (moves, loads) = (&moves[kind.cell(id).vertices()], &self.loads[kind.cell(id).vertices()]);
-                let (mut missing, mut squares, mut longest) = (volume - volumes[id], 0.0, 0.0);
-                for (by, load) in moves.iter().zip(loads) {
+            let [points, moves] =
+                [&mut *vertices, &mut *moves].map(|all| all[kind.vertices()].par_chunks_mut(membrane.len()));
+            let lengths = (points, moves, kind.ids.clone()).into_par_iter().map(|(points, moves, id)| {
+                let loads = &self.loads[kind.cell(id).vertices()];
+                if let Some((noise, size)) = slip.noise {
+                    let mut normals = vec![0.0; 3 * moves.len()];
+                    noise.fill(id as u32, &mut normals);
+                    moves.iter_mut().zip(normals.chunks(3)).for_each(|(by, normal)| {
+                        *by += size * DVec3::new(normal[0].into(), normal[1].into(), normal[2].into())
+                    });
+                }
+                let (mut missing, mut squares, mut longest) = (volume - self.strains[id].volume, 0.0, 0.0);
+                for (by, load) in moves.iter_mut().zip(loads) {
+                    *by += slip.distance_a_force * load.force;
                     (missing, squares) = (missing - by.dot(load.normal), squares + load.normal.length_squared());
                     longest = if by.length_squared() > longest { by.length_squared() } else { longest };
                 }
@@ -226,7 +254,7 @@ impl CellForces {
                     .iter_mut()
                     .zip(moves)
                     .zip(loads)
-                    .for_each(|((point, by), load)| *point += by + swelling * load.normal);
+                    .for_each(|((point, by), load)| *point += *by + swelling * load.normal);
                 longest.sqrt()
             });
             longest = lengths.reduce(|| 0.0, f64::max).max(longest);

@@ -5,7 +5,8 @@
 //!   + sum over faces  [ C/A_j + k_l (A_j - A_j0)^2/(2 A_j0) ] + k_g (A - A0)^2/(2 A0) + k_v (V - V0)^2/(2 V0)
 //! ```
 //!
-//! Each edge has its own f = kT/p, so that an uneven mesh has an even shear modulus.
+//! Each edge has its own f = kT/p, so that an uneven mesh has an even shear modulus. The bending moment vanishes as two
+//! faces fold onto each other, so a crease also has k_f (cos(theta) - c)^2/2 where cos(theta) < c.
 
 use glam::{DVec2, DVec3};
 use jostle_base::mesh::{Mesh, area_vector};
@@ -16,6 +17,9 @@ use super::surface::{Defect, Surface};
 pub const LONGEST_STRETCH: f64 = 2.0;
 /// Beyond this x an edge's tension rises no faster, so that a search for the least energy may step past l_max.
 pub(super) const TAUT: f64 = 0.97;
+/// c, for 107 degrees, and k_f over the shear modulus and the edge's squared length.
+const CREASE: f64 = -0.3;
+const CREASE_STIFFNESS: f64 = 8.0;
 /// Under `SpectrinLink`, the least cotangent weight of an edge. An equilateral mesh has 0.58.
 const LEAST_WEIGHT: f64 = 0.1;
 
@@ -47,6 +51,8 @@ pub(super) struct Spring {
     pub push: f64,
     /// The cosine and the sine of theta0.
     pub rest_angle: DVec2,
+    /// c and k_f.
+    pub crease: [f64; 2],
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -66,6 +72,8 @@ pub struct Membrane {
     pub volume: f64,
     /// Each vertex's share of the area.
     pub shares: Vec<f64>,
+    /// The largest stiffness of any mode at rest.
+    pub(super) stiffest: f64,
     pub(super) springs: Vec<Spring>,
     pub(super) patches: Vec<Patch>,
 }
@@ -122,9 +130,14 @@ impl Membrane {
             pull: scale * tension(edge) / at_rest,
             push: scale * (tension(edge) - balanced(edge)) * lengths[edge].powi(2),
             rest_angle: angle(&surface, &rest, &vectors, edge),
+            crease: [
+                angle(&surface, &rest, &vectors, edge).x.min(CREASE),
+                CREASE_STIFFNESS * moduli.shear * lengths[edge].powi(2),
+            ],
         };
         let share = |ring: &Vec<u32>| ring.iter().map(|&face| areas[face as usize]).sum::<f64>() / (3.0 * moments.area);
-        Ok(Self {
+        let membrane = Self {
+            stiffest: 0.0,
             springs: (0..lengths.len()).map(spring).collect(),
             patches: areas
                 .iter()
@@ -136,7 +149,8 @@ impl Membrane {
             surface,
             rest,
             moduli,
-        })
+        };
+        Ok(Self { stiffest: membrane.find_stiffest(), ..membrane })
     }
 
     /// The number of vertices.
@@ -164,10 +178,11 @@ impl Membrane {
         let (surface, moduli) = (&self.surface, self.moduli);
         let vectors: Vec<DVec3> = surface.triangles(points).map(|triangle| area_vector(&triangle)).collect();
         let of_edge = |(edge, (spring, length)): (usize, (&Spring, f64))| {
-            let bent = angle(surface, points, &vectors, edge).distance_squared(spring.rest_angle);
+            let angle = angle(surface, points, &vectors, edge);
+            let (bent, creased) = (angle.distance_squared(spring.rest_angle), (angle.x - spring.crease[0]).min(0.0));
             spring.pull / spring.per_longest * worm_like(length * spring.per_longest)[0]
                 + spring.push / length
-                + 0.5 * moduli.bending * bent
+                + 0.5 * (moduli.bending * bent + spring.crease[1] * creased * creased)
         };
         let mut energy: f64 = self.springs.iter().zip(surface.lengths(points)).enumerate().map(of_edge).sum();
         let (mut whole, mut volume) = (0.0, 0.0);

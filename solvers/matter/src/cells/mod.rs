@@ -27,6 +27,9 @@ pub use self::forces::CellForces;
 use self::membrane::Membrane;
 pub use self::walls::WallDistance;
 
+/// Walls repel from so many contact ranges. Nearer than a spacing, a vertex would feel too little of the flow to leave.
+pub const WALL_RANGES: f64 = 2.0;
+
 /// Cells that are alike.
 #[derive(Clone, Debug)]
 pub struct CellKind {

@@ -8,9 +8,9 @@ use jostle_base::noise::{Noise, Stream};
 use rayon::prelude::*;
 
 use super::crossings::{Insides, crossing_pairs};
-use super::forces::{LIST_REACH, Repulsion};
+use super::forces::{LIST_REACH, Repulsion, Slip};
 use super::membrane::Membrane;
-use super::{Cell, CellForces, Cells, Obstacle, mean};
+use super::{Cell, CellForces, Cells, Obstacle, WALL_RANGES, mean};
 
 /// Balls round the shrunken cells fill so much of their room at most, well below where random placement jams.
 const LOOSE: f64 = 0.2;
@@ -89,20 +89,6 @@ struct Packer<'a> {
     seed: u64,
 }
 
-/// The largest stiffness of any mode, by power iteration.
-fn stiffest(membrane: &Membrane) -> f64 {
-    let (nudge, noise) = (1e-6 * membrane.mean_edge(), Noise::new(0, Stream::Cells, 0));
-    let (mut mode, mut size): (Vec<DVec3>, f64) =
-        ((0..membrane.len() as u32).map(|at| noise.normal_vector([at, 0])).collect(), 0.0);
-    for _ in 0..30 {
-        size = mode.iter().map(|part| part.length_squared()).sum::<f64>().sqrt();
-        let moved: Vec<DVec3> =
-            membrane.rest.iter().zip(&mode).map(|(point, part)| point + nudge / size * part).collect();
-        mode = membrane.forces(&moved);
-    }
-    size / nudge
-}
-
 impl Packer<'_> {
     fn is_random(&self, kind: usize) -> bool {
         matches!(self.starts[kind], Start::Random(_))
@@ -127,7 +113,9 @@ impl Packer<'_> {
             for cell in kind.each() {
                 let noise = Noise::new(self.seed, Stream::Cells, 1 + cell.id as u64);
                 let is_free = |&point: &DVec3| {
-                    domain.clearances(point, 2.0 * (radius + margin)).all(|wall| wall.distance > radius + margin)
+                    domain
+                        .clearances(point, 2.0 * (radius + WALL_RANGES * margin))
+                        .all(|wall| wall.distance > radius + WALL_RANGES * margin)
                         && balls.iter().all(|ball| domain.shortest(point - ball.0).length() > radius + ball.1 + margin)
                 };
                 let centre = (1..TRIES)
@@ -146,11 +134,12 @@ impl Packer<'_> {
     fn grow(self, first_scale: f64, vertices: &mut [DVec3]) -> bool {
         let (cells, domain, range) = (self.cells, self.domain, self.cells.contact_range);
         let largest = |of: fn(&Membrane) -> f64| cells.kinds.iter().map(|kind| of(&kind.membrane)).fold(0.0, f64::max);
-        let (stiffness, growing) =
-            (largest(stiffest), ((1.0 - first_scale) * largest(Membrane::reach) / (GROWTH * range)).ceil() as u32);
+        let (stiffness, growing) = (
+            largest(|membrane| membrane.stiffest),
+            ((1.0 - first_scale) * largest(Membrane::reach) / (GROWTH * range)).ceil() as u32,
+        );
         let scale_at = |step: u32| first_scale + (1.0 - first_scale) * (f64::from(step) / f64::from(growing)).min(1.0);
-        let (mut forces, repulsion) =
-            (CellForces::default(), Repulsion { stiffness: 0.1 * stiffness, yielding: 0.0, range });
+        let (mut forces, repulsion) = (CellForces::default(), Repulsion { stiffness: 0.1 * stiffness, range });
         forces.obstacles.clone_from(&self.obstacles);
         let (mut moves, mut travelled) = (vec![DVec3::ZERO; vertices.len()], f64::INFINITY);
         for step in 0..growing + SETTLING[1] {
@@ -168,14 +157,13 @@ impl Packer<'_> {
             moves.par_iter_mut().zip(&forces.loads).with_min_len(2048).for_each(|(last, load)| {
                 *last = (MOMENTUM * *last + 0.5 / stiffness * load.force).clamp_length_max(FASTEST * range);
             });
-            // Cells that are given stay, unless their slip makes room.
             cells
                 .kinds
                 .iter()
                 .enumerate()
                 .filter(|kind| !self.is_random(kind.0))
                 .for_each(|kind| moves[kind.1.vertices()].fill(DVec3::ZERO));
-            let longest = forces.advance_at(cells, vertices, scale, &moves);
+            let longest = forces.advance_at(cells, vertices, scale, &mut moves, Slip::default());
             travelled = longest + 2.0 * GROWTH * range + if is_stale { 0.0 } else { travelled };
             let growth = scale_at(step + 1) / scale_at(step);
             for (_, kind) in cells.kinds.iter().enumerate().filter(|kind| self.is_random(kind.0) && growth != 1.0) {
