@@ -3,13 +3,13 @@
 use std::sync::OnceLock;
 
 use glam::DVec3;
-use jostle_base::solids::{Form, Solid};
 use jostle_matter::cells::inside::spans;
 use rayon::prelude::*;
 
-use super::{Measure, Memory, Outcome, Sample, Subject, cells};
+use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, cells};
 use crate::case::units::*;
 use crate::error::Result;
+use crate::run::advice::tube;
 use crate::run::describe::fluid_volume;
 use crate::run::{Setup, bare};
 
@@ -29,20 +29,6 @@ struct Shells {
 /// By the distance from the wall, and from the axis if the vessel is a tube.
 #[derive(Default)]
 pub struct Hematocrit(OnceLock<[Option<Shells>; 2]>);
-
-/// The direction of a tube, and a point on its axis.
-fn tube(setup: &Setup) -> Option<(usize, DVec3)> {
-    match &*setup.case.domain.solids {
-        &[Solid { form: Form::Cylinder { axis, centre, .. }, holds_fluid: true, .. }] => Some((axis, centre)),
-        [Solid { form: Form::Mesh(mesh), holds_fluid: true, .. }] => match mesh.is_opened {
-            opened if opened.iter().filter(|&&is_opened| is_opened).count() == 1 => {
-                Some((opened.iter().position(|&is_opened| is_opened)?, mesh.centre))
-            }
-            _ => None,
-        },
-        _ => None,
-    }
-}
 
 impl Shells {
     fn new(setup: &Setup, distance: impl Fn(DVec3) -> f64 + Sync) -> Self {
@@ -78,7 +64,10 @@ impl Hematocrit {
             let round = |(axis, centre): (usize, DVec3)| {
                 Shells::new(setup, |point| (domain.shortest(point - centre) * (1.0 - DVec3::AXES[axis])).length())
             };
-            [domain.has_surfaces().then(|| Shells::new(setup, |point| domain.clearance(point))), tube(setup).map(round)]
+            [
+                domain.has_surfaces().then(|| Shells::new(setup, |point| domain.clearance(point))),
+                tube(domain).map(round),
+            ]
         })
     }
 }
@@ -112,7 +101,8 @@ impl Measure for Hematocrit {
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let (setup, domain) = (subject.setup, &subject.setup.case.domain);
-        let whole = memory.series(0).mean(0).scaled(fluid_volume(domain).recip());
+        // It hardly changes, and so has no scatter to speak of.
+        let whole = Estimate { value: memory.series(0).mean(0).value / fluid_volume(domain), ..Estimate::UNKNOWN };
         outcome.scalars.push(subject.scalar("tube_hematocrit", whole, NUMBER));
         if bare::driving_force(subject.physics()).is_some() {
             outcome.scalars.push(subject.scalar(
@@ -127,7 +117,7 @@ impl Measure for Hematocrit {
         };
         let profiles = [
             (domain.has_surfaces(), "hematocrit_profile", "Hematocrit", "distance from the wall"),
-            (tube(setup).is_some(), "radial_hematocrit", "Radial hematocrit", "distance from the axis"),
+            (tube(domain).is_some(), "radial_hematocrit", "Radial hematocrit", "distance from the axis"),
         ];
         for (at, (_, name, title, x_name)) in profiles.into_iter().enumerate().filter(|profile| profile.1.0) {
             let (table, blocks) = (

@@ -3,6 +3,8 @@
 use std::f64::consts::PI;
 
 use glam::DVec3;
+use jostle_base::domain::Domain;
+use jostle_base::solids::{Form, Solid};
 use jostle_base::varying::Varying;
 use jostle_matter::chains::Bond;
 use jostle_matter::objects::Kind;
@@ -63,7 +65,21 @@ pub fn imposed_speed(setup: &Setup) -> f64 {
 /// About how fast the fluid is driven, or starts.
 pub fn flow_speed(setup: &Setup) -> f64 {
     let physics = &setup.physics;
-    imposed_speed(setup) + largest(setup, &physics.driving.body_force) * setup.gap.powi(2) / (8.0 * physics.viscosity)
+    let narrowing = if tube(&physics.domain).is_some() { 16.0 } else { 8.0 };
+    imposed_speed(setup)
+        + largest(setup, &physics.driving.body_force) * setup.gap.powi(2) / (narrowing * physics.viscosity)
+}
+
+/// If the fluid is in a tube: its direction, and a point on its axis.
+pub fn tube(domain: &Domain) -> Option<(usize, DVec3)> {
+    match &*domain.solids {
+        &[Solid { form: Form::Cylinder { axis, centre, .. }, holds_fluid: true, .. }] => Some((axis, centre)),
+        [Solid { form: Form::Mesh(mesh), holds_fluid: true, .. }] => {
+            let mut opened = (0..3).filter(|&axis| mesh.is_opened[axis]);
+            opened.next().filter(|_| opened.next().is_none()).map(|axis| (axis, mesh.centre))
+        }
+        _ => None,
+    }
 }
 
 /// The time in which momentum diffuses across a cell, if a staggered fluid has inertia.
@@ -223,7 +239,7 @@ pub fn notices(setup: &Setup) -> Vec<String> {
         .chain(physics.driving.walls.as_flattened());
     let is_curved =
         { drives }.any(|drive| drive.constant().is_none()) || (physics.is_driven() && !case.domain.is_layered());
-    if is_curved && !case.groups.is_empty() {
+    if is_curved && !case.groups.is_empty() && physics.lattice().is_none_or(|_| physics.particle_count() > 0) {
         notices.push("driven motion is first order in time, so objects slowly leave curved streamlines: check with half the time step".into());
     }
     let spans =

@@ -118,7 +118,7 @@ impl Setup {
     /// On a lattice, with the tau that has it.
     pub fn show_time_step(&self, step: f64) -> String {
         let tau = self.physics.lattice().map(|physics| lattice::tau_of(physics, step));
-        let tau = tau.map(|tau| format!(" (tau = {})", 0.5 + digits(tau - 0.5, 2).parse().unwrap_or(0.0f32)));
+        let tau = tau.map(|tau| format!(" (tau = {})", digits(0.5 + digits(tau - 0.5, 2).parse().unwrap_or(0.0), 12)));
         self.case.units.show(step, TIME) + &tau.unwrap_or_default()
     }
 

@@ -11,7 +11,7 @@ pub(crate) const RAY: DVec3 = DVec3::new(0.541_196_100_146_197, 0.618_033_988_74
 /// Two triangles give their common edge exactly opposite volumes, so no ray slips between them.
 #[inline]
 pub fn crossing(triangle: &Triangle, point: DVec3) -> i32 {
-    let [a, b, c] = triangle.map(|corner| corner - point);
+    let [a, b, c] = [triangle[0] - point, triangle[1] - point, triangle[2] - point];
     let (sides, ahead) = (DVec3::new(RAY.dot(a.cross(b)), RAY.dot(b.cross(c)), RAY.dot(c.cross(a))), a.dot(b.cross(c)));
     i32::from(sides.min_element() > 0.0 && ahead > 0.0) - i32::from(sides.max_element() < 0.0 && ahead < 0.0)
 }
@@ -28,13 +28,13 @@ pub fn from_triangle(&[a, b, c]: &Triangle, point: DVec3) -> DVec3 {
             - start
             - along * ((point - start).dot(along) / along.length_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
     };
-    edges.map(from_edge).into_iter().fold(point - a, |a, b| if b.length_squared() < a.length_squared() { b } else { a })
+    edges.into_iter().map(from_edge).fold(point - a, |a, b| if b.length_squared() < a.length_squared() { b } else { a })
 }
 
 /// The weights of the corners that give a point in the triangle's plane.
 #[inline]
 pub fn corner_weights(triangle: &Triangle, point: DVec3) -> DVec3 {
-    let [a, b, c] = triangle.map(|corner| corner - point);
+    let [a, b, c] = [triangle[0] - point, triangle[1] - point, triangle[2] - point];
     let normal = (b - a).cross(c - a);
     DVec3::new(normal.dot(b.cross(c)), normal.dot(c.cross(a)), normal.dot(a.cross(b))) / normal.length_squared()
 }

@@ -74,21 +74,21 @@ impl Scene<'_> {
 
     #[inline]
     fn triangle(&self, corners: [u32; 3]) -> Triangle {
-        corners.map(|corner| self.vertices[corner as usize])
+        [self.vertices[corners[0] as usize], self.vertices[corners[1] as usize], self.vertices[corners[2] as usize]]
     }
 
-    /// From the nearest point of a triangle, if that is within `range`.
+    /// From the nearest point of a triangle, if its square is below `within`.
     #[inline]
-    fn apart(&self, corners: [u32; 3], point: DVec3, range: f64) -> Option<DVec3> {
+    fn apart(&self, corners: [u32; 3], point: DVec3, within: f64) -> Option<DVec3> {
         let triangle @ [a, b, c] = self.triangle(corners);
+
         let outside = (a.min(b).min(c) - point).max(point - a.max(b).max(c)).max(DVec3::ZERO);
-        let normal = (b - a).cross(c - a);
-        if outside.length_squared() > range * range
-            || normal.dot(point - a).powi(2) > range * range * normal.length_squared()
-        {
+        // Rounding must not decide between two triangles that share their nearest point.
+        let (normal, loosely) = ((b - a).cross(c - a), 1.001 * within);
+        if outside.length_squared() > loosely || normal.dot(point - a).powi(2) > loosely * normal.length_squared() {
             return None;
         }
-        Some(from_triangle(&triangle, point)).filter(|apart| apart.length_squared() < range * range)
+        Some(from_triangle(&triangle, point)).filter(|apart| apart.length_squared() < within)
     }
 
     /// The nearest of some triangles of one cell.
@@ -96,13 +96,19 @@ impl Scene<'_> {
         let Candidate { point, image, is_own, .. } = candidates[0];
         let (position, radius) = self.point(point as usize);
         let (seen, range) = (position - self.domain.offset(image.into()), self.cells.contact_range + radius);
-        let faces_it = |candidate: &&Candidate| {
+        let faces_it = |candidate: &Candidate| {
             let ([a, b, c], own) = (self.triangle(candidate.corners), self.loads[point as usize].normal);
             (b - a).cross(c - a).normalize_or_zero().dot(own) < FACING * own.length()
         };
-        let near = candidates.iter().filter(|candidate| !is_own || faces_it(candidate));
-        let near = near.filter_map(|candidate| Some((self.apart(candidate.corners, seen, range)?, candidate.corners)));
-        let (apart, corners) = near.min_by(|a, b| a.0.length_squared().total_cmp(&b.0.length_squared()))?;
+        let mut nearest: Option<(DVec3, [u32; 3])> = None;
+        for candidate in candidates {
+            let within = nearest.map_or(range * range, |nearest| nearest.0.length_squared());
+            if let Some(apart) = self.apart(candidate.corners, seen, within).filter(|_| !is_own || faces_it(candidate))
+            {
+                nearest = Some((apart, candidate.corners));
+            }
+        }
+        let (apart, corners) = nearest?;
         let (weights, corners) =
             (corner_weights(&self.triangle(corners), seen - apart), corners.map(|corner| corner as usize));
         let normal: DVec3 = (0..3).map(|at| weights[at] * self.loads[corners[at]].normal).sum();
@@ -163,11 +169,9 @@ impl Contacts {
                 found.sort_unstable();
                 found.dedup();
                 let seen = |candidate: &Candidate| position - domain.offset(IVec3::from(candidate.image));
-                listed.extend(
-                    found
-                        .drain(..)
-                        .filter(|candidate| scene.apart(candidate.corners, seen(candidate), reach + radius).is_some()),
-                );
+                listed.extend(found.drain(..).filter(|candidate| {
+                    scene.apart(candidate.corners, seen(candidate), (reach + radius).powi(2)).is_some()
+                }));
             }
         });
     }
