@@ -5,29 +5,14 @@
 It takes about 40 minutes on one thread. Finished runs are kept under out/studies, and are not run again.
 """
 
-import json
 import math
-import subprocess
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
-JOSTLE = ROOT / "target" / "release" / "jostle"
-
-Estimate = tuple[float, float]
+from runs import ROOT, Estimate, run_case, show
 
 
 def run(example: str, name: str, settings: dict[str, object], *results: str) -> list[Estimate]:
-    out = ROOT / "out" / "studies" / name
-    if not (out / "summary.json").exists():
-        command = [str(JOSTLE), "run", str(ROOT / "cases" / "examples" / f"{example}.toml"), "--threads", "1"]
-        command += [f"--set={key}={value}" for key, value in settings.items()]
-        subprocess.run([*command, "--out", str(out), "--overwrite"], check=True, stdout=subprocess.DEVNULL)
-    found = json.loads((out / "summary.json").read_text())["results"]
-    return [(found[result]["value"], found[result]["error"]) for result in results]
-
-
-def show(estimate: Estimate, decimals: int, unit: float = 1.0) -> str:
-    return f"{estimate[0] / unit:.{decimals}f} ± {estimate[1] / unit:.{decimals}f}"
+    found = run_case(f"examples/{example}", name, settings)
+    return [found.result(result) for result in results]
 
 
 def tokuyama_oppenheim(phi: float) -> float:

@@ -120,7 +120,16 @@ impl Desk {
 
     /// An array of one frame of a run's fields, x fastest.
     pub fn field(&self, run: &str, frame: usize, name: &str) -> Vec<f64> {
-        let bytes = fs::read(self.path(&format!("{run}/fields/{frame:06}.vti"))).unwrap();
+        self.vtk_array(&format!("{run}/fields/{frame:06}.vti"), name)
+    }
+
+    /// The blobs and the vertices in one frame.
+    pub fn points(&self, run: &str, frame: usize) -> Vec<[f64; 3]> {
+        self.vtk_array(&format!("{run}/surfaces/{frame:06}.vtp"), "position").as_chunks().0.to_vec()
+    }
+
+    fn vtk_array(&self, file: &str, name: &str) -> Vec<f64> {
+        let bytes = fs::read(self.path(file)).unwrap();
         let start = bytes.windows(3).position(|three| three == b">\n_").unwrap() + 3;
         let header = std::str::from_utf8(&bytes[..start]).unwrap().split(&format!("Name=\"{name}\"")).nth(1).unwrap();
         let array = &bytes[start + header.split('"').nth(5).unwrap().parse::<usize>().unwrap()..];

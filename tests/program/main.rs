@@ -3,12 +3,14 @@
 mod all_validations;
 mod bad_input;
 mod bodies;
+mod cells;
 mod commands;
 mod common;
 mod import;
 mod inertia;
 mod langevin;
 mod lattice;
+mod lattice_bodies;
 mod physics;
 mod polymers;
 mod repeatable;

@@ -48,3 +48,13 @@ fn a_run_of_format_1_on_a_lattice_goes_on_as_if_it_had_never_stopped() {
         assert_close(desk.result("run", name), desk.result("whole", name), 1e-4);
     }
 }
+
+#[test]
+fn a_run_of_format_1_with_cells_goes_on_as_if_it_had_never_stopped() {
+    let desk = reopened("format-1-cells").0;
+    desk.jostle("run run/case.toml --out run --resume --set run.steps=12");
+    desk.jostle("run run/case.toml --out whole --set run.steps=12");
+    for name in ["ball.velocity_x", "ball.deformation", "plate.spin_y"] {
+        assert_close(desk.result("run", name), desk.result("whole", name), 1e-4);
+    }
+}
