@@ -28,17 +28,18 @@ COUNTS = (1_000, 10_000, 100_000, 1_000_000)
 class Peer:
     """lbmpy's D3Q19 TRT kernel with the AA pattern: no force, and no exchange across periodic faces."""
 
-    def __init__(self, number: str) -> None:
+    def __init__(self, number: str, nodes: tuple[int, int, int] = (SIDE, SIDE, SIDE)) -> None:
         lanes = 64 // np.dtype(number).itemsize
         # Rows are padded so that each one's first inner node starts a cache line, and directions so that they do not
         # share the cache's sets.
-        row, rows = SIDE + lanes, SIDE + 2
-        block = row * rows * rows + 3 * lanes
+        nx, ny, nz = (count + 2 for count in nodes)
+        row = -(-nx // lanes) * lanes
+        block = row * ny * nz + 3 * lanes
         self.memory = np.zeros(19 * block + 4 * lanes, dtype=number)
         size = self.memory.itemsize
         start = -self.memory.ctypes.data % 64 // size + lanes - 1
-        strides = [size, size * row, size * row * rows, size * block]
-        self.populations = np.lib.stride_tricks.as_strided(self.memory[start:], (rows, rows, rows, 19), strides)
+        strides = [size, size * row, size * row * ny, size * block]
+        self.populations = np.lib.stride_tricks.as_strided(self.memory[start:], (nx, ny, nz, 19), strides)
         self.populations[...] = 1e-4
         field = pystencils.Field.create_from_numpy_array("f", self.populations, index_dimensions=1)
         self.kernels = [self.kernel(field, number, timestep) for timestep in (Timestep.EVEN, Timestep.ODD)]

@@ -83,7 +83,7 @@ pub fn read(root: &Table, domain: &Domain, objects: &[Group], numerics: &Numeric
         cells.map(|cells| (domain.volume() / cells.iter().map(|&count| count as f64).product::<f64>()).cbrt());
     let (entries, mut groups) = (root.read("cells", Entry::named)?.unwrap_or_default(), Vec::<CellGroup>::new());
     for entry in &entries {
-        check_name(entry, "cells", objects.iter().map(|group| group.name.as_str()))?;
+        check_name(entry, "cells", objects.iter().map(|group| group.name.as_str()).chain(["fluid", "suspension"]))?;
         refuse_company(entry, root, domain)?;
         let keys: Vec<&str> = KEYS.into_iter().chain(placement::KEYS).collect();
         groups.push(group(&entry.table(&keys)?, domain, spacing)?);
@@ -124,7 +124,7 @@ fn number(groups: &mut [CellGroup]) {
 
 fn group(table: &Table, domain: &Domain, spacing: Option<f64>) -> Result<CellGroup> {
     let (units, moduli) = (table.0.reader.units, moduli(table)?);
-    let Shaped { mesh, is_built_in, is_red_cell } = shape(table, spacing)?;
+    let Shaped { mesh, is_built_in, is_red_cell } = shape(table, domain, spacing)?;
     let entry = table.get("shape").unwrap_or(table.0.clone());
     let membrane = Membrane::new(&mesh, moduli).map_err(|defect| {
         let at = |point: DVec3| units.show_all(&point.to_array(), LENGTH, ", ");
@@ -137,10 +137,6 @@ fn group(table: &Table, domain: &Domain, spacing: Option<f64>) -> Result<CellGro
         };
         entry.error(format!("the membrane's mesh {problem}")).help("a cell needs one closed surface of even triangles")
     })?;
-    if membrane.reach() > 10.0 * domain.size.max_element() {
-        let size = units.show(2.0 * membrane.reach(), LENGTH);
-        return Err(entry.error(format!("the cell is {size} across, far larger than the box")).help("check its unit"));
-    }
     let (count, placement) = placement::read(table, domain, Outline::Cell(&membrane.rest), membrane.volume)?;
     let viscosity_ratio = table.read("viscosity_ratio", |entry| entry.positive(NUMBER))?.unwrap_or(1.0);
     let force = table.read("force", |entry| entry.varying(FORCE))?.unwrap_or_default();
@@ -188,7 +184,23 @@ struct Shaped {
     is_red_cell: bool,
 }
 
-fn shape(cell: &Table, spacing: Option<f64>) -> Result<Shaped> {
+/// The mesh, unless its unit must be wrong.
+fn in_proportion(cell: &Table, domain: &Domain, mesh: Mesh) -> Result<Mesh> {
+    let [low, high] = mesh.bounds();
+    match (high - low).max_element() {
+        size if size > 5.0 * domain.size.max_element() => {
+            let size = cell.0.reader.units.show(size, LENGTH);
+            Err(cell
+                .get("shape")
+                .unwrap_or(cell.0.clone())
+                .error(format!("the cell is {size} across, far larger than the box"))
+                .help("check the units of both"))
+        }
+        _ => Ok(mesh),
+    }
+}
+
+fn shape(cell: &Table, domain: &Domain, spacing: Option<f64>) -> Result<Shaped> {
     const SHAPES: [&str; 4] = ["red_cell", "sphere", "ellipsoid", "mesh"];
     let chosen = match cell.get("shape") {
         Some(entry) if entry.is_table() => {
@@ -211,7 +223,7 @@ fn shape(cell: &Table, spacing: Option<f64>) -> Result<Shaped> {
             let table = entry.table(&["file", "unit"])?;
             let (file, unit) = (table.need("file", "\"cell.stl\"")?.file()?, table.file_unit("unit", LENGTH)?);
             return Ok(Shaped {
-                mesh: mesh::read(&file)?.mapped(|corner| corner * unit),
+                mesh: in_proportion(cell, domain, mesh::read(&file)?.mapped(|corner| corner * unit))?,
                 is_built_in: false,
                 is_red_cell: false,
             });
@@ -228,8 +240,9 @@ fn shape(cell: &Table, spacing: Option<f64>) -> Result<Shaped> {
             Box::new(move |parts| shapes::ellipsoid(semi_axes, parts))
         }
     };
+    let area = in_proportion(cell, domain, build(4))?.area();
     // A vertex of an even mesh has the area 0.866 l^2.
-    let fitting = spacing.map_or(USUAL_VERTICES, |spacing| build(4).area() / (0.866 * spacing * spacing));
+    let fitting = spacing.map_or(USUAL_VERTICES, |spacing| area / (0.866 * spacing * spacing));
     let asked = cell.read("vertices", |entry| entry.whole(12, MOST_VERTICES))?;
     let parts = shapes::parts_for(asked.map_or(fitting.min(MOST_VERTICES as f64), |asked| asked as f64));
     if let Some(asked) = asked.filter(|&asked| asked as usize != 10 * parts * parts + 2) {

@@ -87,7 +87,7 @@ pub fn check_name<'a>(entry: &Entry, section: &str, mut taken: impl Iterator<Ite
     if name == "wall" || name.is_empty() || name.contains(char::is_control) || taken.any(|other| other == name) {
         return Err(entry
             .error("this name cannot be used")
-            .help("choose a printable one that is not `wall` or another group's or a solute's"));
+            .help("choose a printable one that is not `wall`, `fluid`, or another group's or a solute's"));
     }
     if !entry.is_table() || name == "shape" {
         return Err(entry.error(format!("{section} need a name")).help(format!("write the table as [{section}.NAME]")));

@@ -95,6 +95,14 @@ pub fn pairs(root: &Table, domain: &Domain, groups: &[Group], polymers: &[Polyme
     for entry in root.read("pair", Entry::list)?.unwrap_or_default() {
         let table = entry.table(&[&["between"][..], &LAWS.map(|law| law.0)].concat())?;
         let between = table.need("between", "[\"NAME\", \"wall\"]")?;
+        let is_cell = |name: &Entry| {
+            name.text().is_ok_and(|name| root.get("cells").is_some_and(|cells| Table(cells).get(name).is_some()))
+        };
+        if let Some(name) = between.one_or_more()?.into_iter().find(is_cell) {
+            return Err(name
+                .error("cells have a contact force of their own, and take no potentials")
+                .help("take this entry out"));
+        }
         let [first, second] = match between.array(|name| name.choice(&names))? {
             [WALL, WALL] => return Err(between.error("one of the two must be a group of particles or bodies")),
             [WALL, _] | [_, WALL] if !domain.has_surfaces() => {

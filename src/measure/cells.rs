@@ -1,7 +1,10 @@
 //! How fast cells move, and whether they are sound: their areas and volumes kept, and no surfaces crossing.
 
+use std::collections::BTreeSet;
+
 use glam::DVec3;
-use jostle_matter::cells::crossings::crossing_pairs;
+use jostle_matter::cells::Obstacle;
+use jostle_matter::cells::crossings::{Insides, crossing_pairs};
 
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject};
 use crate::case::units::*;
@@ -53,7 +56,15 @@ impl Measure for Soundness {
             in_walls += usize::from(sample.vertices[cell.vertices()].iter().any(is_in_wall));
         }
         let pairs = crossing_pairs(cells, domain, sample.vertices);
-        let crossings = in_walls + pairs.iter().filter(|pair| pair.iter().any(|cell| kind.ids.contains(cell))).count();
+        let (insides, blobs) = (
+            Insides::new(cells, domain, sample.vertices),
+            Obstacle::each(domain, &subject.physics().kinds, sample.all),
+        );
+        let swallowed: BTreeSet<_> =
+            blobs.flat_map(|blob| insides.holding(blob.position).map(move |cell| (cell, blob.object))).collect();
+        let crossings = in_walls
+            + swallowed.iter().filter(|pair| kind.ids.contains(&pair.0)).count()
+            + pairs.iter().filter(|pair| pair.iter().any(|cell| kind.ids.contains(cell))).count();
         memory.snapshots.resize(1, vec![0.0; 3]);
         memory.snapshots[0]
             .iter_mut()
@@ -70,7 +81,7 @@ impl Measure for Soundness {
         let (group, name) = (subject.cells(), subject.group_name());
         if worst(2) > 0.0 {
             outcome.warnings.push(format!(
-                "up to {} times at once a membrane of `{name}` crossed a membrane or a wall: use a finer grid, a shorter step or a longer `contact_range`",
+                "up to {} times at once a membrane of `{name}` crossed a membrane, a body or a wall: use a finer grid, a shorter step or a longer `contact_range`",
                 worst(2)
             ));
         }

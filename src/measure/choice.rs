@@ -58,9 +58,10 @@ pub(super) fn of_cells(request: &Request, is_asked: bool, subject: &Subject) -> 
         Request::Velocity => made(cells::Velocity, true),
         Request::Deformation => made(deformation::Deformation::new(physics), true),
         Request::Soundness => made(cells::Soundness, true),
-        Request::Hematocrit => {
-            made(hematocrit::Hematocrit::default(), is_asked || crate::run::bare::driving_force(physics).is_some())
-        }
+        Request::Hematocrit => made(
+            hematocrit::Hematocrit::default(),
+            is_asked || (physics.domain.holds_fluid() && !physics.driving.body_force.is_zero()),
+        ),
         Request::Stretching(asked) => made(stretching::Stretching(asked.clone()), true),
         _ => None,
     }

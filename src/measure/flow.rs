@@ -1,6 +1,8 @@
 //! Measures of the fluid's motion: its mean, its flow rate, its velocity along lines, and its force on surfaces.
 
 use glam::DVec3;
+use jostle_matter::objects::Kind;
+use jostle_matter::system::System;
 
 use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
 use crate::case::units::*;
@@ -11,6 +13,15 @@ use crate::run::bare;
 /// The mean velocity of all that is in the box, its flow rate and momentum, and its viscosity between sliding walls or,
 /// with cells, in a vessel.
 pub struct Flow;
+
+/// Whether nothing from outside pushes or holds what is suspended, so that all its resistance is a viscosity.
+fn is_only_carried(system: &System) -> bool {
+    let is_free = |kind: &Kind| {
+        let is_weightless = kind.body.as_ref().is_none_or(|body| body.force_per_blob.is_zero());
+        is_weightless && kind.force.is_zero() && kind.own_force.is_zero() && kind.trap == DVec3::ZERO && !kind.is_held()
+    };
+    system.kinds.iter().all(is_free) && system.cells.kinds.iter().all(|kind| kind.force.is_zero())
+}
 
 impl Measure for Flow {
     fn name(&self) -> &'static str {
@@ -55,7 +66,9 @@ impl Measure for Flow {
             );
         }
 
-        if let Some(force) = bare::driving_force(physics).filter(|_| !physics.cells.is_empty()) {
+        if let Some(force) =
+            bare::driving_force(physics).filter(|_| !physics.cells.is_empty() && is_only_carried(physics))
+        {
             let bare = (blocks.samples() > 0).then(|| bare::mean_velocity(subject.setup));
             let power = bare.flatten().map_or(f64::NAN, |bare| bare.dot(force));
             let relative =
@@ -67,6 +80,10 @@ impl Measure for Flow {
             return outcome.warnings.extend((bare == Some(None)).then(|| unknown.into()));
         }
         let relative = blocks.estimate(|means| means.of(3) / means.of(4));
+        // What is off the middle of a slit turns a body force's stress into one that looks like shear.
+        if !physics.driving.body_force.is_zero() {
+            return;
+        }
         // The stress of a flow with inertia that keeps changing says nothing of a viscosity.
         if (physics.kinds.is_empty() && physics.cells.is_empty())
             || (physics.inertia.is_some() && physics.drives().any(|drive| drive.uses_time()))

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use glam::DVec3;
+use jostle_base::domain::Side;
 use jostle_matter::cells::inside::spans;
 use rayon::prelude::*;
 
@@ -60,14 +61,17 @@ impl Shells {
 impl Hematocrit {
     fn shells(&self, setup: &Setup) -> &[Option<Shells>; 2] {
         let domain = &setup.case.domain;
+        // A free-slip face is a plane of symmetry, and no wall of the vessel.
+        let from_wall = |point: DVec3| {
+            let walls = domain.walls().filter(|wall| domain.sides[wall.axis][wall.end] == Side::NoSlip);
+            let solid = domain.nearest_solid(point, f64::INFINITY).map_or(f64::INFINITY, |solid| solid.1.distance);
+            walls.map(|wall| wall.distance(point)).fold(solid, f64::min)
+        };
         self.0.get_or_init(|| {
             let round = |(axis, centre): (usize, DVec3)| {
                 Shells::new(setup, |point| (domain.shortest(point - centre) * (1.0 - DVec3::AXES[axis])).length())
             };
-            [
-                domain.has_surfaces().then(|| Shells::new(setup, |point| domain.clearance(point))),
-                tube(domain).map(round),
-            ]
+            [domain.holds_fluid().then(|| Shells::new(setup, from_wall)), tube(domain).map(round)]
         })
     }
 }
@@ -116,7 +120,7 @@ impl Measure for Hematocrit {
             shells.iter().flat_map(|shells| &shells.filled).map(|bin| bin.2).collect()
         };
         let profiles = [
-            (domain.has_surfaces(), "hematocrit_profile", "Hematocrit", "distance from the wall"),
+            (domain.holds_fluid(), "hematocrit_profile", "Hematocrit", "distance from the wall"),
             (tube(domain).is_some(), "radial_hematocrit", "Radial hematocrit", "distance from the axis"),
         ];
         for (at, (_, name, title, x_name)) in profiles.into_iter().enumerate().filter(|profile| profile.1.0) {
@@ -126,7 +130,7 @@ impl Measure for Hematocrit {
             );
             outcome.tables.push(table.with("hematocrit", |row| blocks.mean(row)));
         }
-        if domain.has_surfaces() {
+        if domain.holds_fluid() {
             let (distances, half) = (distances(0), 0.5 * whole.value);
             let layer = memory.series(FLUX_SERIES + 1).estimate(|means| {
                 let Some(row) = (0..distances.len()).find(|&row| means.of(row) >= half) else { return f64::NAN };

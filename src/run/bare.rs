@@ -1,14 +1,20 @@
 //! The flow through a vessel with nothing suspended in it, against which a relative viscosity is taken.
 
-use std::f64::consts::PI;
-
 use glam::DVec3;
-use jostle_base::kernel::Kernel;
-use jostle_base::solids::{Form, Solid};
-use jostle_blobs::{Physics, Resolution};
-use jostle_matter::system::System;
+use jostle_base::varying::Varying;
+use jostle_lattice::{Collision, Precision, Scheme};
+use jostle_matter::system::{Inertia, System};
 
-use super::{Setup, machine};
+use super::{Physics, Setup, machine};
+
+/// With two rates a steady flow does not depend on tau, and this one settles it soonest.
+const SETTLING_TAU: f64 = 3.0;
+/// Forces this much weaker leave no inertia, and a kT that much weaker again no noise.
+const FAINT: f64 = 1e-6;
+/// The flow has settled when it changes by less than this share in so many steps.
+const SETTLED: f64 = 1e-5;
+const STEPS_A_LOOK: usize = 200;
+const MOST_LOOKS: usize = 2000;
 
 /// The constant body force that drives a flow along still walls, if there is one.
 pub fn driving_force(system: &System) -> Option<DVec3> {
@@ -17,32 +23,38 @@ pub fn driving_force(system: &System) -> Option<DVec3> {
     (force != DVec3::ZERO && system.domain.holds_fluid() && !system.slides()).then_some(force)
 }
 
-/// The mean over the box of the steady Stokes flow: Poiseuille's in a round tube, and else that on the run's grid.
+/// The mean over the box of the steady Stokes flow. It is found by the run's own method, so that the grid's errors cancel.
 pub fn mean_velocity(setup: &Setup) -> Option<DVec3> {
-    let (physics, domain, force) = (&setup.physics, &setup.case.domain, driving_force(&setup.physics)?);
-    if let &[Solid { form: Form::Cylinder { axis, centre, radius }, holds_fluid: true, .. }] = &*domain.solids {
-        let room = |across: usize| match domain.is_periodic(across) {
-            true => 0.5 * domain.size[across],
-            false => 0.5 * domain.size[across] - (centre - domain.centre())[across].abs(),
-        };
-        if (0..3).all(|across| across == axis || room(across) > 0.999_999 * radius) {
-            return Some(
-                force * DVec3::AXES[axis] * PI * radius.powi(4) / (8.0 * physics.viscosity) * domain.size[axis]
-                    / domain.volume(),
-            );
+    let (kinds, interactions, cells) = Default::default();
+    let mut system = System { kinds, interactions, cells, ..System::clone(&setup.physics) };
+    if 2.0 * setup.bytes > machine::memory() {
+        return None;
+    }
+    let physics = match &setup.physics {
+        Physics::Lattice(physics) => physics,
+        Physics::Staggered(physics) => {
+            let bare =
+                jostle_blobs::Physics { system: System { inertia: None, kt: 0.0, ..system }, ..*physics.clone() };
+            let mut suspension = setup.suspension_of(bare).ok()?;
+            return suspension.response().ok().map(|_| suspension.mean_flow().velocity);
+        }
+    };
+    if physics.scheme.collision == Collision::Trt {
+        system.time_step *= (SETTLING_TAU - 0.5) / (physics.tau() - 0.5);
+    }
+    system.driving.body_force = Varying::Constant(FAINT * driving_force(&system)?);
+    // A trace of noise keeps the steps that solids then have.
+    (system.kt, system.inertia) =
+        (system.kt * FAINT.powi(6), Some(Inertia { density: physics.density(), ..Inertia::default() }));
+    let bare = jostle_lattice::Physics::new(system, Scheme { precision: Precision::Double, ..physics.scheme });
+    let (mut suspension, mut flow) = (jostle_lattice::Suspension::new(bare, Default::default()).ok()?, DVec3::ZERO);
+    suspension.start().ok()?;
+    for _ in 0..MOST_LOOKS {
+        (0..STEPS_A_LOOK).try_for_each(|_| suspension.step()).ok()?;
+        let before = std::mem::replace(&mut flow, suspension.mean_flow().ok()?.velocity / FAINT);
+        if flow.distance(before) <= SETTLED * flow.length() {
+            return Some(flow);
         }
     }
-    let (kinds, interactions, cells) = Default::default();
-    let bare = Physics {
-        system: System { inertia: None, kt: 0.0, kinds, interactions, cells, ..System::clone(physics) },
-        carving: setup.carving.clone(),
-        solutes: Vec::new(),
-        solute_order: Vec::new(),
-        resolution: Resolution::choose(domain, 1e-6 * domain.size.min_element(), Kernel::Es4, Some(physics.cells()))
-            .ok()?,
-        tolerance: Some(1e-4),
-    };
-    let mut suspension =
-        (setup.bytes + bare.bytes(0) < machine::memory()).then(|| setup.suspension_of(bare).ok())??;
-    suspension.response().ok().map(|_| suspension.mean_flow().velocity)
+    None
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use glam::DVec3;
 use jostle_base::solids::{Form, Solid};
-use jostle_matter::cells::{WALL_RANGES, WallDistance};
+use jostle_matter::cells::{WALL_RANGES, WallDistance, inside};
 
 use super::{Setup, advice};
 use crate::case::units::*;
@@ -102,9 +103,32 @@ fn refuse(setup: &Setup, group: &CellGroup) -> Result<()> {
             show(longest, TIME)
         );
         let stiffest = stiffnesses(setup, group).into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default().1;
-        return Err(case
-            .error(&group.key, message)
-            .help(format!("{}, or lower `{stiffest}`", shorter_step(setup, suggested_step(setup, group)))));
+        return Err(case.error(&group.key, message).help(format!(
+            "{}, or lower `{stiffest}` (is its unit right?)",
+            shorter_step(setup, suggested_step(setup, group))
+        )));
+    }
+    Ok(())
+}
+
+pub fn refuse_solids_inside(setup: &Setup, vertices: &[DVec3]) -> Result<()> {
+    let (domain, physics) = (&setup.case.domain, &setup.physics);
+    let is_solid = |span: inside::Span| {
+        let node = |x: u32| domain.origin + physics.spacing() * (DVec3::from([x, span.y, span.z].map(f64::from)) + 0.5);
+        (span.start..span.end).any(|x| {
+            physics.cells.walls.is_within(domain, node(x), physics.cells.spacing) && domain.is_solid_at(node(x))
+        })
+    };
+    for group in &setup.case.cells {
+        if let Some(cell) = group
+            .kind
+            .each()
+            .find(|&cell| inside::spans(cell, domain, physics.cells(), vertices).into_iter().any(is_solid))
+        {
+            return Err(setup
+                .case
+                .error(&group.key, format!("{} has a solid inside it", setup.case.cell_name(cell.id))));
+        }
     }
     Ok(())
 }

@@ -26,6 +26,12 @@ impl Mobility {
                 .error("run.method", "a mobility belongs to a fluid without inertia")
                 .help("add --method stokes"));
         };
+        if let Some(group) = setup.case.cells.first() {
+            return Err(setup
+                .case
+                .error(&group.key, "a cell is not rigid, and so has no mobility")
+                .help("`jostle run` measures its velocity"));
+        }
         let kinds = setup.physics.kinds.iter();
         let rows = kinds.flat_map(|kind| {
             kind.ids.clone().flat_map(|id| (0..if kind.rotates { 6 } else { 3 }).map(move |part| (id, part)))

@@ -10,8 +10,8 @@ use jostle_matter::objects::Object;
 use jostle_matter::packing::{self, Ball, Room};
 use jostle_matter::potential::collision;
 
-use super::Setup;
 use super::advice::COLLISION_ENERGY;
+use super::{Setup, cells};
 use crate::case::units::*;
 use crate::case::{AXES, Group, Pair, Placement, Polymer};
 use crate::error::{Error, Result};
@@ -41,7 +41,7 @@ impl Setup {
                 "red cells pack to about 0.55, and less in a narrow vessel or a small region; ask for fewer, or shorten `contact_range`",
             )
         })?;
-        Ok((objects, vertices))
+        cells::refuse_solids_inside(self, &vertices).map(|()| (objects, vertices))
     }
 
     /// Draws new places for random bodies, until a ball round each touches no cell that is given, and no other body.

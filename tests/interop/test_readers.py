@@ -10,6 +10,7 @@ import gsd.hoomd
 import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersCore import vtkMassProperties
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPolyDataReader
 
 JOSTLE = os.environ.get("JOSTLE", Path(__file__).parents[2] / "target" / "debug" / "jostle")
@@ -166,3 +167,21 @@ def test_gsd_unwraps_a_sheared_box(tmp_path):
             assert np.abs(frame.particles.position @ np.linalg.inv(edges)).max() <= 0.500001
             found = frame.particles.position + frame.particles.image @ edges + [3.5, 3, 2.5]
             np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_vtk_finds_the_area_and_volume_of_red_cells(tmp_path):
+    (tmp_path / "a.toml").write_text("""
+        box.size = ["20 um", "12 um", "12 um"]
+        fluid.viscosity = "1.2 cP"
+        cells.red.positions = [["1 um", "6 um", "6 um"], ["50 um", "6 um", "6 um"]]
+        stokes.time_step = "1 us"
+        run.steps = 0
+    """)
+    jostle(tmp_path, "run", "a.toml")
+    reader, mass = vtkXMLPolyDataReader(), vtkMassProperties()
+    reader.SetFileName(str(tmp_path / "out/a/surfaces/000000.vtp"))
+    mass.SetInputConnection(reader.GetOutputPort())
+    mass.Update()
+    np.testing.assert_allclose([mass.GetSurfaceArea(), mass.GetVolume()], [2 * 134.09, 2 * 94.09], rtol=2e-3)
+    points = vtk_to_numpy(reader.GetOutput().GetPoints().GetData()).reshape(2, 642, 3)
+    np.testing.assert_allclose(points.mean(axis=1), [[1, 6, 6], [10, 6, 6]], atol=1e-3)

@@ -12,9 +12,9 @@ fluid = { viscosity = "10 cP", density = "1030 kg/m^3" }
 cells.red = { positions = [["14 um", "9.25 um", "3 um"]], orientations = [[1, 1, 0, 0]] }
 lattice = { spacing = "0.75 um", tau = 0.8, reynolds_factor = 3000 }
 stokes = { cells = [24, 22, 17], time_step = "0.15 ms" }
-run = { method = "lattice", duration = "60 ms" }
-output.every = "60 ms"
-measure = { every = "5 ms", start = "20 ms" }
+run = { method = "lattice", duration = "0.2 s" }
+output.every = "0.2 s"
+measure = { every = "5 ms", start = "0.1 s" }
 "#;
 
 /// Two kinds of cell and some platelets, packed tightly into a tube.
@@ -61,9 +61,9 @@ fn a_red_cell_in_shear_deforms_alike_on_every_method_and_under_both_laws() {
 #[test]
 fn a_red_cell_tank_treads_until_its_inside_is_too_viscous() {
     let desk = Desk::new(SHEARED);
-    for (ratio, motion, other) in [(1, "tank_treading", "tumbling"), (20, "tumbling", "tank_treading")] {
+    for (ratio, motion, other) in [(1, "tank_treading", "tumbling"), (50, "tumbling", "tank_treading")] {
         desk.jostle(&format!(
-            "run a.toml --out {ratio} --set cells.red.viscosity_ratio={ratio} --set run.duration=0.29~s"
+            "run a.toml --out {ratio} --set cells.red.viscosity_ratio={ratio} --set run.duration=0.4~s --set lattice.tau=0.6 --set lattice.reynolds_factor=12000"
         ));
         let [fast, slow] =
             [motion, other].map(|name| desk.result(&ratio.to_string(), &format!("red.{name}_frequency")));
@@ -100,11 +100,24 @@ fn the_inside_of_a_cell_has_its_own_viscosity() {
 #[test]
 fn the_lean_coupling_equals_the_general_one() {
     let desk = Desk::new(SHEARED);
+    // An octahedron with its faces quartered, which is its own mirror image in z.
+    let mut gem = String::new();
+    for signs in 0..8 {
+        let vertex = |corner: [f64; 3]| {
+            let [x, y, z] = [0, 1, 2]
+                .map(|axis| corner[axis] * [1.8, 1.6, 1.5][axis] * if signs >> axis & 1 == 1 { -1.0 } else { 1.0 });
+            format!("v {x} {y} {z}\n")
+        };
+        gem.extend(
+            [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.7, 0.7, 0.0], [0.0, 0.7, 0.7], [0.7, 0.0, 0.7]]
+                .map(vertex),
+        );
+        gem += "f -6 -3 -1\nf -5 -2 -3\nf -4 -1 -2\nf -3 -2 -1\n";
+    }
+    desk.write("gem.obj", gem);
     let even =
-        "--set cells.red.positions=[['14~um','2.9~um','8.375~um']] --set run.steps=150 --set output.every_steps=150";
-    // Two mirror images of the octahedron's kind are needed, which the sphere of 42 vertices has after this turn.
-    let mirrored = "--set cells.red.orientations=[[1,0,0,0]] --set cells.red.shape.mesh={file='gem.off',unit='um'}";
-    desk.write("gem.off", "6 8 0\n1.3 0 0\n-1 0 0\n0 1.2 0\n0 -1.1 0\n0 0 1\n0 0 -1\n3 0 2 4\n3 2 1 4\n3 1 3 4\n3 3 0 4\n3 2 0 5\n3 1 2 5\n3 3 1 5\n3 0 3 5\n".replace("1.3", "1.1"));
+        "--set cells.red.positions=[['14~um','3.1~um','8.375~um']] --set run.steps=150 --set output.every_steps=150";
+    let mirrored = "--set cells.red.orientations=[[1,0,0,0]] --set cells.red.shape.mesh={file='gem.obj',unit='um'}";
     for kernel in ["trilinear", "peskin3", "peskin4"] {
         let run = format!(
             "run a.toml --overwrite {even} {mirrored} --set lattice.kernel={kernel} --set cells.red.contact_range=0.1~um"
@@ -187,7 +200,7 @@ fn hematocrits_and_the_viscosity_are_right_for_cells_that_only_mark_the_flow() {
     let (share, result) = (36.0 * PI / (12.0 * 21.0 * 11.0), |name: &str| desk.result("out/a", name));
     assert_close(result("c.tube_hematocrit"), share, 1e-6);
     assert_close(result("c.discharge_hematocrit"), share * 1.5 * (1.0 - 1.8 / 5.5f64.powi(2)), 0.01);
-    assert_close(result("suspension.relative_viscosity"), 1.0, 0.005);
+    assert_close(result("suspension.relative_viscosity"), 1.0, 2e-4);
     // The sphere's section reaches half of the hematocrit at this distance from the wall.
     assert_close(result("c.cell_free_layer"), 5.5 - (9.0f64 - 18.0 / 11.0).sqrt(), 0.04);
     let profile = desk.table("out/a/measures/c.hematocrit_profile.csv");
@@ -227,7 +240,29 @@ fn a_pos_file_is_clipped_and_says_what_it_drops() {
 #[test]
 fn the_reynolds_factor_equals_a_denser_fluid() {
     let desk = Desk::new(SHEARED);
-    desk.jostle("run a.toml --out raised --set run.duration=25~ms");
-    desk.jostle("run a.toml --out dense --set run.duration=25~ms --set lattice.reynolds_factor=1 --set fluid.density=3090e3~kg/m^3");
+    desk.jostle("run a.toml --out raised --set run.duration=25~ms --set measure.start=0");
+    desk.jostle("run a.toml --out dense --set run.duration=25~ms --set measure.start=0 --set lattice.reynolds_factor=1 --set fluid.density=3090e3~kg/m^3");
     assert_close(desk.result("raised", "red.deformation"), desk.result("dense", "red.deformation"), 1e-9);
+}
+
+#[test]
+fn a_body_that_is_shot_at_a_cell_stays_outside() {
+    let desk = Desk::new(
+        r#"
+        box.size = [20, 20, 20]
+        fluid = { viscosity = "1/6", density = 1 }
+        bodies.shot = { shape.blobs = [[0, 0, 0]], blob_radius = 1, positions = [[8, 10, 10]], force = [-0.3, 0, 0] }
+        lattice.spacing = 1
+        run = { method = "lattice", steps = 500 }
+        [cells.c]
+        shape.sphere.radius = 4
+        shear_modulus = 0.03
+        bending_modulus = 1e-3
+        area_modulus = 0.1
+        positions = [[0.3, 10, 10]]
+        force = [0.3, 0, 0]
+        "#,
+    );
+    desk.jostle("run a.toml");
+    assert_eq!(desk.result("out/a", "c.crossings"), 0.0);
 }

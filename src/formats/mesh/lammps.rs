@@ -5,9 +5,12 @@ use std::collections::HashMap;
 use glam::DVec3;
 
 use super::{Triangles, add_face, point};
-use crate::error::Result;
+use crate::error::{Result, excerpt};
 use crate::formats::InputFile;
 use crate::formats::text::{self, Line};
+
+/// These have further columns after x y z.
+const OTHER_STYLES: [&str; 4] = ["hybrid", "dipole", "spin", "smd"];
 
 /// Such files have any name, so they are known by their contents.
 pub fn is_data(file: &InputFile) -> bool {
@@ -53,6 +56,12 @@ fn box_size(file: &InputFile, lines: &[Line]) -> Result<DVec3> {
 pub fn read(file: &InputFile) -> Result<Triangles> {
     let contents = file.text()?;
     let lines: Vec<Line> = text::lines(&contents).collect();
+    let hint = contents.lines().find_map(|line| line.trim().strip_prefix("Atoms")?.trim().strip_prefix('#'));
+    if let Some(style) = hint.map(str::trim).filter(|style| OTHER_STYLES.iter().any(|other| style.starts_with(other))) {
+        return Err(file
+            .error(None, format!("the atom style `{}` cannot be read", excerpt(style)))
+            .help("write it as atomic, molecular or full"));
+    }
     let (atoms, mut vertices, mut size) = (section(file, &lines, "Atoms")?, HashMap::new(), None);
     let columns = atoms.first().map_or(0, |line| line.text.split_whitespace().count());
     for line in atoms {

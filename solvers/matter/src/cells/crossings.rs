@@ -50,7 +50,7 @@ fn ring(cell: Cell<'_>, vertex: usize) -> impl Iterator<Item = [usize; 3]> {
     cell.kind.membrane.surface.rings[vertex - cell.first_vertex].iter().map(move |&face| cell.corners(face))
 }
 
-/// Tells which cells hold a point, in a box without shear.
+/// Tells which cells hold a point.
 pub struct Insides<'a> {
     domain: &'a Domain,
     vertices: &'a [DVec3],
@@ -69,7 +69,8 @@ impl<'a> Insides<'a> {
 
     pub fn holding(&self, point: DVec3) -> impl Iterator<Item = usize> + '_ {
         let holds = move |&&(cell, centre, radius): &&(Cell, DVec3, f64)| {
-            let apart = self.domain.shortest(point - centre);
+            let rows = if self.domain.slide == 0.0 { 0.0 } else { ((point.y - centre.y) / self.domain.size.y).round() };
+            let apart = self.domain.shortest(point - centre - rows * self.domain.slide * DVec3::X);
             apart.length() < radius && cell.surface().contains(&self.vertices[cell.vertices()], centre + apart)
         };
         self.cells.iter().filter(holds).map(|ball| ball.0.id)

@@ -11,16 +11,17 @@ use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
 use jostle_base::threads::{CHUNK, PerThread};
+use jostle_base::varying::Varying;
 use rayon::prelude::*;
 
 use super::contact::{Contacts, Obstacle, Scene};
 use super::elastic::{BATCH, Loaded, Strain, Workspace};
-use super::{Cells, WALL_RANGES, mean};
+use super::{Cell, Cells, WALL_RANGES, mean};
 use crate::failure::StepError;
 use crate::objects::{Kind, Object, Screw};
 use crate::system::System;
 
-/// The list of contacts reaches so many of their ranges, and lasts so many steps. A flow that halves a gap in that time
+/// The list of contacts reaches so many of their ranges, and lasts so many steps at most. A flow that halves a gap in that time
 /// is not resolved anyway.
 pub(super) const LIST_REACH: f64 = 2.0;
 const LIST_STEPS: u64 = 24;
@@ -100,6 +101,28 @@ impl Obstacle {
     }
 }
 
+/// About how fast forces and prescribed motions take any surface through the fluid.
+fn fastest_drift(system: &System, vertices: &[DVec3], objects: &[Object], loads: &[Screw], time: f64) -> f64 {
+    let speed = |force: f64, radius: f64| force / (6.0 * PI * system.viscosity * radius);
+    let of_object = |(object, load): (&Object, &Screw)| {
+        let (kind, given) = (&system.kinds[object.kind as usize], |motion: &Option<Varying>| {
+            motion.as_ref().map_or(0.0, |motion| motion.at(object.position, time).length())
+        });
+        let radius = kind.drag_radius();
+        speed(load.linear.length() + load.angular.length() / radius, radius)
+            + given(&kind.velocity)
+            + given(&kind.spin) * 2.0 * radius
+    };
+    let of_cell = |cell: Cell| {
+        speed(
+            cell.kind.force.at(system.domain.wrap(vertices[cell.first_vertex]).0, time).length(),
+            cell.kind.membrane.radius(),
+        )
+    };
+    let pushed = system.cells.each().filter(|cell| !cell.kind.force.is_zero());
+    objects.iter().zip(loads).map(of_object).chain(pushed.map(of_cell)).fold(0.0, f64::max)
+}
+
 impl CellForces {
     /// At the start of a step. Adds the cells' push on the objects to their `loads`.
     pub(crate) fn find(
@@ -115,7 +138,10 @@ impl CellForces {
         self.obstacles.clear();
         self.obstacles.extend(Obstacle::each(domain, &system.kinds, objects));
         self.find_own(cells, vertices, |_| 1.0)?;
-        let is_stale = self.listed_step.is_none_or(|listed| step.wrapping_sub(listed) >= LIST_STEPS);
+        let life = 0.5 * (LIST_REACH - 1.0) * cells.contact_range
+            / (fastest_drift(system, vertices, objects, loads, time) * system.time_step);
+        let is_stale =
+            self.listed_step.is_none_or(|listed| step.wrapping_sub(listed) >= (life as u64).clamp(1, LIST_STEPS));
         self.listed_step = if is_stale { Some(step) } else { self.listed_step };
         self.add_contacts(cells, domain, vertices, is_stale, repulsion, |obstacle, force| {
             loads[obstacle.object] +=
