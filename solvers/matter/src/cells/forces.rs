@@ -219,7 +219,11 @@ impl CellForces {
             });
         }
         for touch in self.contacts.touches.iter().flatten() {
-            let (force, parting) = repulsion.at(touch.gap, 1.0);
+            let (force, mut parting) = repulsion.at(touch.gap, 1.0);
+            // An obstacle does not give way, so the touched point of the triangle goes the whole distance.
+            if touch.point >= vertices.len() {
+                parting *= 2.0 / touch.weights.length_squared();
+            }
             let mut apply = |vertex: usize, share: f64| {
                 self.loads[vertex].force += share * force * touch.outward;
                 self.partings.extend((parting > 0.0).then_some((vertex, share * parting * touch.outward)));
