@@ -32,7 +32,7 @@ def tweezers() -> list[str]:
     lines = [
         "## Optical tweezers",
         "",
-        "Diameters in µm, on meshes of 642, 1,442 and 4,002 vertices. [The plot](validation/tweezers.md) has both bands.",
+        "Diameters in µm, for 642, 1,442 and 4,002 vertices. [The plot](validation/tweezers.md) has both bands.",
         *table("Force", "Axial", "Measured", "Transverse", "Spread of the meshes"),
     ]
     for at, (force, middle, within) in enumerate(zip(band["at"], band["value"], band["within"], strict=True)):
@@ -119,7 +119,7 @@ def shear() -> list[str]:
     ]
     stokes: dict[str, object] = {"stokes": '{ time_step = "50 us", cells = [48, 40, 32] }', "run.method": "stokes"}
     for method, ratio in [("stokes", 1), *(("lattice", ratio) for ratio in (1, 5, 8, 15))]:
-        settings = stokes if method == "stokes" else {"cells.red.viscosity_ratio": ratio}
+        settings: dict[str, object] = stokes if method == "stokes" else {"cells.red.viscosity_ratio": ratio}
         run = run_case("examples/cell-in-shear", f"shear-{method}-{ratio}", settings)
         names = ("deformation", "inclination", "tank_treading_frequency", "tumbling_frequency")
         lines.append(row(f"`{method}`", ratio, *(f"{run.result(f'red.{name}')[0]:.3f}" for name in names)))

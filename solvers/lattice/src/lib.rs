@@ -23,6 +23,7 @@ mod populations;
 mod real;
 mod shear;
 mod start;
+mod surfaces;
 mod survey;
 mod suspension;
 mod sweep;

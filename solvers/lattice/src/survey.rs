@@ -113,7 +113,10 @@ impl Suspension {
 
     /// Each object's velocity at this instant. For a particle without inertia it is that of the fluid at its place.
     pub fn velocities(&mut self) -> Result<Vec<DVec3>, StepError> {
-        self.coming_step()?;
+        self.fluid.drive(&self.physics, self.state.step)?;
+        if self.blob_count() > 0 {
+            self.coming_step()?;
+        }
         if self.frictions.iter().any(|friction| friction.motion == Motion::Overdamped) {
             self.place_markers();
             self.read_flow();

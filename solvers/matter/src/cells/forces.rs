@@ -1,21 +1,17 @@
-//! All forces on the cells' vertices, and their move.
-//!
-//! A grid's flow is smooth. In it no force can part two surfaces that are nearer than a spacing, or smooth out a
-//! wrinkle that is finer. So a vertex also slips under its force, with the mobility of a sphere whose radius is the
-//! spacing. For the membrane that is a slip length of a twentieth of a spacing.
+//! All forces on the cells' vertices.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
-use jostle_base::noise::{Noise, Stream};
 use jostle_base::threads::{CHUNK, PerThread};
 use jostle_base::varying::Varying;
 use rayon::prelude::*;
 
 use super::contact::{Contacts, Obstacle, Scene};
 use super::elastic::{BATCH, Loaded, Strain, Workspace};
+use super::motion::Slip;
 use super::{Cell, Cells, WALL_RANGES, mean};
 use crate::failure::StepError;
 use crate::objects::{Kind, Object, Screw};
@@ -27,8 +23,8 @@ pub(super) const LIST_REACH: f64 = 2.0;
 const LIST_STEPS: u64 = 24;
 /// A contact's stiffness over the shear modulus.
 const STIFFNESS: f64 = 10.0;
-/// In a step, slip undoes at most these shares of a contact's depth and of the stiffest mode.
-const MOST_SLIP: [f64; 2] = [0.1, 0.4];
+/// In a step, slip undoes at most this share of a contact's depth.
+const MOST_SLIP: f64 = 0.1;
 /// Within half the range, surfaces also move apart by this share of what is missing.
 const GUARD: f64 = 0.2;
 
@@ -44,7 +40,7 @@ pub struct CellForces {
     /// An entry a vertex.
     pub loads: Vec<Loaded>,
     /// Of vertices in close contact.
-    partings: Vec<(usize, DVec3)>,
+    pub(super) partings: Vec<(usize, DVec3)>,
     /// The vertices that may come to touch a wall.
     by_walls: Vec<usize>,
     /// An entry a cell.
@@ -55,29 +51,10 @@ pub struct CellForces {
     workspaces: Arc<PerThread<Workspace>>,
 }
 
-/// In one step.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Slip {
-    distance_a_force: f64,
-    /// With the size of its steps.
-    noise: Option<(Noise, f64)>,
-}
-
-impl Slip {
-    fn in_flow(system: &System, step: u64) -> Self {
-        let (cells, free) = (&system.cells, system.time_step / (6.0 * PI * system.viscosity * system.cells.spacing));
-        let distance_a_force =
-            cells.kinds.iter().map(|kind| MOST_SLIP[1] / kind.membrane.stiffest).fold(free, f64::min);
-        let noise =
-            (Noise::new(system.seed, Stream::DryVertices, step), (2.0 * system.noise_kt() * distance_a_force).sqrt());
-        Self { distance_a_force, noise: (system.kt > 0.0).then_some(noise) }
-    }
-}
-
 impl Repulsion {
     fn in_flow(system: &System) -> Self {
         let shear = system.cells.kinds.iter().map(|kind| kind.membrane.moduli.shear).fold(0.0, f64::max);
-        let stiffness = (STIFFNESS * shear).min(MOST_SLIP[0] / Slip::in_flow(system, 0).distance_a_force);
+        let stiffness = (STIFFNESS * shear).min(MOST_SLIP / Slip::in_flow(system, 0).distance_a_force);
         Self { stiffness, range: system.cells.contact_range }
     }
 
@@ -239,56 +216,5 @@ impl CellForces {
     /// The least gap of the contacts that were last found between surfaces.
     pub(super) fn least_gap(&self) -> f64 {
         self.contacts.touches.iter().flatten().map(|touch| touch.gap).fold(f64::INFINITY, f64::min)
-    }
-
-    /// Ends a step: gives the vertices the `moves` of the flow, and their slips.
-    ///
-    /// The fluid in a cell is incompressible. Unless the cell has a volume modulus, what the kernel lets leak is taken
-    /// back by an even move along the normal.
-    pub fn advance(&self, system: &System, step: u64, vertices: &mut [DVec3], moves: &mut [DVec3]) {
-        self.advance_at(&system.cells, vertices, |_| 1.0, moves, Slip::in_flow(system, step));
-    }
-
-    /// Returns the longest move.
-    pub(super) fn advance_at(
-        &self,
-        cells: &Cells,
-        vertices: &mut [DVec3],
-        scale: impl Fn(usize) -> f64,
-        moves: &mut [DVec3],
-        slip: Slip,
-    ) -> f64 {
-        self.partings.iter().for_each(|&(vertex, parting)| moves[vertex] += parting);
-        let mut longest = 0.0;
-        for (at, kind) in cells.kinds.iter().enumerate() {
-            let (membrane, volume) = (&kind.membrane, kind.membrane.volume * scale(at).powi(3));
-            let [points, moves] =
-                [&mut *vertices, &mut *moves].map(|all| all[kind.vertices()].par_chunks_mut(membrane.len()));
-            let lengths = (points, moves, kind.ids.clone()).into_par_iter().map(|(points, moves, id)| {
-                let loads = &self.loads[kind.cell(id).vertices()];
-                if let Some((noise, size)) = slip.noise {
-                    let mut normals = vec![0.0; 3 * moves.len()];
-                    noise.fill(id as u32, &mut normals);
-                    moves.iter_mut().zip(normals.chunks(3)).for_each(|(by, normal)| {
-                        *by += size * DVec3::new(normal[0].into(), normal[1].into(), normal[2].into())
-                    });
-                }
-                let (mut missing, mut squares, mut longest) = (volume - self.strains[id].volume, 0.0, 0.0);
-                for (by, load) in moves.iter_mut().zip(loads) {
-                    *by += slip.distance_a_force * load.force;
-                    (missing, squares) = (missing - by.dot(load.normal), squares + load.normal.length_squared());
-                    longest = if by.length_squared() > longest { by.length_squared() } else { longest };
-                }
-                let swelling = if membrane.moduli.volume.is_none() { missing / squares } else { 0.0 };
-                points
-                    .iter_mut()
-                    .zip(moves)
-                    .zip(loads)
-                    .for_each(|((point, by), load)| *point += *by + swelling * load.normal);
-                longest.sqrt()
-            });
-            longest = lengths.reduce(|| 0.0, f64::max).max(longest);
-        }
-        longest
     }
 }

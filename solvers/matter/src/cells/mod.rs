@@ -8,6 +8,7 @@ mod elastic;
 mod forces;
 pub mod inside;
 pub mod membrane;
+mod motion;
 pub mod packing;
 pub mod shapes;
 pub mod stretching;

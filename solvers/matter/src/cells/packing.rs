@@ -8,8 +8,9 @@ use jostle_base::noise::{Noise, Stream};
 use rayon::prelude::*;
 
 use super::crossings::{Insides, crossing_pairs};
-use super::forces::{LIST_REACH, Repulsion, Slip};
+use super::forces::{LIST_REACH, Repulsion};
 use super::membrane::Membrane;
+use super::motion::Slip;
 use super::{Cell, CellForces, Cells, Obstacle, WALL_RANGES, mean};
 
 /// Balls round the shrunken cells fill so much of their room at most, well below where random placement jams.

@@ -1,6 +1,6 @@
 """Times steps of blood beside lbmpy's bare nodes, and writes reports/performance-blood.md.
 
-    cargo build --release && pip install lbmpy py-cpuinfo && python benches/peers/blood.py [FOLDER]
+    cargo build --release && pip install lbmpy py-cpuinfo && python benches/peers/vessel.py [FOLDER]
 
 FOLDER may hold tube.stl, RBC.pos and PLT.pos of HemoCell's pipe-flow example, which adds a row for them.
 """
@@ -51,7 +51,7 @@ def main() -> None:
     lines = [
         "# Performance with blood",
         "",
-        f"Made by `python benches/peers/blood.py` on {THREADS} threads of a shared virtual machine ({processor()}).",
+        f"Made by `python benches/peers/vessel.py` on {THREADS} threads of a shared virtual machine ({processor()}).",
         "A tube 25 µm across on a lattice of 0.5 µm has 36 red cells of 642 vertices and 6 platelets in each 50 µm, as",
         "in HemoCell's pipe-flow example. Membranes, contact and coupling are updated in every step, in double",
         "precision. lbmpy runs [its kernel](performance-lattice.md) on 103 x 53 x 53 bare nodes. They take turns, and",
