@@ -10,7 +10,7 @@ use super::units::*;
 use crate::error::Result;
 
 const MOST_BINS: u64 = 10_000;
-/// Of a red cell, the patch of 2 um that a bead sticks to (Fedosov, Caswell and Karniadakis 2010).
+/// On a red cell that is a patch of about 2 um, such as a bead sticks to.
 const USUAL_GRIP: f64 = 0.02;
 
 /// A measure that is asked for. What is left `None` is chosen to suit each group.

@@ -8,7 +8,7 @@ use super::{Estimate, Measure, Memory, Outcome, Sample, Shape, Subject};
 use crate::case::units::*;
 use crate::error::Result;
 
-/// Healthy red cells in optical tweezers (Mills, Qie, Dao, Lim and Suresh 2004, as digitised by Zavodszky et al. 2017):
+/// Healthy red cells in optical tweezers (Mills, Qie, Dao, Lim and Suresh 2004, as digitised for HemoCell):
 /// the force in pN, then the range of the axial and of the transverse diameter in um.
 const TWEEZERS: [[f64; 5]; 13] = [
     [0.0, 7.18, 8.58, 7.18, 8.58],

@@ -93,8 +93,12 @@ pub fn draw(table: &Table, units: Units, verdicts: &[Verdict]) -> Option<String>
     let x = span(points().map(|point| point.0), table.is_logarithmic, 0.03)?;
     let bar_ends = |(_, y, error): Point| [if table.is_logarithmic { y } else { y - error }, y + error];
     let y = span(points().flat_map(bar_ends), table.is_logarithmic, 0.06 + 0.07 * plot.curves.len() as f64)?;
-    let lowest = y.start;
-    if table.is_logarithmic { plot.render(x.log_scale(), y.log_scale(), lowest) } else { plot.render(x, y, lowest) }
+    let (lowest, grains) = (y.start, [&x, &y].map(|range| 1e-9 * (range.end - range.start)));
+    if table.is_logarithmic {
+        plot.render(x.log_scale(), y.log_scale(), lowest, [0.0; 2])
+    } else {
+        plot.render(x, y, lowest, grains)
+    }
 }
 
 /// A range round the values, with `headroom` of its length to spare at the high end for the legend.
@@ -109,7 +113,8 @@ fn span(values: impl Iterator<Item = f64>, is_logarithmic: bool, headroom: f64) 
 }
 
 impl Plot {
-    fn render<A>(&self, x: A, y: A, lowest: f64) -> Option<String>
+    /// A tick within the `grains` of its axis from zero is zero.
+    fn render<A>(&self, x: A, y: A, lowest: f64, grains: [f64; 2]) -> Option<String>
     where
         A: AsRangedCoord<Value = f64>,
         A::CoordDescType: ValueFormatter<f64>,
@@ -123,10 +128,12 @@ impl Plot {
             .y_label_area_size(74)
             .build_cartesian_2d(x, y)
             .ok()?;
-        let (font, tick) = (("sans-serif", 16), |value: &f64| digits(*value, 5));
+        let font = ("sans-serif", 16);
+        let [x_tick, y_tick] =
+            grains.map(|grain| move |value: &f64| digits(if value.abs() < grain { 0.0 } else { *value }, 5));
         let mut mesh = chart.configure_mesh();
         mesh.x_desc(&self.labels[0]).y_desc(&self.labels[1]).label_style(font).axis_desc_style(("sans-serif", 18));
-        mesh.x_labels(7).y_labels(7).x_label_formatter(&tick).y_label_formatter(&tick);
+        mesh.x_labels(7).y_labels(7).x_label_formatter(&x_tick).y_label_formatter(&y_tick);
         mesh.max_light_lines(0).bold_line_style(BLACK.mix(0.08)).draw().ok()?;
         if let (name, outlines @ [_, ..]) = (self.bands.0, &self.bands.1[..]) {
             let grey = BLACK.mix(0.12).filled();

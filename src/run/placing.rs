@@ -38,7 +38,7 @@ impl Setup {
             let group = &case.cells[crowded.kind];
             let key = if let Placement::Random { key, .. } = &group.placement { key } else { &group.key };
             case.error(key, format!("{} cells cannot be packed without crossing or stretching", group.kind.ids.len())).help(
-                "red cells pack to about 0.55, and less in a narrow vessel or a small region; ask for fewer, or shorten `contact_range`",
+                "red cells pack to 0.65 in bulk, and to less in a narrow vessel or a small region; ask for fewer, or shorten `contact_range`",
             )
         })?;
         cells::refuse_solids_inside(self, &vertices).map(|()| (objects, vertices))
