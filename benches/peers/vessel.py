@@ -9,7 +9,7 @@ import statistics
 import sys
 from pathlib import Path
 
-from common import THREADS, processor, run_jostle, write_report
+from common import ROUNDS, THREADS, processor, run_jostle, write_report
 from lattice import Peer
 
 NODES = (103, 53, 53)
@@ -61,7 +61,7 @@ def main() -> None:
         "|---|---|---|---|---|---|",
     ]
     for name, lengths, case in cases:
-        rounds = [(run_jostle(case), peer.seconds()) for _ in range(3 if lengths == 1 else 2)]
+        rounds = [(run_jostle(case), peer.seconds()) for _ in range(ROUNDS if lengths == 1 else 2)]
         ours, theirs = statistics.median(run[0] for run, _ in rounds), statistics.median(each for _, each in rounds)
         ratio = statistics.median(run[0] / lengths / seconds for run, seconds in rounds)
         count, memory = rounds[0][0][1], max(run[2] for run, _ in rounds) / lengths / 1e6

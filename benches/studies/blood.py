@@ -76,7 +76,8 @@ def jeffery() -> list[str]:
         "## Jeffery's orbit on the lattice",
         "",
         "The mean relative error of the angle over half a period, in the set-up of Tan, Sinno and Diamond (2018). They",
-        "have 2.6% for the first shape at a spacing of 1. Their box of 60 x 60 x 30 itself slows the ellipsoid.",
+        "have 2.6% for the first shape at a spacing of 1. Their box of 60 x 60 x 30 itself slows the ellipsoid, so a",
+        "finer grid alone does not take the error to zero. On the coarsest grids, errors of both signs can cancel.",
         *table("Semi-axes", "Spacing 2", "1.5", "1", "0.75", "1, in a box of twice the size"),
     ]
     for long, short in ((6, 4.5), (8, 4)):

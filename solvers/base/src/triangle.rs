@@ -31,12 +31,29 @@ pub fn from_triangle(&[a, b, c]: &Triangle, point: DVec3) -> DVec3 {
     edges.into_iter().map(from_edge).fold(point - a, |a, b| if b.length_squared() < a.length_squared() { b } else { a })
 }
 
-/// The weights of the corners that give a point in the triangle's plane.
-#[inline]
-pub fn corner_weights(triangle: &Triangle, point: DVec3) -> DVec3 {
-    let [a, b, c] = [triangle[0] - point, triangle[1] - point, triangle[2] - point];
-    let normal = (b - a).cross(c - a);
-    DVec3::new(normal.dot(b.cross(c)), normal.dot(c.cross(a)), normal.dot(a.cross(b))) / normal.length_squared()
+/// The weights of the corners that give the point nearest to `point`, for a triangle that has an area. It is quicker than
+/// [`from_triangle`], since it finds the corner, side or face first.
+#[inline(always)]
+pub fn nearest_weights(&[a, b, c]: &Triangle, point: DVec3) -> DVec3 {
+    let (to_b, to_c, from_a) = (b - a, c - a, point - a);
+    let (bb, bc, cc) = (to_b.length_squared(), to_b.dot(to_c), to_c.length_squared());
+    let (along_b, along_c) = (to_b.dot(from_a), to_c.dot(from_a));
+    let (whole, of_b, of_c) = (bb * cc - bc * bc, cc * along_b - bc * along_c, bb * along_c - bc * along_b);
+    let share = |along: f64, squared: f64| (along / squared).clamp(0.0, 1.0);
+    // Beyond two sides, the nearest point is on the one along which the point has left their corner.
+    let (beyond_b, beyond_c) = (along_b - bb, along_c - cc);
+    if of_c < 0.0 && (of_b >= 0.0 || along_b > 0.0) && (of_b + of_c <= whole || beyond_b < 0.0) {
+        let share = share(along_b, bb);
+        DVec3::new(1.0 - share, share, 0.0)
+    } else if of_b < 0.0 && (of_b + of_c <= whole || beyond_c < 0.0) {
+        let share = share(along_c, cc);
+        DVec3::new(1.0 - share, 0.0, share)
+    } else if of_b + of_c > whole {
+        let share = share(along_c - bc - beyond_b, bb + cc - 2.0 * bc);
+        DVec3::new(0.0, 1.0 - share, share)
+    } else {
+        DVec3::new(whole - of_b - of_c, of_b, of_c) * whole.recip()
+    }
 }
 
 /// Whether the straight line between two points goes through the triangle.
@@ -46,4 +63,23 @@ pub fn is_pierced(triangle: &Triangle, from: DVec3, to: DVec3) -> bool {
     let normal = (b - a).cross(c - a);
     let sides = || DVec3::new(along.dot(a.cross(b)), along.dot(b.cross(c)), along.dot(c.cross(a)));
     normal.dot(a) * normal.dot(a - along) < 0.0 && (sides().min_element() >= 0.0 || sides().max_element() <= 0.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::noise::{Noise, Stream};
+
+    #[test]
+    fn both_ways_find_the_same_nearest_point() {
+        let noise = Noise::new(1, Stream::Sampling, 0);
+        for trial in 0..20_000 {
+            let [a, b, c, point] = [0, 1, 2, 3].map(|at| noise.normal_vector([trial, at]));
+            let weights = nearest_weights(&[a, b, c], point);
+            assert!(
+                (point - weights.x * a - weights.y * b - weights.z * c)
+                    .abs_diff_eq(from_triangle(&[a, b, c], point), 1e-9)
+            );
+        }
+    }
 }

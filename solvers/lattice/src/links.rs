@@ -23,6 +23,8 @@ use crate::real::Real;
 
 /// Surfaces are numbered: the six faces of the box, then the solids.
 pub const FACES: usize = 6;
+/// Links whose shares differ by less are alike. Files round the corners of a straight tube by about so much.
+const ALIKE: f64 = 1e-4;
 const BISECTIONS: usize = 40;
 /// Fewer links are not worth a task of their own.
 const LINKS_A_TASK: usize = 4000;
@@ -160,7 +162,7 @@ impl Finder<'_> {
             let Some(link) = self.link(node(x), q, is_near(x)) else { continue };
             let link = self.interpolated(link, node(x), q);
             match runs.last_mut() {
-                Some(run) if run.next() == link => run.length += 1,
+                Some(run) if run.goes_on_with(link) => run.length += 1,
                 _ => runs.push(link),
             }
         }
@@ -169,10 +171,17 @@ impl Finder<'_> {
 }
 
 impl Run {
-    /// The link that would lengthen it.
-    fn next(&self) -> Self {
+    /// Whether a link is the next in its row, and alike.
+    fn goes_on_with(&self, link: Self) -> bool {
         let on = |slot: Slot| Slot { node: [slot.node[0] + self.length, slot.node[1], slot.node[2]], ..slot };
-        Self { to: on(self.to), from: on(self.from), behind: self.behind.map(on), length: 1, ..*self }
+        link == Self {
+            to: on(self.to),
+            from: on(self.from),
+            behind: self.behind.map(on),
+            surface: self.surface,
+            ..link
+        } && (link.share - self.share).abs() < ALIKE
+            && (link.kappa == 0.0) == (self.kappa == 0.0)
     }
 
     /// Sets what returns along its links. Returns the sum of what left, and of how much more returns.

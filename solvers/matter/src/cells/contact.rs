@@ -6,7 +6,7 @@ use glam::{DVec3, IVec3};
 use jostle_base::domain::Domain;
 use jostle_base::neighbours::Neighbours;
 use jostle_base::threads::CHUNK;
-use jostle_base::triangle::{Triangle, corner_weights, from_triangle};
+use jostle_base::triangle::{Triangle, nearest_weights};
 use rayon::prelude::*;
 
 use super::{Cells, Loaded};
@@ -77,18 +77,12 @@ impl Scene<'_> {
         [self.vertices[corners[0] as usize], self.vertices[corners[1] as usize], self.vertices[corners[2] as usize]]
     }
 
-    /// From the nearest point of a triangle, if its square is below `within`.
-    #[inline]
-    fn apart(&self, corners: [u32; 3], point: DVec3, within: f64) -> Option<DVec3> {
+    /// From the nearest point of a triangle, and that point's weights.
+    #[inline(always)]
+    fn apart(&self, corners: [u32; 3], point: DVec3) -> (DVec3, DVec3) {
         let triangle @ [a, b, c] = self.triangle(corners);
-
-        let outside = (a.min(b).min(c) - point).max(point - a.max(b).max(c)).max(DVec3::ZERO);
-        // Rounding must not decide between two triangles that share their nearest point.
-        let (normal, loosely) = ((b - a).cross(c - a), 1.001 * within);
-        if outside.length_squared() > loosely || normal.dot(point - a).powi(2) > loosely * normal.length_squared() {
-            return None;
-        }
-        Some(from_triangle(&triangle, point)).filter(|apart| apart.length_squared() < within)
+        let weights = nearest_weights(&triangle, point);
+        (point - a - weights.y * (b - a) - weights.z * (c - a), weights)
     }
 
     /// The nearest of some triangles of one cell.
@@ -100,17 +94,15 @@ impl Scene<'_> {
             let ([a, b, c], own) = (self.triangle(candidate.corners), self.loads[point as usize].normal);
             (b - a).cross(c - a).normalize_or_zero().dot(own) < FACING * own.length()
         };
-        let mut nearest: Option<(DVec3, [u32; 3])> = None;
+        let (mut nearest, mut within) = (None, range * range);
         for candidate in candidates {
-            let within = nearest.map_or(range * range, |nearest| nearest.0.length_squared());
-            if let Some(apart) = self.apart(candidate.corners, seen, within).filter(|_| !is_own || faces_it(candidate))
-            {
-                nearest = Some((apart, candidate.corners));
+            let (apart, weights) = self.apart(candidate.corners, seen);
+            if apart.length_squared() < within && (!is_own || faces_it(candidate)) {
+                (nearest, within) = (Some((apart, weights, candidate.corners)), apart.length_squared());
             }
         }
-        let (apart, corners) = nearest?;
-        let (weights, corners) =
-            (corner_weights(&self.triangle(corners), seen - apart), corners.map(|corner| corner as usize));
+        let (apart, weights, corners) = nearest?;
+        let corners = corners.map(|corner| corner as usize);
         let normal: DVec3 = (0..3).map(|at| weights[at] * self.loads[corners[at]].normal).sum();
         let side = if is_own || apart.dot(normal) >= 0.0 { 1.0 } else { -1.0 };
         let outward = (side * apart).try_normalize().unwrap_or(normal.normalize_or_zero());
@@ -170,7 +162,7 @@ impl Contacts {
                 found.dedup();
                 let seen = |candidate: &Candidate| position - domain.offset(IVec3::from(candidate.image));
                 listed.extend(found.drain(..).filter(|candidate| {
-                    scene.apart(candidate.corners, seen(candidate), (reach + radius).powi(2)).is_some()
+                    scene.apart(candidate.corners, seen(candidate)).0.length_squared() < (reach + radius).powi(2)
                 }));
             }
         });
