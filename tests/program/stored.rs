@@ -38,23 +38,28 @@ fn a_run_of_format_1_resumes_whole() {
     assert_eq!(desk.clones("run/trajectory.bead.clones").len(), 4 * 2);
 }
 
-#[test]
-fn a_run_of_format_1_on_a_lattice_goes_on_as_if_it_had_never_stopped() {
-    let desk = reopened("format-1-lattice").0;
+fn assert_goes_on_as_if_it_had_never_stopped(stored: &str, results: [&str; 3]) {
+    let desk = reopened(stored).0;
     desk.jostle("run run/case.toml --out run --resume --set run.steps=12");
     desk.jostle("run run/case.toml --out whole --set run.steps=12");
-    // Processors differ in the last digits of their noise.
-    for name in ["light.velocity_x", "heavy.velocity_y", "heavy.diffusion"] {
+    // Processors differ in the last digits of their noise, and of single precision.
+    for name in results {
         assert_close(desk.result("run", name), desk.result("whole", name), 1e-4);
     }
 }
 
 #[test]
-fn a_run_of_format_1_with_cells_goes_on_as_if_it_had_never_stopped() {
-    let desk = reopened("format-1-cells").0;
-    desk.jostle("run run/case.toml --out run --resume --set run.steps=12");
-    desk.jostle("run run/case.toml --out whole --set run.steps=12");
-    for name in ["ball.velocity_x", "ball.deformation", "plate.spin_y"] {
-        assert_close(desk.result("run", name), desk.result("whole", name), 1e-4);
-    }
+fn a_run_of_format_1_on_a_lattice_goes_on() {
+    assert_goes_on_as_if_it_had_never_stopped(
+        "format-1-lattice",
+        ["light.velocity_x", "heavy.velocity_y", "heavy.diffusion"],
+    );
+}
+
+#[test]
+fn a_run_of_format_1_with_cells_goes_on() {
+    assert_goes_on_as_if_it_had_never_stopped(
+        "format-1-cells",
+        ["ball.velocity_x", "ball.deformation", "plate.spin_y"],
+    );
 }

@@ -92,20 +92,24 @@ impl Suspension {
         } else {
             self.free_step(thermal)?
         }
-        // The free step leaves its whole flow behind; the rigid one has only had its parts.
-        if self.physics.inertia.is_some() {
-            self.fluid.add_kept();
-        } else if self.physics.has_constraints()
-            && (self.physics.advects() || (thermal.is_some() && !self.physics.cells.is_empty()))
-        {
-            self.solve_whole_flow(true, thermal)?;
-        }
+        self.complete_flow(thermal)?;
         if !self.physics.cells.is_empty() {
             self.move_cells()?;
         }
         self.state.flow_effort = self.fluid.effort;
         self.chemistry.commit(&self.physics, &mut self.state, &self.fluid.advection(self.constraints.uniform_flow))?;
         self.advance_momentum()
+    }
+
+    /// The free step leaves its whole flow behind. The rigid one with noise has only had its parts.
+    fn complete_flow(&mut self, thermal: Option<Thermal>) -> Result<(), StepError> {
+        let is_needed = self.physics.advects() || (thermal.is_some() && !self.physics.cells.is_empty());
+        if self.physics.inertia.is_some() {
+            self.fluid.add_kept();
+        } else if self.physics.has_constraints() && is_needed {
+            self.solve_whole_flow(true, thermal)?;
+        }
+        Ok(())
     }
 
     /// Gives the state its initial solutes and flow, unless it has them already.
@@ -168,8 +172,6 @@ impl Suspension {
     /// The mobility applied to `loads`, with nothing else driving the fluid and all held objects at rest.
     pub fn apply_mobility(&mut self, loads: &[Screw]) -> Result<Vec<Screw>, StepError> {
         self.forces.loads = loads.to_vec();
-        self.forces.cells = Default::default();
-        self.vertices = Markers::default();
         self.respond(false)?;
         Ok(self.motions_with_dry())
     }
