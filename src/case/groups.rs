@@ -19,7 +19,8 @@ use crate::error::Result;
 
 /// Every two kinds have an entry in the table of potentials.
 const MOST_KINDS: usize = 1000;
-const KEYS: [&str; 8] = ["force", "torque", "own_force", "own_torque", "trap", "fixed", "velocity", "spin"];
+const KEYS: [&str; 9] =
+    ["may_overlap", "force", "torque", "own_force", "own_torque", "trap", "fixed", "velocity", "spin"];
 
 /// Objects of one name.
 #[derive(Clone, Debug)]
@@ -33,6 +34,8 @@ pub struct Group {
     pub volume: f64,
     /// Whether it is a built-in sphere, whose shell is sized to give its drag radius.
     pub is_sphere: bool,
+    /// Whether it is meant to pass through other objects.
+    pub may_overlap: bool,
 }
 
 impl Group {
@@ -101,11 +104,11 @@ fn keys_of(section: &str) -> Vec<&'static str> {
         "bodies" => [&bodies::KEYS[..], &reactions::BODY_KEYS, &of_objects].concat(),
         "polymers" => polymers::KEYS
             .into_iter()
-            .chain(["force"])
+            .chain(["force", "may_overlap", "thermal"])
             .chain(placement::KEYS)
             .filter(|&key| key != "orientations")
             .collect(),
-        _ => [&["radius", "rotates", "mass", "initial_velocity"][..], &of_objects].concat(),
+        _ => [&["radius", "rotates", "mass", "initial_velocity", "thermal"][..], &of_objects].concat(),
     }
 }
 
@@ -123,6 +126,7 @@ fn group(table: &Table, section: &str, domain: &Domain, solutes: &Solutes, first
         mass: table.read("mass", |entry| entry.not_negative(MASS))?,
         initial_velocity: load("initial_velocity", VELOCITY)?,
         is_fixed: table.read("fixed", Entry::flag)?.unwrap_or(false),
+        is_athermal: table.read("thermal", Entry::flag)? == Some(false),
         ..Kind::default()
     };
     let (volume, is_sphere) = if section == "bodies" {
@@ -146,7 +150,8 @@ fn group(table: &Table, section: &str, domain: &Domain, solutes: &Solutes, first
     let beads = if section == "polymers" { polymers::sequence(table)?.0.len() } else { 1 };
     let (count, placement) = placement::read(table, domain, Outline::of(&kind), volume * beads as f64)?;
     kind.ids = first_id..first_id + count;
-    Ok(Group { name: table.0.name().into(), key: table.0.key(), kind, placement, volume, is_sphere })
+    let may_overlap = table.read("may_overlap", Entry::flag)?.unwrap_or(false);
+    Ok(Group { name: table.0.name().into(), key: table.0.key(), kind, placement, volume, is_sphere, may_overlap })
 }
 
 fn rotates(table: &Table, kind: &Kind) -> Result<bool> {

@@ -2,6 +2,7 @@
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
+use jostle_base::tube::Tube;
 
 use super::reader::{Entry, Table};
 use super::settings::{Method, Span};
@@ -34,6 +35,9 @@ pub enum Request {
     Lines(Vec<Line>),
     WallForce,
     Chains,
+    Filaments,
+    Radial { bins: Option<usize>, layer: Option<f64> },
+    Dispersion,
     Autocorrelation,
     VelocityHistory,
     VelocitySpectrum { bins: Option<usize> },
@@ -83,14 +87,22 @@ impl Request {
 pub struct MeasureSettings {
     pub start: Option<Span>,
     pub every: Option<Span>,
-    /// Each with whether the case asks for it. One that it does not mention is taken where it is usual.
-    pub requests: Vec<(Request, bool)>,
+    pub requests: Vec<Asked>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Asked {
+    pub request: Request,
+    /// One that the case does not name is taken where it is usual.
+    pub is_named: bool,
+    /// If it has a schedule of its own.
+    pub every: Option<Span>,
 }
 
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 25] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 28] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
@@ -131,6 +143,11 @@ const MEASURES: [(&str, &[&str], ReadRequest); 25] = [
         Ok(Request::Clusters { gap: table.read("gap", |entry| entry.not_negative(LENGTH))? })
     }),
     ("chains", &[], |_, _| Ok(Request::Chains)),
+    ("filaments", &[], |_, _| Ok(Request::Filaments)),
+    ("radial", &["bins", "layer"], |table, _| {
+        Ok(Request::Radial { bins: bins(table)?, layer: table.read("layer", |entry| entry.positive(LENGTH))? })
+    }),
+    ("dispersion", &[], |_, _| Ok(Request::Dispersion)),
     ("wall_force", &[], |_, _| Ok(Request::WallForce)),
     ("velocity_autocorrelation", &[], |_, _| Ok(Request::Autocorrelation)),
     ("velocity_history", &[], |_, _| Ok(Request::VelocityHistory)),
@@ -152,11 +169,14 @@ pub fn settings(root: &Table, domain: &Domain, method: Method) -> Result<Measure
         let is_asked = table.read(name, |entry| if entry.is_table() { Ok(true) } else { entry.flag() })?;
         if is_asked.unwrap_or(!["self_mobility", "stretching"].contains(&name)) {
             table.get(name).map_or(Ok(()), |entry| refuse_if_impossible(entry, domain, method))?;
-            requests.push((read(&table.options(name, options)?, domain)?, is_asked.is_some()));
+            let options = table.options(name, &[options, &["every", "every_steps"]].concat())?;
+            let every = Span::read(&options, "every", "every_steps", false)?;
+            requests.push(Asked { request: read(&options, domain)?, is_named: is_asked.is_some(), every });
         }
     }
     if let Some(entries) = table.read("lines", Entry::named)? {
-        requests.push((Request::Lines(entries.iter().map(|entry| line(entry, domain)).collect::<Result<_>>()?), true));
+        let request = Request::Lines(entries.iter().map(|entry| line(entry, domain)).collect::<Result<_>>()?);
+        requests.push(Asked { request, is_named: true, every: None });
     }
     Ok(MeasureSettings {
         start: Span::read(&table, "start", "start_steps", true)?,
@@ -183,6 +203,10 @@ fn refuse_if_impossible(entry: Entry, domain: &Domain, method: Method) -> Result
         {
             "cells"
         }
+        "radial" | "dispersion" if Tube::of(domain).is_none() => {
+            "a tube: one solid, a cylinder or an open mesh, with the fluid inside"
+        }
+        "filaments" if Table(entry.reader.root()).get("polymers").is_none() => "polymers",
         "wall_force" if !domain.has_surfaces() => "a wall or a solid",
         "velocity_structure_factor" if has_solids => "a box without solids",
         "velocity_structure_factor" | "temperature" if entry.reader.kt.get().is_none() => "a temperature",

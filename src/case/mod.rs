@@ -27,7 +27,7 @@ use jostle_base::domain::Domain;
 pub(crate) use self::cells::CellGroup;
 pub(crate) use self::expect::Expectation;
 pub(crate) use self::groups::Group;
-pub(crate) use self::measures::{Line, MeasureSettings, Request, Stretching};
+pub(crate) use self::measures::{Asked, Line, MeasureSettings, Request, Stretching};
 pub(crate) use self::pairs::Pair;
 pub(crate) use self::placement::Placement;
 pub(crate) use self::polymers::Polymer;

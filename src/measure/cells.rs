@@ -1,10 +1,11 @@
-//! How fast cells move, and whether they are sound: their areas and volumes kept, and no surfaces crossing.
+//! How fast cells move, and whether they are sound: their areas and volumes kept, no surfaces crossing, and no particle in them.
 
 use std::collections::BTreeSet;
 
 use glam::DVec3;
 use jostle_matter::cells::Obstacle;
 use jostle_matter::cells::crossings::{Insides, crossing_pairs};
+use rayon::prelude::*;
 
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject};
 use crate::case::units::*;
@@ -58,7 +59,7 @@ impl Measure for Soundness {
         let pairs = crossing_pairs(cells, domain, sample.vertices);
         let (insides, blobs) = (
             Insides::new(cells, domain, sample.vertices),
-            Obstacle::each(domain, &subject.physics().kinds, sample.all),
+            Obstacle::each(domain, subject.physics().body_kinds(), sample.all),
         );
         let swallowed: BTreeSet<_> =
             blobs.flat_map(|blob| insides.holding(blob.position).map(move |cell| (cell, blob.object))).collect();
@@ -90,6 +91,37 @@ impl Measure for Soundness {
             outcome.warnings.push(format!(
                 "the area of a cell of `{name}` changed by {change}%, which a red cell's cannot: raise `area_modulus`"
             ));
+        }
+    }
+}
+
+/// How often the centre of a particle was in a cell or a wall, in all samples.
+pub struct Intrusions;
+
+impl Measure for Intrusions {
+    fn name(&self) -> &'static str {
+        "soundness"
+    }
+
+    fn sample(
+        &self,
+        subject: &Subject,
+        &Sample { objects, domain, vertices, .. }: &Sample,
+        memory: &mut Memory,
+    ) -> Result<()> {
+        let insides = Insides::new(&subject.physics().cells, domain, vertices);
+        let intrudes = |&point: &DVec3| domain.clearance(point) < 0.0 || insides.holding(point).next().is_some();
+        memory.snapshots.resize(1, vec![0.0]);
+        memory.snapshots[0][0] += objects.par_iter().map(|object| object.position).filter(intrudes).count() as f64;
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let count = memory.snapshots.first().map_or(f64::NAN, |count| count[0]);
+        outcome.scalars.push(subject.scalar("intrusions", Estimate { value: count, ..Estimate::UNKNOWN }, NUMBER));
+        if count > 0.0 {
+            let name = subject.group_name();
+            outcome.warnings.push(format!("{count} times a centre of `{name}` was in a cell or a wall: use a shorter step or a longer `contact_range`"));
         }
     }
 }

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use glam::DVec3;
 
 use super::blocks::{Blocks, Means};
-use super::{Estimate, Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
+use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Table};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
@@ -45,10 +45,9 @@ impl Measure for ChainShape {
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let (domain, chains) = (sample.domain, &subject.physics().interactions.chains[self.0]);
+        let chains = &subject.physics().interactions.chains[self.0];
         let (mut sums, mut modes, beads) = ([0.0; 6], Vec::new(), chains.length as f64);
-        for chain in chains.each() {
-            let points: Vec<DVec3> = chain.iter().map(|&bead| sample.all[bead as usize].unwrapped(domain)).collect();
+        for points in chains.each().map(|chain| sample.beads(chain)) {
             let (centre, each) = (points.iter().sum::<DVec3>() / beads, || points.iter().copied());
             let extension = each().fold(centre, DVec3::max) - each().fold(centre, DVec3::min);
             let gyration = each().map(|point| point.distance_squared(centre)).sum::<f64>() / beads;
@@ -92,11 +91,9 @@ impl Measure for ChainShape {
         ];
         let lengths =
             lengths.into_iter().chain((0..3).map(|axis| (format!("extension_{}", AXES[axis]), sizes.mean(axis))));
-        outcome.scalars.extend(lengths.map(|(part, estimate): (String, _)| Scalar {
-            name: format!("{name}.{part}"),
-            estimate,
-            dimension: LENGTH,
-        }));
+        outcome
+            .scalars
+            .extend(lengths.map(|(part, estimate): (String, _)| subject.whole_scalar(&part, estimate, LENGTH)));
         let domain = &subject.physics().domain;
         let wraps =
             |&axis: &usize| (0..memory.samples).any(|row| memory.history_at(row, axis).value > domain.size[axis]);
@@ -116,20 +113,14 @@ impl Measure for ChainShape {
         // A run that is not much longer than the time itself underrates it.
         let is_known = fitted >= 3 && time.value > 0.0 && 10.0 * time.value < memory.samples as f64;
         let estimate = if is_known { time.scaled(subject.interval) } else { Estimate::UNKNOWN };
-        outcome.scalars.push(Scalar { name: format!("{name}.relaxation_time"), estimate, dimension: TIME });
+        outcome.scalars.push(subject.whole_scalar("relaxation_time", estimate, TIME));
 
-        let table = Table::new(
-            format!("{name}.extension"),
-            format!("Extension of {name}"),
-            memory.history_times(),
-            ("extension", LENGTH),
-        );
+        let table = subject.whole_table("extension", "Extension", memory.history_times(), ("extension", LENGTH));
         outcome
             .tables
             .push((0..3).fold(table, |table, axis| table.with(AXES[axis], |row| memory.history_at(row, axis))));
         let lags = ("lag", TIME, (0..LAGS).map(|lag| lag as f64 * subject.interval).collect());
-        let table =
-            Table::new(format!("{name}.relaxation"), format!("Slowest mode of {name}"), lags, ("correlation", NUMBER));
+        let table = subject.whole_table("relaxation", "Slowest mode", lags, ("correlation", NUMBER));
         let theory =
             is_known.then(|| ("the fitted time", (0..LAGS).map(|lag| (-(lag as f64) / time.value).exp()).collect()));
         outcome

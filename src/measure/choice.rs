@@ -18,6 +18,7 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
         physics.has_phoretic_walls() || kind.reactions.iter().any(|reaction| !reaction.mobility.is_zero());
     let swims =
         !kind.own_force.is_zero() || kind.body.as_ref().is_some_and(|body| body.slips()) || (is_body && is_phoretic);
+    let is_carried = subject.is_whole() && !kind.is_fixed && (is_asked || !physics.cells.is_empty());
     match *request {
         Request::Diffusion => made(diffusion::Diffusion, moves),
         Request::Velocity => made(velocity::Velocity, moves),
@@ -41,10 +42,16 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
         Request::Stresslet => made(response::Stresslet, is_body && (is_asked || is_sheared(physics))),
         Request::Uptake => made(solutes::Uptake, kind.reactions.iter().any(|reaction| !reaction.absorbs.is_zero())),
         Request::Clusters { gap } => made(clusters::Clusters { gap }, is_asked && !kind.is_fixed),
-        Request::Chains => {
-            let polymers = &subject.setup.case.polymers;
-            made(chains::ChainShape(polymers.iter().position(|polymer| polymer.groups.start == subject.group)?), true)
+        Request::Chains => made(chains::ChainShape(subject.polymer()?), subject.is_whole()),
+        Request::Filaments => {
+            let is_stiff = subject.setup.case.polymers[subject.polymer()?].bending.is_some();
+            made(filaments::Filaments(subject.polymer()?), subject.is_whole() && (is_asked || is_stiff))
         }
+        Request::Radial { bins, layer } if is_carried => {
+            made(radial::Radial::new(subject, Tube::of(&physics.domain)?, bins, layer), true)
+        }
+        Request::Dispersion => made(dispersion::Dispersion(Tube::of(&physics.domain)?), is_carried),
+        Request::Soundness => made(cells::Intrusions, !(is_body || physics.cells.is_empty())),
         Request::Autocorrelation => made(autocorrelation::Autocorrelation, is_asked && !kind.is_fixed),
         Request::VelocityHistory => made(velocity::History, is_asked && !kind.is_fixed),
         _ => None,

@@ -20,6 +20,19 @@ fn variance(blocks: &Blocks, objects: usize, components: &[usize]) -> Estimate {
     summed.scaled(count / (count - 1.0) / components.len() as f64)
 }
 
+/// Half the slope of a `variance` between the last two lags. Doubling a lag makes its variance share half its error with
+/// the shorter's.
+pub fn long_time_slope(memory: &Memory, interval: f64, variance: impl Fn(usize) -> Estimate) -> Estimate {
+    let last =
+        memory.averages.iter().rposition(|blocks| blocks.samples() >= WINDOWS_FOR_LONG_TIME).filter(|&level| level > 0);
+    last.map_or(Estimate::UNKNOWN, |level| {
+        let (long, short) = (variance(level), variance(level - 1));
+        let error = (long.error.powi(2) - 3.0 * short.error.powi(2)).max(short.error.powi(2)).sqrt();
+        Estimate { value: long.value - short.value, error, is_settled: true }
+            .scaled(1.0 / memory.lags(0, interval)[level])
+    })
+}
+
 /// Whether anything drives the suspension in a way that depends on time.
 fn is_unsteady(subject: &Subject) -> bool {
     let physics = subject.physics();
@@ -74,21 +87,11 @@ impl Measure for Diffusion {
             add("rotational_diffusion", &[3, 4, 5], RATE);
         }
 
-        // The slope between the last two lags. Doubling a lag makes its variance share half its error with the shorter's.
-        let last = memory
-            .averages
-            .iter()
-            .rposition(|blocks| blocks.samples() >= WINDOWS_FOR_LONG_TIME)
-            .filter(|&level| level > 0);
-        let long_time = last.map_or(Estimate::UNKNOWN, |level| {
-            let (long, short) = (spread(level, &free), spread(level - 1, &free));
-            let error = (long.error.powi(2) - 3.0 * short.error.powi(2)).max(short.error.powi(2)).sqrt();
-            Estimate { value: long.value - short.value, error, is_settled: true }.scaled(1.0 / lags[level])
-        });
+        let long_time = long_time_slope(memory, subject.interval, |level| spread(level, &free));
         outcome.scalars.push(subject.scalar("long_time_diffusion", long_time, DIFFUSIVITY));
 
         let mut curves = |table: Table, first: usize, friction: f64| {
-            let theory = (physics.kt > 0.0).then(|| {
+            let theory = (physics.kt_of(kind) > 0.0).then(|| {
                 ("a lone sphere of this drag", lags.iter().map(|lag| 2.0 * physics.kt * lag / friction).collect())
             });
             let table = (0..3).fold(table, |table, axis| {

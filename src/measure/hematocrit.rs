@@ -4,14 +4,13 @@ use std::sync::OnceLock;
 
 use glam::DVec3;
 use jostle_base::domain::Side;
+use jostle_base::tube::Tube;
 use jostle_matter::cells::inside::spans;
 use rayon::prelude::*;
 
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, cells};
 use crate::case::units::*;
 use crate::error::Result;
-use crate::run::advice::tube;
-use crate::run::describe::fluid_volume;
 use crate::run::{Setup, bare};
 
 const NO_BIN: u16 = u16::MAX;
@@ -68,10 +67,8 @@ impl Hematocrit {
             walls.map(|wall| wall.distance(point)).fold(solid, f64::min)
         };
         self.0.get_or_init(|| {
-            let round = |(axis, centre): (usize, DVec3)| {
-                Shells::new(setup, |point| (domain.shortest(point - centre) * (1.0 - DVec3::AXES[axis])).length())
-            };
-            [domain.holds_fluid().then(|| Shells::new(setup, from_wall)), tube(domain).map(round)]
+            let round = |tube: Tube| Shells::new(setup, |point| tube.off_axis(domain, point));
+            [domain.holds_fluid().then(|| Shells::new(setup, from_wall)), Tube::of(domain).map(round)]
         })
     }
 }
@@ -106,7 +103,7 @@ impl Measure for Hematocrit {
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let (setup, domain) = (subject.setup, &subject.setup.case.domain);
         // It hardly changes, and so has no scatter to speak of.
-        let whole = Estimate { value: memory.series(0).mean(0).value / fluid_volume(domain), ..Estimate::UNKNOWN };
+        let whole = Estimate { value: memory.series(0).mean(0).value / domain.fluid_volume(), ..Estimate::UNKNOWN };
         outcome.scalars.push(subject.scalar("tube_hematocrit", whole, NUMBER));
         if bare::driving_force(subject.physics()).is_some() {
             outcome.scalars.push(subject.scalar(
@@ -121,7 +118,7 @@ impl Measure for Hematocrit {
         };
         let profiles = [
             (domain.holds_fluid(), "hematocrit_profile", "Hematocrit", "distance from the wall"),
-            (tube(domain).is_some(), "radial_hematocrit", "Radial hematocrit", "distance from the axis"),
+            (Tube::of(domain).is_some(), "radial_hematocrit", "Radial hematocrit", "distance from the axis"),
         ];
         for (at, (_, name, title, x_name)) in profiles.into_iter().enumerate().filter(|profile| profile.1.0) {
             let (table, blocks) = (

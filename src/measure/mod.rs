@@ -8,7 +8,9 @@ mod choice;
 mod clusters;
 mod deformation;
 mod diffusion;
+mod dispersion;
 pub mod expect;
+mod filaments;
 mod flow;
 mod fluctuations;
 mod hematocrit;
@@ -16,7 +18,9 @@ mod memory;
 mod orientation;
 mod pair_correlation;
 mod profile;
+mod radial;
 mod response;
+mod sample;
 mod self_mobility;
 mod solutes;
 mod stretching;
@@ -29,18 +33,14 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 
 use glam::DVec3;
-use jostle_base::domain::Domain;
-use jostle_blobs::{Response, SoluteState};
-use jostle_matter::cells::CellKind;
-use jostle_matter::cells::surface::Moments;
-use jostle_matter::failure::StepError;
-use jostle_matter::objects::{Object, Screw};
+use jostle_base::tube::Tube;
 
 use self::blocks::Blocks;
 pub use self::blocks::Estimate;
 use self::memory::Memory;
+use self::sample::{Sample, Subject};
 use crate::case::units::Dimension;
-use crate::case::{AXES, CellGroup, Request};
+use crate::case::{Asked, Request};
 use crate::error::Result;
 use crate::formats::checkpoint::Arrays;
 use crate::run::{Model, Physics, Setup};
@@ -94,118 +94,6 @@ pub struct Outcome {
     pub warnings: Vec<String>,
 }
 
-/// One group's objects at one time.
-pub struct Sample<'a, 's> {
-    setup: &'a Setup,
-    objects: &'a [Object],
-    /// Those of every group.
-    all: &'a [Object],
-    vertices: &'a [DVec3],
-    step: u64,
-    time: f64,
-    solutes: &'a [SoluteState],
-    /// The box at this time.
-    domain: &'a Domain,
-    model: &'a RefCell<&'s mut Model>,
-    response: &'a OnceCell<Result<Response, StepError>>,
-}
-
-impl Sample<'_, '_> {
-    fn explained<T>(&self, result: Result<T, StepError>) -> Result<T> {
-        result.map_err(|error| self.setup.explain(error, self.step))
-    }
-
-    fn ask<T>(&self, question: impl FnOnce(&mut Model) -> Result<T, StepError>) -> Result<T> {
-        self.explained(question(&mut self.model.borrow_mut()))
-    }
-
-    /// Asks the model once it has the flow of this instant in it.
-    fn ask_of_flow<T>(&self, question: impl FnOnce(&mut Model) -> Result<T, StepError>) -> Result<T> {
-        if self.setup.physics.inertia.is_none() || self.setup.physics.has_phoretic_walls() {
-            self.response()?;
-        }
-        self.ask(question)
-    }
-
-    /// Unwrapped positions and summed rotations, six numbers an object.
-    fn snapshot(&self) -> Vec<f64> {
-        let pose = |object: &Object| Screw { linear: object.unwrapped(self.domain), angular: object.turned };
-        self.objects.iter().map(pose).flat_map(Screw::to_array).collect()
-    }
-
-    fn moments(&self, kind: &CellKind) -> Vec<Moments> {
-        kind.each().map(|cell| cell.surface().moments(&self.vertices[cell.vertices()])).collect()
-    }
-
-    /// How everything moves now. It costs a solve, which all measures share.
-    fn response(&self) -> Result<&Response> {
-        let found = self.response.get_or_init(|| self.model.borrow_mut().response());
-        self.explained(found.as_ref().map_err(|&error| error))
-    }
-}
-
-/// The group that a measure looks at. Those of cells follow those of objects. A measure of the whole box has group 0, and does not use it.
-pub struct Subject<'a> {
-    setup: &'a Setup,
-    group: usize,
-    /// The time between samples.
-    interval: f64,
-}
-
-impl Subject<'_> {
-    fn physics(&self) -> &Physics {
-        &self.setup.physics
-    }
-
-    fn kind(&self) -> &jostle_matter::objects::Kind {
-        &self.physics().kinds[self.group]
-    }
-
-    fn cells(&self) -> &CellGroup {
-        &self.setup.case.cells[self.group - self.setup.case.groups.len()]
-    }
-
-    fn group_name(&self) -> &str {
-        self.setup.case.counts().nth(self.group).unwrap_or_default().0
-    }
-
-    fn name(&self, part: &str) -> String {
-        format!("{}.{part}", self.group_name())
-    }
-
-    fn scalar(&self, name: &str, estimate: Estimate, dimension: Dimension) -> Scalar {
-        Scalar { name: self.name(name), estimate, dimension }
-    }
-
-    /// The means of three columns from `first` on, as `name_x`, `name_y` and `name_z`.
-    fn vector(
-        &self,
-        name: &str,
-        blocks: &Blocks,
-        first: usize,
-        dimension: Dimension,
-    ) -> impl Iterator<Item = Scalar> + use<> {
-        [0, 1, 2]
-            .map(|axis| self.scalar(&format!("{name}_{}", AXES[axis]), blocks.mean(first + axis), dimension))
-            .into_iter()
-    }
-
-    fn table(
-        &self,
-        name: &str,
-        title: &str,
-        x: (&'static str, Dimension, Vec<f64>),
-        y: (&'static str, Dimension),
-    ) -> Table {
-        Table::new(self.name(name), format!("{title} of {}", self.group_name()), x, y)
-    }
-
-    /// The axes along which the box is periodic.
-    fn free_axes(&self) -> Vec<usize> {
-        (0..3).filter(|&axis| self.physics().domain.is_periodic(axis)).collect()
-    }
-}
-
 impl Table {
     /// A table without curves yet.
     fn new(name: String, title: String, x: (&'static str, Dimension, Vec<f64>), y: (&'static str, Dimension)) -> Self {
@@ -246,26 +134,31 @@ trait Measure: Sync {
 pub struct Measures<'a>(Vec<(Subject<'a>, Box<dyn Measure>, Memory)>);
 
 impl<'a> Measures<'a> {
-    pub fn new(setup: &'a Setup, interval: f64) -> Self {
-        let each = (0..setup.case.counts().count())
-            .flat_map(|group| setup.case.measures.requests.iter().map(move |request| (group, request)));
-        let start = |(group, (request, is_asked)): (usize, &(Request, bool))| {
-            let subject = Subject { setup, group, interval };
-            let choose = if group < setup.case.groups.len() { choice::of_group } else { choice::of_cells };
-            let measure = choose(request, *is_asked, &subject)?;
-            Some((subject, measure, Memory::default()))
+    /// A measure that has no schedule of its own is sampled `every` so many steps.
+    pub fn new(setup: &'a Setup, every: u64) -> Self {
+        let (requests, time_step) = (&setup.case.measures.requests, setup.physics.time_step);
+        let subject = |group: usize, asked: &Asked| {
+            let every = asked.every.map_or(every, |own| own.steps(time_step));
+            Subject { setup, group, every, interval: every as f64 * time_step }
         };
-        let of_box = setup
-            .case
-            .measures
-            .requests
+        let each = (0..setup.case.counts().count()).flat_map(|group| requests.iter().map(move |asked| (group, asked)));
+        let of_groups = each.filter_map(|(group, asked)| {
+            let choose = if group < setup.case.groups.len() { choice::of_group } else { choice::of_cells };
+            Some((subject(group, asked), choose(&asked.request, asked.is_named, &subject(group, asked))?))
+        });
+        let of_box = requests
             .iter()
-            .filter_map(|(request, is_asked)| choice::of_box(request, *is_asked, setup));
-        let of_box = of_box.map(|measure| (Subject { setup, group: 0, interval }, measure, Memory::default()));
-        Self(each.filter_map(start).chain(of_box).collect())
+            .filter_map(|asked| Some((subject(0, asked), choice::of_box(&asked.request, asked.is_named, setup)?)));
+        Self(of_groups.chain(of_box).map(|(subject, measure)| (subject, measure, Memory::default())).collect())
     }
 
-    pub fn sample(&mut self, setup: &Setup, model: &mut Model) -> Result<()> {
+    /// Whether any is due, so many steps after the first sample.
+    pub fn is_due(&self, since: u64) -> bool {
+        self.0.iter().any(|each| since.is_multiple_of(each.0.every))
+    }
+
+    /// Samples those that are due.
+    pub fn sample(&mut self, setup: &Setup, model: &mut Model, since: u64) -> Result<()> {
         let (step, time, all, vertices) =
             (model.steps_done(), model.time(), &model.objects().to_vec(), &model.vertices().to_vec());
         if let Model::Staggered(suspension) = model {
@@ -273,7 +166,7 @@ impl<'a> Measures<'a> {
         }
         let solutes = &model.staggered_state().map(|state| state.solutes.clone()).unwrap_or_default();
         let (domain, model, response) = (&setup.case.domain.at(time), &RefCell::new(model), &OnceCell::new());
-        for (subject, measure, memory) in &mut self.0 {
+        for (subject, measure, memory) in self.0.iter_mut().filter(|each| since.is_multiple_of(each.0.every)) {
             let objects = setup.physics.kinds.get(subject.group).map_or(&[][..], |kind| &all[kind.ids.clone()]);
             measure.sample(
                 subject,

@@ -38,7 +38,8 @@ impl Profile {
     fn boltzmann(&self, subject: &Subject) -> Option<Vec<f64>> {
         const POINTS_A_BIN: usize = 200;
         let (physics, kind) = (subject.physics(), subject.kind());
-        let is_simple = physics.kt > 0.0
+        let is_simple = physics.kt_of(kind) > 0.0
+            && physics.cells.is_empty()
             && physics.domain.solids.is_empty()
             && kind.body.is_none()
             && kind.velocity.is_none()

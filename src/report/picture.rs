@@ -132,9 +132,9 @@ pub fn draw(setup: &Setup, model: &Model) -> String {
         }
     } else {
         let mut canvas = Canvas::new(WIDTH, view.height);
-        spheres
-            .iter()
-            .for_each(|&(seen, radius, kind)| canvas.ball(seen, radius * view.scale, COLOURS[kind % COLOURS.len()]));
+        spheres.iter().for_each(|&(seen, radius, kind)| {
+            canvas.ball(seen, (radius * view.scale).max(1.2), COLOURS[kind % COLOURS.len()])
+        });
         for (group, kind, vertices) in cells() {
             let seen = vertices.map(|vertex| view.project(vertex)).collect();
             canvas.surface(&kind.membrane.surface, seen, CELL_COLOURS[group % CELL_COLOURS.len()]);

@@ -3,8 +3,7 @@
 use std::f64::consts::PI;
 
 use glam::DVec3;
-use jostle_base::domain::Domain;
-use jostle_base::solids::{Form, Solid};
+use jostle_base::tube::Tube;
 use jostle_base::varying::Varying;
 use jostle_matter::chains::Bond;
 use jostle_matter::objects::Kind;
@@ -65,21 +64,9 @@ pub fn imposed_speed(setup: &Setup) -> f64 {
 /// About how fast the fluid is driven, or starts.
 pub fn flow_speed(setup: &Setup) -> f64 {
     let physics = &setup.physics;
-    let narrowing = if tube(&physics.domain).is_some() { 16.0 } else { 8.0 };
+    let narrowing = if Tube::of(&physics.domain).is_some() { 16.0 } else { 8.0 };
     imposed_speed(setup)
         + largest(setup, &physics.driving.body_force) * setup.gap.powi(2) / (narrowing * physics.viscosity)
-}
-
-/// If the fluid is in a tube: its direction, and a point on its axis.
-pub fn tube(domain: &Domain) -> Option<(usize, DVec3)> {
-    match &*domain.solids {
-        &[Solid { form: Form::Cylinder { axis, centre, .. }, holds_fluid: true, .. }] => Some((axis, centre)),
-        [Solid { form: Form::Mesh(mesh), holds_fluid: true, .. }] => {
-            let mut opened = (0..3).filter(|&axis| mesh.is_opened[axis]);
-            opened.next().filter(|_| opened.next().is_none()).map(|axis| (axis, mesh.centre))
-        }
-        _ => None,
-    }
 }
 
 /// The time in which momentum diffuses across a cell, if a staggered fluid has inertia.
@@ -159,7 +146,10 @@ pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
 pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
     let each = setup.physics.kinds.iter().filter(|kind| !kind.is_fixed).flat_map(|kind| {
         let length = (kind.radius * kind.drag_radius()).sqrt();
-        [0.005 * length.powi(2) / (setup.physics.kt * mobility(setup, kind)), 0.1 * length / speed(setup, kind)]
+        [
+            0.005 * length.powi(2) / (setup.physics.kt_of(kind) * mobility(setup, kind)),
+            0.1 * length / speed(setup, kind),
+        ]
     });
     // Thermal flow on a cell must stay well inside the CFL limit of advection.
     let spacing = setup.physics.spacing().min_element();
@@ -186,7 +176,8 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
     let mut warnings = case.findings.warnings.clone();
     for (at, group) in case.groups.iter().enumerate() {
         let is_repelled = |other: Option<usize>| !physics.interactions.between(at, other).is_empty();
-        if case.domain.has_surfaces() && group.kind.velocity.is_none() && !is_repelled(None) {
+        let is_in_plasma = !case.cells.is_empty() && group.kind.body.is_none();
+        if case.domain.has_surfaces() && group.kind.velocity.is_none() && !is_repelled(None) && !is_in_plasma {
             warnings.push(format!(
                 "nothing keeps `{0}` off the walls: add a [[pair]] between \"{0}\" and \"wall\"",
                 group.name
@@ -197,10 +188,11 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
         let meets_itself = group.count() > 1 && !case.polymer_of(at).is_some_and(is_gaussian);
         let mut others = case.groups.iter().enumerate().skip(at).filter(|&(other, _)| other != at || meets_itself);
         if let Some((_, other)) = others.find(|&(at, other)| {
-            !is_repelled(Some(at)) && (group.kind.velocity.is_none() || other.kind.velocity.is_none())
+            let is_meant = group.may_overlap || other.may_overlap || (is_in_plasma && other.kind.body.is_some());
+            !(is_meant || is_repelled(Some(at))) && (group.kind.velocity.is_none() || other.kind.velocity.is_none())
         }) {
             warnings.push(format!(
-                "nothing keeps `{}` off `{}`, so they can overlap: add a [[pair]] between them",
+                "nothing keeps `{}` off `{}`, so they can overlap: add a [[pair]] between them, or may_overlap = true",
                 group.name, other.name
             ));
         }

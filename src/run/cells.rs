@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use glam::DVec3;
 use jostle_base::solids::{Form, Solid};
+use jostle_matter::cells::plasma::brownian_step;
 use jostle_matter::cells::{WALL_RANGES, WallDistance, inside};
 
 use super::{Setup, advice};
 use crate::case::units::*;
-use crate::case::{AXES, CellGroup, Span};
+use crate::case::{AXES, CellGroup, Group, Span};
 use crate::error::Result;
 
 /// In spacings: the usual range of contact.
@@ -27,6 +28,8 @@ const SAFE_SHARE: f64 = 0.5;
 const HIGH_REYNOLDS: f64 = 1.5;
 /// A higher tau inside a cell does not resolve the flow in it.
 const HIGH_TAU: f64 = 6.0;
+/// In contact ranges, along one axis.
+const LONGEST_BROWNIAN_STEP: f64 = 0.2;
 
 /// Fits the cells to the grid, or refuses them.
 pub fn prepare(setup: &mut Setup) -> Result<()> {
@@ -36,8 +39,31 @@ pub fn prepare(setup: &mut Setup) -> Result<()> {
     let (spacing, grid) = (setup.physics.spacing().element_product().cbrt(), setup.physics.cells());
     let cells = &mut setup.physics.system_mut().cells;
     (cells.spacing, cells.contact_range) = (spacing, if range > 0.0 { range } else { CONTACT_RANGE * spacing });
-    cells.walls = Arc::new(WallDistance::new(&setup.case.domain, grid, (WALL_RANGES + 1.0) * cells.contact_range));
-    setup.case.cells.iter().try_for_each(|group| refuse(setup, group))
+    let particles = setup.case.groups.iter().filter(|group| group.kind.body.is_none());
+    let reach = particles.map(|group| group.kind.radius).fold((WALL_RANGES + 1.0) * cells.contact_range, f64::max);
+    cells.walls = Arc::new(WallDistance::new(&setup.case.domain, grid, reach));
+    setup.case.cells.iter().try_for_each(|group| refuse(setup, group))?;
+    setup
+        .case
+        .groups
+        .iter()
+        .filter(|group| group.kind.body.is_none())
+        .try_for_each(|group| refuse_long_steps(setup, group))
+}
+
+fn refuse_long_steps(setup: &Setup, group: &Group) -> Result<()> {
+    let (case, physics) = (&setup.case, &setup.physics);
+    let (step, longest) = (brownian_step(physics, &group.kind), LONGEST_BROWNIAN_STEP * physics.cells.contact_range);
+    if step <= longest || !takes_steps(setup) {
+        return Ok(());
+    }
+    let [step_shown, longest_shown] = [step, longest].map(|length| case.units.show(length, LENGTH));
+    let message = format!(
+        "a {} this small diffuses {step_shown} in one step, and membranes stop {longest_shown} at most",
+        group.noun()
+    );
+    let shorter = shorter_step(setup, 0.9 * physics.time_step * (longest / step).powi(2));
+    Err(case.error(&format!("{}.radius", group.key), message).help(format!("check its unit, or {shorter}")))
 }
 
 fn takes_steps(setup: &Setup) -> bool {

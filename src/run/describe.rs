@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use glam::DVec3;
-use jostle_base::domain::{Domain, Side};
+use jostle_base::domain::Side;
 use jostle_base::varying::Varying;
 use jostle_blobs::{Resolution, Solute};
 use jostle_lattice::NoiseOn;
@@ -122,7 +122,7 @@ fn space(lines: &mut Lines) {
         lines.vector("its surface's spin", &solid.surface_spin, RATE);
     }
     if !domain.solids.is_empty() {
-        lines.quantity("fluid's volume", fluid_volume(domain), VOLUME);
+        lines.quantity("fluid's volume", domain.fluid_volume(), VOLUME);
     }
     lines.quantity("viscosity", fluid.viscosity, VISCOSITY);
     if fluid.kt > 0.0 {
@@ -144,13 +144,9 @@ fn space(lines: &mut Lines) {
     }
 }
 
-pub fn fluid_volume(domain: &Domain) -> f64 {
-    domain.volume() * domain.fluid_share([domain.origin, domain.origin + domain.size])
-}
-
 fn group(lines: &mut Lines, group: &Group) {
     let (setup, kind) = (lines.setup, &group.kind);
-    let (kt, speed) = (setup.physics.kt, advice::speed(setup, kind));
+    let (kt, speed) = (setup.physics.kt_of(kind), advice::speed(setup, kind));
     let diffusivity = kt * advice::mobility(setup, kind);
     lines.text("count", group.count());
     lines.quantity(if kind.body.is_some() { "hydrodynamic radius" } else { "radius" }, kind.drag_radius(), LENGTH);
@@ -171,7 +167,7 @@ fn group(lines: &mut Lines, group: &Group) {
             None => {}
         }
     }
-    lines.quantity("volume fraction", group.count() as f64 * group.volume / fluid_volume(&setup.case.domain), NUMBER);
+    lines.quantity("volume fraction", group.count() as f64 * group.volume / setup.case.domain.fluid_volume(), NUMBER);
     match &setup.physics {
         Physics::Staggered(physics) if physics.inertia.is_some() && kind.body.is_none() => {
             let carried = physics.density() * physics.resolution.carried_volume();
@@ -204,6 +200,9 @@ fn group(lines: &mut Lines, group: &Group) {
             (!reaction.mobility.is_zero(), "phoretic"),
         ];
         lines.text(name, roles.iter().filter(|role| role.0).map(|role| role.1).collect::<Vec<_>>().join(", "));
+    }
+    if kind.is_athermal {
+        lines.text("noise", "muted");
     }
     lines.text("rotates", if kind.rotates { "yes" } else { "no" });
     if kt > 0.0 && !kind.is_fixed {
@@ -240,7 +239,7 @@ fn cell(lines: &mut Lines, group: &CellGroup) {
     );
     lines.sides("size at rest", DVec3::from(DVec3::AXES.map(|axis| extent(&membrane.rest, axis))));
     lines.text("area and volume", format!("{} and {}", show(membrane.area, AREA), show(membrane.volume, VOLUME)));
-    lines.quantity("hematocrit", kind.ids.len() as f64 * membrane.volume / fluid_volume(&setup.case.domain), NUMBER);
+    lines.quantity("hematocrit", kind.ids.len() as f64 * membrane.volume / setup.case.domain.fluid_volume(), NUMBER);
     lines.text("law", group.law());
     lines.quantity("shear modulus", moduli.shear, STIFFNESS);
     lines.quantity("bending modulus", moduli.bending, ENERGY);

@@ -47,6 +47,12 @@ impl Setup {
         match error {
             StepError::Kicked { object, distance } => unstable(object, "potentials or a trap", distance),
             StepError::RanAway { object, distance } => unstable(object, "the flow or the noise", distance),
+            StepError::Outran { object, distance } => Error::failed(format!(
+                "at step {step} {} would move {} through the fluid, and so could pass a membrane",
+                case.object_name(object),
+                case.units.show(distance, LENGTH)
+            ))
+            .help(cells::shorter_step(self, (0.05 * self.physics.cells.contact_range / distance).min(0.5) * self.physics.time_step)),
             StepError::Overstretched(Overstretched { beads: [from, to], distance }) => {
                 let polymer = case.polymers.iter().find(|polymer| {
                     case.groups[polymer.groups.clone()].iter().any(|group| group.kind.ids.contains(&from))

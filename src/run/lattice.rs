@@ -90,6 +90,16 @@ fn excess_mobility(physics: &lattice::Physics, kind: &Kind) -> f64 {
     f64::from(is_uncounted) * kind.radius / physics.kernel_radius()
 }
 
+/// Beside particles that is a choice, and alone a mistake.
+fn cold_surfaces(physics: &lattice::Physics) -> Option<String> {
+    (physics.kt > 0.0 && !physics.fluctuates() && !(physics.cells.is_empty() && physics.body_kinds().is_empty())).then(
+        || {
+            "with noise = \"particles\", bodies and cells have no thermal motion: for that, use noise = \"fluid\""
+                .into()
+        },
+    )
+}
+
 pub fn warnings(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
     let (case, tau, mut warnings) = (&setup.case, physics.tau(), Vec::new());
     let speed = advice::flow_speed(setup);
@@ -120,11 +130,7 @@ pub fn warnings(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
             digits(reynolds, 2)
         ));
     }
-    if physics.kt > 0.0 && !physics.fluctuates() && (!case.cells.is_empty() || physics.particle_count() < case.count())
-    {
-        warnings
-            .push("with noise = \"particles\", bodies and cells have no thermal motion: use noise = \"fluid\"".into());
-    }
+    warnings.extend(cold_surfaces(physics).filter(|_| physics.particle_count() == 0));
     for group in case
         .groups
         .iter()
@@ -151,7 +157,7 @@ pub fn warnings(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
                 digits(1.0 / (1.0 + excess), 2)
             ));
         }
-        let schmidt = physics.viscosity / (physics.density() * physics.kt * advice::mobility(setup, kind));
+        let schmidt = physics.viscosity / (physics.density() * physics.kt_of(kind) * advice::mobility(setup, kind));
         if schmidt < 20.0 && !physics.scheme.is_free_draining {
             warnings.push(format!(
                 "`{}` has a Schmidt number of only {}, so it outruns the flow that it makes",
@@ -183,6 +189,7 @@ pub fn notices(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
             digits(factor, 4)
         ));
     }
+    notices.extend(cold_surfaces(physics).filter(|_| physics.particle_count() > 0));
     if physics.fluctuates() && !physics.domain.solids.is_empty() {
         notices.push("with noise in the fluid, solids are steps of whole nodes: that keeps the temperature exact, but their shape to first order".into());
     }

@@ -83,7 +83,7 @@ pub(crate) fn run_watched(
 
 /// The number of steps, if nothing in the case stands in the way of a run.
 pub(crate) fn check(setup: &Setup) -> Result<u64> {
-    expect::verdicts(&setup.case, &Measures::new(setup, 1.0).outcome())?;
+    expect::verdicts(&setup.case, &Measures::new(setup, 1).outcome())?;
     setup.steps()
 }
 
@@ -154,7 +154,7 @@ impl<'a> Run<'a> {
         let frames = Frames::open(setup, folder, progress.marks.clone())?;
         folder.store_case(&setup.case)?;
         folder::remove(&folder.conclusions())?;
-        let mut measures = Measures::new(setup, progress.schedule.sample_every as f64 * setup.physics.time_step);
+        let mut measures = Measures::new(setup, progress.schedule.sample_every);
         measures.restore(&mut stored);
         Ok(Self { setup, folder, model, frames, measures, progress })
     }
@@ -189,8 +189,8 @@ impl<'a> Run<'a> {
         if step.is_multiple_of(schedule.frame_every) {
             timed(&mut seconds.output, || self.frames.write(&mut self.model))?;
         }
-        if step.checked_sub(schedule.first_sample).is_some_and(|since| since.is_multiple_of(schedule.sample_every)) {
-            timed(&mut seconds.measures, || self.measures.sample(self.setup, &mut self.model))?;
+        if let Some(since) = step.checked_sub(schedule.first_sample).filter(|&since| self.measures.is_due(since)) {
+            timed(&mut seconds.measures, || self.measures.sample(self.setup, &mut self.model, since))?;
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 use glam::{DQuat, DVec3};
 use jostle_base::noise::{Noise, Stream};
 use jostle_matter::cells::Obstacle;
+use jostle_matter::cells::crossings::Insides;
 use jostle_matter::cells::membrane::Membrane;
 use jostle_matter::cells::packing::{Start, pack, posed};
 use jostle_matter::growing::{Growth, Nursery};
@@ -21,19 +22,34 @@ const RANDOM_CLOSE_PACKING: f64 = 0.64;
 const CLOSE_PACKING: f64 = 0.75;
 const MOST_DRAWS: u32 = 20_000;
 
+/// Which of the objects that are placed at random get their places.
+#[derive(Clone, Copy)]
+enum Stage<'a> {
+    All,
+    Bodies,
+    /// With the beads, outside these cells.
+    Particles(&'a Insides<'a>),
+}
+
+fn waits_for_cells(group: &Group) -> bool {
+    group.kind.body.is_none() && matches!(group.placement, Placement::Random { .. })
+}
+
 impl Setup {
-    /// The objects, and the vertices of the cells.
+    /// The objects, and the vertices of the cells. Cells are packed round bodies, and particles go into the plasma.
     pub fn starting_places(&self) -> Result<(Vec<Object>, Vec<DVec3>)> {
-        let (case, domain, mut objects) = (&self.case, &self.case.domain, self.starting_objects()?);
+        let (case, domain, mut objects) = (&self.case, &self.case.domain, self.given_objects());
         if case.cells.is_empty() {
-            return Ok((objects, Vec::new()));
+            return self.scatter(&mut objects, Stage::All).map(|()| (objects, Vec::new()));
         }
+        self.scatter(&mut objects, Stage::Bodies)?;
         self.clear_given_cells(&mut objects)?;
         let starts = case.cells.iter().map(|group| match &group.placement {
             Placement::Given(poses) => Start::Given(poses),
             Placement::Random { region, .. } => Start::Random(*region),
         });
-        let obstacles = Obstacle::each(domain, &self.physics.kinds, &objects).collect();
+        let placed = case.groups.iter().filter(|group| !waits_for_cells(group)).map(|group| &group.kind);
+        let obstacles = Obstacle::each(domain, placed, &objects).collect();
         let vertices = pack(&self.physics.cells, domain, &starts.collect::<Vec<Start>>(), obstacles, case.seed).map_err(|crowded| {
             let group = &case.cells[crowded.kind];
             let key = if let Placement::Random { key, .. } = &group.placement { key } else { &group.key };
@@ -41,7 +57,9 @@ impl Setup {
                 "red cells pack to 0.65 in bulk, and to less in a narrow vessel or a small region; ask for fewer, or shorten `contact_range`",
             )
         })?;
-        cells::refuse_solids_inside(self, &vertices).map(|()| (objects, vertices))
+        cells::refuse_solids_inside(self, &vertices)?;
+        self.scatter(&mut objects, Stage::Particles(&Insides::new(&self.physics.cells, domain, &vertices)))?;
+        Ok((objects, vertices))
     }
 
     /// Draws new places for random bodies, until a ball round each touches no cell that is given, and no other body.
@@ -60,7 +78,7 @@ impl Setup {
             .iter()
             .map(|group| group.kind.radius + group.kind.body.as_ref().map_or(0.0, |body| body.shape.reach()))
             .collect();
-        for (kind, group) in case.groups.iter().enumerate() {
+        for (kind, group) in case.groups.iter().enumerate().filter(|group| group.1.kind.body.is_some()) {
             let Placement::Random { region: [low, high], .. } = group.placement else { continue };
             let is_in_plasma = |point: DVec3| {
                 cells.iter().all(|(membrane, vertices)| {
@@ -95,7 +113,8 @@ impl Setup {
         Ok(())
     }
 
-    fn starting_objects(&self) -> Result<Vec<Object>> {
+    /// Those to be placed at random are at the origin.
+    fn given_objects(&self) -> Vec<Object> {
         let (case, domain) = (&self.case, &self.case.domain);
         let orientations = Noise::new(case.seed, Stream::Orientation, 0);
         let mut objects = Vec::with_capacity(case.count());
@@ -116,17 +135,26 @@ impl Setup {
                     .map(|(position, orientation)| Object::new(domain, kind, position, orientation)),
             );
         }
+        objects
+    }
+
+    fn scatter(&self, objects: &mut [Object], stage: Stage) -> Result<()> {
+        let (case, domain) = (&self.case, &self.case.domain);
+        let cells = if let Stage::Particles(cells) = stage { Some(cells) } else { None };
+        let absent = Room { balls: Vec::new(), wall_margin: 0.0, region: None };
         // Where objects are too crowded to start as far apart as collisions leave them, they only avoid steep cores.
         let mut place = |energy: Option<f64>| {
             let rooms = (0..case.groups.len()).map(|kind| self.room(kind, energy)).collect::<Result<Vec<Room>>>()?;
-            let without_chains = |(kind, room): (usize, &Room)| match case.polymer_of(kind).and(room.region) {
-                Some(_) => Room { balls: Vec::new(), wall_margin: 0.0, region: None },
-                None => room.clone(),
+            let without_chains = |(kind, room): (usize, &Room)| match (stage, waits_for_cells(&case.groups[kind])) {
+                (Stage::Bodies, true) => absent.clone(),
+                (Stage::Particles(_), false) => Room { region: None, ..room.clone() },
+                (_, true) if case.polymer_of(kind).is_some() => absent.clone(),
+                _ => room.clone(),
             };
             let others: Vec<Room> = rooms.iter().enumerate().map(without_chains).collect();
-            packing::place(domain, &others, &mut objects, case.seed)
+            packing::place(domain, cells, &others, objects, case.seed)
                 .map_err(|jammed| self.too_crowded(&case.groups[jammed.kind]))?;
-            self.place_chains(&rooms, &others, &mut objects)
+            if matches!(stage, Stage::Bodies) { Ok(()) } else { self.place_chains(&rooms, &others, cells, objects) }
         };
         let energy = Some(COLLISION_ENERGY * self.physics.kt).filter(|&energy| energy > 0.0);
         let is_wider = |pair: &Pair| {
@@ -137,11 +165,17 @@ impl Setup {
         if !case.pairs.iter().any(is_wider) || place(energy).is_err() {
             place(None)?;
         }
-        Ok(objects)
+        Ok(())
     }
 
     /// Grows the chains among all `others`, or makes them whole where their beads are given.
-    fn place_chains(&self, rooms: &[Room], others: &[Room], objects: &mut [Object]) -> Result<()> {
+    fn place_chains(
+        &self,
+        rooms: &[Room],
+        others: &[Room],
+        cells: Option<&Insides>,
+        objects: &mut [Object],
+    ) -> Result<()> {
         let (case, kt) = (&self.case, self.physics.kt);
         let reach = |polymer: &Polymer, beyond: fn(&Room) -> f64| {
             rooms[polymer.groups.clone()].iter().map(|room| room.reach() + beyond(room)).fold(0.0, f64::max)
@@ -155,7 +189,7 @@ impl Setup {
                 .iter()
                 .map(|ball| Ball { centre: object.position + object.orientation * ball.centre, ..*ball })
         });
-        let mut nursery = Nursery::new(&case.domain, &balls.collect::<Vec<Ball>>(), largest);
+        let mut nursery = Nursery::new(&case.domain, cells, &balls.collect::<Vec<Ball>>(), largest);
         for (polymer, chains) in case.polymers.iter().zip(&self.physics.interactions.chains) {
             let (first, radius) = (polymer.groups.start, reach(polymer, |_| 0.0));
             let Some(region) = rooms[first].region else {
@@ -251,6 +285,9 @@ impl Setup {
             group.count()
         );
         let reach = match group.kind.body {
+            None if !self.case.cells.is_empty() => {
+                "they go into the plasma, of which their `region` may have too little"
+            }
             None => {
                 "random placement reaches a volume fraction of 0.55, less in a thin slit, a small region or with a sigma above the diameter"
             }

@@ -95,6 +95,7 @@ impl Setup {
             ));
         }
         setup.refuse_unbalanced_force()?;
+        setup.refuse_athermal()?;
         setup.physics.system_mut().interactions.chains =
             case.polymers.iter().map(|polymer| polymer.chains(&case.groups)).collect();
         if !domain.solids.is_empty() {
@@ -142,6 +143,17 @@ impl Setup {
             "nothing in this box holds the fluid, so an unbalanced force has no steady flow",
         );
         Err(error.help("take this key out, or add a no-slip wall"))
+    }
+
+    fn refuse_athermal(&self) -> Result<()> {
+        let fluctuates = self.physics.lattice().map_or(self.physics.kt > 0.0, |physics| physics.fluctuates());
+        let Some(group) = self.case.groups.iter().find(|group| group.kind.is_athermal && fluctuates) else {
+            return Ok(());
+        };
+        let error = self
+            .case
+            .error(&format!("{}.thermal", group.key), "the noise is in the fluid, and so moves all that is in it");
+        Err(error.help("use the `lattice` method with noise = \"particles\", or take the temperature out"))
     }
 
     /// The number of steps of the run, if the case says enough to run.

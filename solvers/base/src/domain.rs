@@ -163,6 +163,10 @@ impl Domain {
         self.size.element_product()
     }
 
+    pub fn fluid_volume(&self) -> f64 {
+        self.volume() * self.fluid_share([self.origin, self.origin + self.size])
+    }
+
     pub fn walls(&self) -> impl Iterator<Item = Wall> + '_ {
         (0..6)
             .map(|face| (face / 2, face % 2))

@@ -16,4 +16,5 @@ pub mod simd;
 pub mod solids;
 pub mod threads;
 pub mod triangle;
+pub mod tube;
 pub mod varying;

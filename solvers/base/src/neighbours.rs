@@ -97,8 +97,18 @@ impl Neighbours {
     /// Calls `visit(other's index, this point - other)` for the neighbours of the point at a sorted `place`,
     /// in an order that depends on the positions alone.
     #[inline(always)]
-    pub fn around(&self, place: usize, mut visit: impl FnMut(usize, DVec3)) {
-        let point = self.points[place];
+    pub fn around(&self, place: usize, visit: impl FnMut(usize, DVec3)) {
+        self.search(self.points[place], place, visit);
+    }
+
+    /// The same for any wrapped point.
+    #[inline(always)]
+    pub fn near(&self, point: DVec3, visit: impl FnMut(usize, DVec3)) {
+        self.search(point, usize::MAX, visit);
+    }
+
+    #[inline(always)]
+    fn search(&self, point: DVec3, place: usize, mut visit: impl FnMut(usize, DVec3)) {
         let [along_x, (j, steps_y), (k, steps_z)] =
             [self.steps(0, point.x), self.steps(1, point.y), self.steps(2, point.z)];
         let ([nx, ny, _], order) = (self.cells, self.order());

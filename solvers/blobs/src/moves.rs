@@ -39,7 +39,7 @@ impl Dry {
         wet: impl Fn(usize) -> Screw + Sync,
     ) -> Result<(), StepError> {
         let step = state.step;
-        let moves = displace_all(&physics.domain, &physics.kinds, &mut state.objects, |id, object| {
+        let moves = displace_all(physics, &physics.domain, &mut state.objects, |id, object| {
             let (mut motion, dry) = (wet(id) + self.motion(object.kind, loads[id]), self.0[object.kind as usize]);
             if is_noisy {
                 motion.linear += physics.dry_noise(Stream::DryTranslation, step, [id as u32, 0], dry.linear);

@@ -49,8 +49,8 @@ pub struct Exchange {
 impl Friction {
     pub fn new(physics: &Physics, kind: &Kind) -> Self {
         let units = physics.units();
-        let (mobility, noise_kt) =
-            (physics.slip_mobility(kind).max(0.0) * units.force / units.velocity, physics.noise_kt() / units.energy);
+        let mobility = physics.slip_mobility(kind).max(0.0) * units.force / units.velocity;
+        let noise_kt = if kind.is_athermal { 0.0 } else { physics.noise_kt() / units.energy };
         Self {
             motion: match kind.velocity {
                 _ if kind.body.is_some() => Motion::Forced,

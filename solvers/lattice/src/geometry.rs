@@ -10,6 +10,8 @@ use crate::real::{Real, with_real};
 
 /// A link is shorter than this many spacings.
 const BEYOND_A_LINK: f64 = 1.5;
+/// Nodes across the widest kernel.
+const WIDEST: usize = 4;
 
 #[derive(Debug)]
 pub struct Geometry {
@@ -22,6 +24,8 @@ pub struct Geometry {
     /// The lines of each row that hold fluid or receive from it.
     spans: Vec<Range<u32>>,
     pub fluid_nodes: usize,
+    /// If there are solids: a bit for each node from which a kernel reaches a solid.
+    by_solids: Vec<u64>,
 }
 
 impl Geometry {
@@ -53,7 +57,37 @@ impl Geometry {
         };
         let (spans, near) = masks.par_chunks_mut(row_lines).enumerate().map(classify).unzip();
         let fluid_nodes = masks.iter().map(|mask| mask.count_ones() as usize).sum();
-        (Self { cells, width, row_lines, masks, spans, fluid_nodes }, near)
+        let mut geometry = Self { cells, width, row_lines, masks, spans, fluid_nodes, by_solids: Vec::new() };
+        if !physics.domain.solids.is_empty() {
+            geometry.by_solids = geometry.kernels_by_solids();
+        }
+        (geometry, near)
+    }
+
+    fn kernels_by_solids(&self) -> Vec<u64> {
+        let [nx, ny, nz] = self.cells;
+        let words = nx.div_ceil(64);
+        let of_row = |row: usize| {
+            let mut bits = vec![0u64; words];
+            for x in (0..nx).filter(|&x| (x..x + WIDEST).any(|x| !self.is_fluid([x % nx, row % ny, row / ny]))) {
+                bits[x / 64] |= 1 << (x % 64);
+            }
+            bits
+        };
+        let along_x: Vec<u64> = (0..ny * nz).into_par_iter().flat_map_iter(of_row).collect();
+        let of_word = |at: usize| {
+            let (y, z) = (at / words % ny, at / words / ny);
+            let rows = (0..WIDEST * WIDEST).map(|on| (y + on % WIDEST) % ny + ny * ((z + on / WIDEST) % nz));
+            rows.fold(0, |bits, row| bits | along_x[row * words + at % words])
+        };
+        (0..along_x.len()).into_par_iter().map(of_word).collect()
+    }
+
+    /// Whether a kernel that starts at a node may reach a solid.
+    #[inline(always)]
+    pub fn is_by_solid(&self, [x, y, z]: [usize; 3]) -> bool {
+        let row = (y + self.cells[1] * z) * self.cells[0].div_ceil(64);
+        self.by_solids.get(row + x / 64).is_some_and(|bits| bits >> (x % 64) & 1 == 1)
     }
 
     #[inline(always)]

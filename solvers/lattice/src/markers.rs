@@ -79,8 +79,9 @@ impl Markers {
 
     /// Gives the markers their weights, for each point's push if there are any.
     pub fn weigh(&mut self, physics: &Physics, geometry: &Geometry, time: f64, pushes: &[Push]) {
-        let (followers, solids_slide) =
-            (physics.particle_count(), physics.domain.solids.iter().any(|solid| solid.slides()));
+        // Only before they have their pushes do particles need the mass of the fluid that they move.
+        let followers = if pushes.is_empty() { physics.particle_count() } else { 0 };
+        let solids_slide = physics.domain.solids.iter().any(|solid| solid.slides());
         let weigher =
             Weigher { physics, geometry, kernel: self.kernel, shear: self.shear, time, followers, solids_slide };
         let (points, split, count) = (&self.points, &self.split, self.places.len());

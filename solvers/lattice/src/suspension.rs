@@ -3,6 +3,7 @@
 use glam::DVec3;
 use jostle_base::noise::{Noise, Stream};
 use jostle_base::threads::CHUNK;
+use jostle_matter::cells::plasma::Plasma;
 use jostle_matter::failure::StepError;
 use jostle_matter::forces::Forces;
 use jostle_matter::moves::{displace_all, refuse_kicks};
@@ -113,8 +114,10 @@ impl Suspension {
         self.state.blob_forces = vec![DVec3::ZERO; self.blob_count()];
         let (physics, noise) = (&self.physics, Noise::new(self.physics.seed, Stream::StartingFlow, 1));
         let mass = |object: &Object| self.frictions[object.kind as usize].mass();
-        let thermal =
-            |id: usize, mass: f64| (physics.kt / self.units.energy / mass).sqrt() * noise.normal_vector([id as u32, 0]);
+        let thermal = |id: usize, mass: f64| {
+            (physics.kt_of(&physics.kinds[self.state.objects[id].kind as usize]) / self.units.energy / mass).sqrt()
+                * noise.normal_vector([id as u32, 0])
+        };
         // All recoil from the particles' thermal momentum, or the suspension would drift for ever.
         let heavy = || self.state.objects.iter().enumerate().filter_map(|(id, object)| Some((id, mass(object)?)));
         let whole_mass = self.fluid.geometry.fluid_nodes as f64 + heavy().map(|(_, mass)| mass).sum::<f64>();
@@ -151,6 +154,10 @@ impl Suspension {
         self.evaluate_forces()?;
         refuse_kicks(&self.physics, &self.forces, 0.0)?;
         let balance = self.exchange(self.physics.kt > 0.0)?;
+        if Plasma::is_needed(&self.physics) {
+            let (state, slips) = (&self.state, (&self.slips[..], self.units.length));
+            self.forces.plasma.expect_slips(&self.physics, state.step, (&state.objects, &state.vertices), slips)?;
+        }
         if !self.is_still {
             self.advance_fluid(balance)?;
         }
@@ -285,15 +292,23 @@ impl Suspension {
         let is_sheared = domain.shear_rate != 0.0;
         let images: Vec<i32> =
             self.state.objects.iter().take_while(|_| is_sheared).map(|object| object.image.y).collect();
-        let (particles, motions) = (physics.particle_count(), &self.bodies.motions);
-        let moves = displace_all(&domain, &physics.kinds, &mut self.state.objects, |id, object| {
-            if let Some(motion) = id.checked_sub(particles).map(|body| motions[body]) {
-                return Screw { linear: motion.linear * length, ..motion };
+        let (particles, state, plasma) = (physics.particle_count(), &mut self.state, &mut self.forces.plasma);
+        let body_moves: Vec<Screw> =
+            self.bodies.motions.iter().map(|&by| Screw { linear: by.linear * length, ..by }).collect();
+        if Plasma::is_needed(physics) {
+            let by = |id: usize| [markers.met(id).flow * length, slips[id] * length];
+            plasma.keep_out(physics, state.step, (&state.objects, &state.vertices, &body_moves), by);
+        }
+        let kept_out = &plasma.moves;
+        let moves = displace_all(physics, &domain, &mut state.objects, |id, object| {
+            if id >= particles {
+                return body_moves[id - particles];
             }
             let linear = match &physics.kinds[object.kind as usize].velocity {
                 Some(given) => {
                     (given.at(object.position, middle) - domain.image_velocity(object.image)) * physics.time_step
                 }
+                None if !kept_out.is_empty() => kept_out[id],
                 None if is_still => slips[id] * length,
                 None => (markers.met(id).flow + slips[id]) * length,
             };

@@ -143,7 +143,7 @@ impl Weigher<'_> {
         };
         let (weights, mut met) =
             (each!(axis a => own[a].weights), Met { flow: flow + 0.5 * push.pressure * drift, squares });
-        if !domain.solids.is_empty() && (id < self.followers || self.solids_slide || push.pressure != 0.0) {
+        if (id < self.followers || self.solids_slide || push.pressure != 0.0) && self.geometry.is_by_solid(first) {
             met = self.meet_solids(marker, [weights, each!(axis a => own[a].slopes)], push.pressure, met);
         }
         (marker, weights, met)

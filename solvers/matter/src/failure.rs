@@ -16,6 +16,11 @@ pub enum StepError {
         object: usize,
         distance: f64,
     },
+    /// A particle would move so far through the fluid that it could pass a membrane unseen.
+    Outran {
+        object: usize,
+        distance: f64,
+    },
     Overstretched(Overstretched),
     /// An edge of this cell has passed the length that its law allows, or is no longer finite.
     Torn {

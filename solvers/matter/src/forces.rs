@@ -8,6 +8,7 @@ use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
 
 use crate::cells::CellForces;
+use crate::cells::plasma::Plasma;
 use crate::chains::{Chains, Overstretched};
 use crate::failure::StepError;
 use crate::objects::{Kind, Object, Screw};
@@ -65,6 +66,7 @@ pub struct Forces {
     /// The part of each force that comes from potentials, bonds and traps, and so can make a step unstable.
     pub stiff: Vec<DVec3>,
     pub cells: CellForces,
+    pub plasma: Plasma,
     sites: Vec<Site>,
     positions: Vec<DVec3>,
     /// The pair forces on each site.
@@ -87,6 +89,9 @@ impl Forces {
             .map_err(StepError::Overstretched)?;
         if !vertices.is_empty() {
             self.cells.find(system, vertices, objects, step, &mut self.loads)?;
+        }
+        if Plasma::is_needed(system) {
+            self.plasma.repel(system, step, (objects, &mut self.loads), (vertices, &mut self.cells.loads));
         }
         match self
             .loads

@@ -6,6 +6,7 @@ use glam::{DQuat, DVec3, IVec3};
 use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
 
+use crate::cells::crossings::Insides;
 use crate::chains::Chains;
 use crate::objects::Object;
 use crate::packing::{Ball, Jammed};
@@ -41,19 +42,20 @@ pub struct Growth<'a> {
 }
 
 /// All that takes room, in cells no smaller than any contact distance.
-#[derive(Debug)]
 pub struct Nursery<'a> {
     domain: &'a Domain,
+    membranes: Option<&'a Insides<'a>>,
     cells: IVec3,
     balls: HashMap<IVec3, Vec<Ball>>,
 }
 
 impl<'a> Nursery<'a> {
     /// `balls` are in the box's coordinates. `largest` is the largest radius of a bead.
-    pub fn new(domain: &'a Domain, balls: &[Ball], largest: f64) -> Self {
+    pub fn new(domain: &'a Domain, membranes: Option<&'a Insides<'a>>, balls: &[Ball], largest: f64) -> Self {
         let reach = largest + balls.iter().map(|ball| ball.radius).fold(largest, f64::max);
         let mut nursery = Self {
             domain,
+            membranes,
             cells: (domain.size / reach).clamp(DVec3::ONE, DVec3::splat(1e6)).as_ivec3(),
             balls: HashMap::new(),
         };
@@ -79,6 +81,7 @@ impl<'a> Nursery<'a> {
         wrapped.clamp(low, high) == wrapped
             && domain.clearances(point, growth.wall_distance).all(|wall| wall.distance >= growth.wall_distance)
             && near.flatten().all(|ball| domain.shortest(point - ball.centre).length() > 0.999 * (own + ball.radius))
+            && self.membranes.is_none_or(|cells| cells.is_clear(point, growth.radius))
     }
 
     /// Gives every bead of these chains its position.

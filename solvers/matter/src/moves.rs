@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::failure::StepError;
 use crate::forces::Forces;
-use crate::objects::{Kind, Object, Screw};
+use crate::objects::{Object, Screw};
 use crate::system::System;
 
 /// A potential that would throw an object this many of its radii, or of the kernel, in one step has not been resolved in time.
@@ -17,8 +17,8 @@ const LARGEST_KICK: f64 = 3.0;
 
 /// Moves and turns each object by what `by` gives for its id, into the box as it is at the end of the step.
 pub fn displace_all(
+    system: &System,
     domain: &Domain,
-    kinds: &[Kind],
     objects: &mut [Object],
     by: impl Fn(usize, &Object) -> Screw + Sync,
 ) -> Result<Moves, StepError> {
@@ -27,8 +27,12 @@ pub fn displace_all(
         if !is_within(by.linear, domain) || !by.angular.is_finite() {
             return Moves { runaway: Some((id, by.linear.length())), ..Moves::default() };
         }
-        let crossings = kinds[object.kind as usize].displace(object, domain, by).into();
-        Moves { crossings, longest: by.linear.length(), runaway: None }
+        let (kind, longest) = (&system.kinds[object.kind as usize], by.linear.length());
+        let crossed = match kind.body.is_none() && longest < system.cells.walls.least(domain, object.position) {
+            true => kind.displace_in_box(object, domain, by),
+            false => kind.displace(object, domain, by),
+        };
+        Moves { crossings: crossed.into(), longest, runaway: None }
     });
     match moves.reduce(Moves::default, Moves::and) {
         Moves { runaway: Some((object, distance)), .. } => Err(StepError::RanAway { object, distance }),

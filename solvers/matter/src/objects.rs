@@ -120,6 +120,8 @@ pub struct Kind {
     pub spin: Option<Varying>,
     /// An obstacle: both motions are prescribed as zero, and it holds the fluid back in a box without walls.
     pub is_fixed: bool,
+    /// A particle that has no noise of its own.
+    pub is_athermal: bool,
     /// A particle's whole mass, if it is not that of the fluid that it displaces.
     pub mass: Option<f64>,
     /// A particle's, beyond that of the fluid.
@@ -198,7 +200,7 @@ impl Kind {
     }
 
     #[inline]
-    fn displace_in_box(&self, object: &mut Object, domain: &Domain, by: Screw) -> bool {
+    pub(crate) fn displace_in_box(&self, object: &mut Object, domain: &Domain, by: Screw) -> bool {
         if by.angular != DVec3::ZERO {
             object.orientation = (DQuat::from_scaled_axis(by.angular) * object.orientation).normalize();
             object.turned += by.angular;

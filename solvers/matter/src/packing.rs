@@ -10,6 +10,7 @@ use jostle_base::noise::{Noise, Stream};
 use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
 
+use crate::cells::crossings::Insides;
 use crate::objects::{Kind, Object, Screw};
 
 const DROPS: u64 = 40;
@@ -67,10 +68,17 @@ pub struct Jammed {
     pub kind: usize,
 }
 
-/// Gives every object whose kind has a region its position, and its orientation if that matters.
-pub fn place(domain: &Domain, rooms: &[Room], objects: &mut [Object], seed: u64) -> Result<(), Jammed> {
+/// Gives every object whose kind has a region its position outside any `cells`, and its orientation if that matters.
+pub fn place(
+    domain: &Domain,
+    cells: Option<&Insides>,
+    rooms: &[Room],
+    objects: &mut [Object],
+    seed: u64,
+) -> Result<(), Jammed> {
     let mut packing = Packing {
         domain,
+        cells,
         rooms,
         reaches: rooms.iter().map(Room::reach).collect(),
         objects,
@@ -87,6 +95,7 @@ pub fn place(domain: &Domain, rooms: &[Room], objects: &mut [Object], seed: u64)
 
 struct Packing<'a> {
     domain: &'a Domain,
+    cells: Option<&'a Insides<'a>>,
     rooms: &'a [Room],
     reaches: Vec<f64>,
     objects: &'a mut [Object],
@@ -131,7 +140,7 @@ impl Packing<'_> {
         Ok(!loose.contains(&true))
     }
 
-    /// A random pose in an object's region that is clear of the solids.
+    /// A random pose in an object's region that is clear of the solids and the cells.
     fn drop_one(&mut self, id: usize, noise: Noise) -> Result<(), Jammed> {
         let (object, domain) = (&mut self.objects[id], self.domain);
         let room = &self.rooms[object.kind as usize];
@@ -145,6 +154,7 @@ impl Packing<'_> {
                 let (centre, needed) =
                     (object.position + object.orientation * ball.centre, ball.radius + room.wall_margin);
                 domain.nearest_solid(centre, needed).is_none_or(|(_, solid)| solid.distance >= needed)
+                    && self.cells.is_none_or(|cells| cells.is_clear(centre, ball.radius))
             };
             if room.balls.iter().all(is_clear) {
                 return Ok(());
@@ -214,7 +224,10 @@ impl Packing<'_> {
         {
             by.linear[axis] = (from[axis] + by.linear[axis]).clamp(low[axis], high[axis]) - from[axis];
         }
-        Kind::default().displace(&mut self.objects[id], self.domain, *by);
+        let is_clear = |cells: &Insides| *by == Screw::ZERO || cells.is_clear(from + by.linear, self.room(id).reach());
+        if self.cells.is_none_or(is_clear) {
+            Kind::default().displace(&mut self.objects[id], self.domain, *by);
+        }
     }
 }
 
@@ -257,7 +270,7 @@ mod tests {
             let count = fraction * domain.volume() / (radii.len() as f64 * 4.18879 * radius.powi(3));
             objects.extend((0..count as usize).map(|_| Object::new(domain, kind, DVec3::ZERO, DQuat::IDENTITY)));
         }
-        place(domain, &rooms, &mut objects, 4).map(|()| objects)
+        place(domain, None, &rooms, &mut objects, 4).map(|()| objects)
     }
 
     #[test]
@@ -283,7 +296,7 @@ mod tests {
         let balls: Vec<Ball> = (0..8).map(|at| Ball { centre: DVec3::X * f64::from(at), radius: 0.5 }).collect();
         let rooms = [Room { balls, wall_margin: 0.0, region: Some([DVec3::ZERO, domain.size]) }];
         let mut objects = vec![Object::new(&domain, 0, DVec3::ZERO, DQuat::IDENTITY); 150];
-        place(&domain, &rooms, &mut objects, 1).unwrap();
+        place(&domain, None, &rooms, &mut objects, 1).unwrap();
         let placed = |object: &Object| {
             rooms[0].balls.iter().map(|ball| object.position + object.orientation * ball.centre).collect::<Vec<_>>()
         };

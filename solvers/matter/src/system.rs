@@ -61,6 +61,15 @@ impl System {
         self.kinds.iter().filter(|kind| kind.body.is_none()).map(|kind| kind.ids.len()).sum()
     }
 
+    pub fn body_kinds(&self) -> &[Kind] {
+        &self.kinds[self.kinds.partition_point(|kind| kind.body.is_none())..]
+    }
+
+    /// Zero for a kind whose noise is muted.
+    pub fn kt_of(&self, kind: &Kind) -> f64 {
+        if kind.is_athermal { 0.0 } else { self.kt }
+    }
+
     /// Zero for Stokes flow.
     pub fn density(&self) -> f64 {
         self.inertia.as_ref().map_or(0.0, |inertia| inertia.density)

@@ -80,7 +80,7 @@ pub fn read(root: &Table, domain: &Domain, objects: &[Group], numerics: &Numeric
     let (entries, mut groups) = (root.read("cells", Entry::named)?.unwrap_or_default(), Vec::<CellGroup>::new());
     for entry in &entries {
         check_name(entry, "cells", objects.iter().map(|group| group.name.as_str()).chain(["fluid", "suspension"]))?;
-        refuse_company(entry, root, domain)?;
+        refuse_company(entry, root, domain, numerics)?;
         let keys: Vec<&str> = KEYS.into_iter().chain(placement::KEYS).collect();
         groups.push(group(&entry.table(&keys)?, domain, spacing)?);
         number(&mut groups);
@@ -92,18 +92,33 @@ pub fn read(root: &Table, domain: &Domain, objects: &[Group], numerics: &Numeric
     Ok(groups)
 }
 
-fn refuse_company(entry: &Entry, root: &Table, domain: &Domain) -> Result<()> {
+fn refuse_company<'a>(entry: &Entry, root: &Table<'a>, domain: &Domain, numerics: &Numerics) -> Result<()> {
     if domain.has_open_top() {
         return Err(entry
             .error("cells cannot be under an open top")
             .help("close it with z = [\"wall\", \"free-slip\"]"));
     }
-    for section in ["particles", "polymers", "solutes"] {
-        if root.read(section, Entry::named)?.is_some_and(|entries| !entries.is_empty()) {
+    let each = |section: &str| root.read(section, Entry::named).map(Option::unwrap_or_default);
+    if !each("solutes")?.is_empty() {
+        return Err(entry
+            .error("this version of Jostle cannot keep solutes out of cells")
+            .help("particles can stand for a tracer"));
+    }
+    for section in ["particles", "polymers"] {
+        if numerics.lattice.is_none() && !each(section)?.is_empty() {
             return Err(entry
-                .error(format!("this version of Jostle cannot keep {section} out of cells"))
-                .help("cells can be mixed with [bodies]"));
+                .error(format!("only the `lattice` method keeps {section} out of cells"))
+                .help("use that method"));
         }
+    }
+    let held = |particles: Entry<'a>| {
+        let table = Table(particles);
+        table.get("velocity").or(table.get("fixed").filter(|fixed| fixed.flag().unwrap_or(false)))
+    };
+    if let Some(entry) = each("particles")?.into_iter().find_map(held) {
+        return Err(entry
+            .error("a particle that is held cannot give way to a cell, and would pass through its membrane")
+            .help("use a `trap`, or make it a body, to which cells give way"));
     }
     Ok(())
 }

@@ -13,7 +13,7 @@ use crate::case::reader::Entry;
 use crate::case::{Group, Placement};
 use crate::error::Result;
 
-/// Cells at given places may overlap neither each other nor a body. Those of a `.pos` file that do are dropped.
+/// Cells at given places may overlap neither each other nor an object. Those of a `.pos` file that do are dropped.
 pub fn drop_overlapping(entries: &[Entry], groups: &mut [CellGroup], domain: &Domain, objects: &[Group]) -> Result<()> {
     let mut given: Vec<CellGroup> = groups.to_vec();
     let poses =
@@ -42,7 +42,7 @@ pub fn drop_overlapping(entries: &[Entry], groups: &mut [CellGroup], domain: &Do
         for (number, (position, orientation)) in (1..).zip(poses(&group.placement)) {
             for id in group.kind.blobs().iter().flat_map(|&blob| insides.holding(position + orientation * blob)) {
                 if !given[group_of(id)].is_clipped {
-                    return Err(refusal(id, &format!("body {number} of `{}`", group.name)));
+                    return Err(refusal(id, &format!("{} {number} of `{}`", group.noun(), group.name)));
                 }
                 dropped.insert(id);
             }

@@ -2,18 +2,19 @@
 
 use std::collections::BTreeSet;
 
-use glam::DVec3;
+use glam::{DVec3, IVec3};
 use jostle_base::domain::Domain;
+use jostle_base::mesh::bounds;
 use jostle_base::neighbours::Neighbours;
 use jostle_base::threads::CHUNK;
-use jostle_base::triangle::is_pierced;
+use jostle_base::triangle::{Triangle, from_triangle, is_pierced};
 use rayon::prelude::*;
 
 use super::{Cell, Cells, mean};
 
 /// The pairs of cells, the lower first, in which an edge of one goes through a face of the other. A cell may cross itself.
 pub fn crossing_pairs(cells: &Cells, domain: &Domain, vertices: &[DVec3]) -> BTreeSet<[usize; 2]> {
-    let longest = cells.each().map(|cell| cell.surface().longest(&vertices[cell.vertices()])).fold(0.0, f64::max);
+    let longest = cells.longest_edge(vertices);
     let (points, mut neighbours): (Vec<DVec3>, _) =
         (vertices.iter().map(|&vertex| domain.wrap(vertex).0).collect(), Neighbours::default());
     // The crossing is within half an edge of one end, and within 0.58 of one from a corner.
@@ -54,26 +55,56 @@ fn ring(cell: Cell<'_>, vertex: usize) -> impl Iterator<Item = [usize; 3]> {
 pub struct Insides<'a> {
     domain: &'a Domain,
     vertices: &'a [DVec3],
-    /// With the centre and the radius of a ball round each.
-    cells: Vec<(Cell<'a>, DVec3, f64)>,
+    /// With the middle and the half sides of a box round each.
+    cells: Vec<(Cell<'a>, DVec3, DVec3)>,
 }
 
 impl<'a> Insides<'a> {
     pub fn new(cells: &'a Cells, domain: &'a Domain, vertices: &'a [DVec3]) -> Self {
-        let ball = |cell: Cell<'a>| {
-            let (points, centre) = (&vertices[cell.vertices()], mean(&vertices[cell.vertices()]));
-            (cell, centre, points.iter().map(|point| point.distance(centre)).fold(0.0, f64::max))
+        let boxed = |cell: Cell<'a>| {
+            let [low, high] = bounds(vertices[cell.vertices()].iter().copied());
+            (cell, 0.5 * (low + high), 0.5 * (high - low))
         };
-        Self { domain, vertices, cells: cells.each().map(ball).collect() }
+        Self { domain, vertices, cells: cells.each().map(boxed).collect() }
+    }
+
+    /// The cells whose boxes are within a distance of an image of a point, each with that image.
+    fn near(&self, point: DVec3, distance: f64) -> impl Iterator<Item = (Cell<'a>, DVec3)> + '_ {
+        let domain = self.domain;
+        // Along an axis: the images in which a place is within reach of a middle.
+        let turns = move |axis: usize, apart: f64, reach: f64| match domain.is_periodic(axis) {
+            true => {
+                ((apart - reach) / domain.size[axis]).ceil() as i32
+                    ..=((apart + reach) / domain.size[axis]).floor() as i32
+            }
+            false => i32::from(apart.abs() > reach)..=0,
+        };
+        self.cells.iter().flat_map(move |&(cell, middle, half)| {
+            let (apart, reach) = (point - middle, half + distance);
+            let rows = turns(1, apart.y, reach.y).flat_map(move |y| turns(2, apart.z, reach.z).map(move |z| (y, z)));
+            rows.flat_map(move |(y, z)| {
+                turns(0, apart.x - f64::from(y) * domain.slide, reach.x)
+                    .map(move |x| (cell, point - domain.offset(IVec3::new(x, y, z))))
+            })
+        })
     }
 
     pub fn holding(&self, point: DVec3) -> impl Iterator<Item = usize> + '_ {
-        let holds = move |&&(cell, centre, radius): &&(Cell, DVec3, f64)| {
-            let rows = if self.domain.slide == 0.0 { 0.0 } else { ((point.y - centre.y) / self.domain.size.y).round() };
-            let apart = self.domain.shortest(point - centre - rows * self.domain.slide * DVec3::X);
-            apart.length() < radius && cell.surface().contains(&self.vertices[cell.vertices()], centre + apart)
-        };
-        self.cells.iter().filter(holds).map(|ball| ball.0.id)
+        let holds = |(cell, point): &(Cell, DVec3)| cell.surface().contains(&self.vertices[cell.vertices()], *point);
+        self.near(point, 0.0).filter(holds).map(|held| held.0.id)
+    }
+
+    /// Whether a ball is outside every cell.
+    pub fn is_clear(&self, centre: DVec3, radius: f64) -> bool {
+        self.near(centre, radius).all(|(cell, centre)| {
+            let (surface, points) = (cell.surface(), &self.vertices[cell.vertices()]);
+            let touches = |triangle: Triangle| {
+                let [low, high] = bounds(triangle.into_iter());
+                centre.clamp(low, high).distance_squared(centre) < radius * radius
+                    && from_triangle(&triangle, centre).length() < radius
+            };
+            !(surface.contains(points, centre) || surface.triangles(points).any(touches))
+        })
     }
 }
 

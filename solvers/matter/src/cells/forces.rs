@@ -52,7 +52,7 @@ pub struct CellForces {
 }
 
 impl Repulsion {
-    fn in_flow(system: &System) -> Self {
+    pub fn in_flow(system: &System) -> Self {
         let shear = system.cells.kinds.iter().map(|kind| kind.membrane.moduli.shear).fold(0.0, f64::max);
         let stiffness = (STIFFNESS * shear).min(MOST_SLIP / Slip::in_flow(system, 0).distance_a_force);
         Self { stiffness, range: system.cells.contact_range }
@@ -66,11 +66,16 @@ impl Repulsion {
 }
 
 impl Obstacle {
-    pub fn each<'a>(domain: &'a Domain, kinds: &'a [Kind], objects: &'a [Object]) -> impl Iterator<Item = Self> + 'a {
-        objects.iter().enumerate().flat_map(|(id, object)| {
-            let (kind, centre) = (&kinds[object.kind as usize], object.unwrapped(domain));
+    /// The blobs of some kinds.
+    pub fn each<'a>(
+        domain: &'a Domain,
+        kinds: impl IntoIterator<Item = &'a Kind> + 'a,
+        objects: &'a [Object],
+    ) -> impl Iterator<Item = Self> + 'a {
+        kinds.into_iter().flat_map(|kind| kind.ids.clone().map(move |id| (kind, id))).flat_map(|(kind, id)| {
+            let (centre, orientation) = (objects[id].unwrapped(domain), objects[id].orientation);
             kind.blobs().iter().map(move |&blob| Self {
-                position: centre + object.orientation * blob,
+                position: centre + orientation * blob,
                 radius: 0.5 * kind.radius,
                 object: id,
             })
@@ -78,17 +83,31 @@ impl Obstacle {
     }
 }
 
-/// About how fast forces and prescribed motions take any surface through the fluid.
-fn fastest_drift(system: &System, vertices: &[DVec3], objects: &[Object], loads: &[Screw], time: f64) -> f64 {
+/// About how fast forces and prescribed motions take any cell, or any surface of some kinds, through the fluid.
+pub(super) fn fastest_drift(
+    system: &System,
+    kinds: &[Kind],
+    vertices: &[DVec3],
+    objects: &[Object],
+    loads: &[Screw],
+    time: f64,
+) -> f64 {
     let speed = |force: f64, radius: f64| force / (6.0 * PI * system.viscosity * radius);
-    let of_object = |(object, load): (&Object, &Screw)| {
-        let (kind, given) = (&system.kinds[object.kind as usize], |motion: &Option<Varying>| {
-            motion.as_ref().map_or(0.0, |motion| motion.at(object.position, time).length())
-        });
-        let radius = kind.drag_radius();
-        speed(load.linear.length() + load.angular.length() / radius, radius)
-            + given(&kind.velocity)
-            + given(&kind.spin) * 2.0 * radius
+    let of_kind = |kind: &Kind| {
+        let (radius, loads) = (kind.drag_radius(), &loads[kind.ids.clone()]);
+        if kind.body.is_none() {
+            let squares = loads.iter().map(|load| load.linear.length_squared());
+            return speed(squares.fold(0.0, |most, each| if each > most { each } else { most }).sqrt(), radius);
+        }
+        let of_body = |(body, load): (&Object, &Screw)| {
+            let given = |motion: &Option<Varying>| {
+                motion.as_ref().map_or(0.0, |motion| motion.at(body.position, time).length())
+            };
+            speed(load.linear.length() + load.angular.length() / radius, radius)
+                + given(&kind.velocity)
+                + given(&kind.spin) * 2.0 * radius
+        };
+        objects[kind.ids.clone()].iter().zip(loads).map(of_body).fold(0.0, f64::max)
     };
     let of_cell = |cell: Cell| {
         speed(
@@ -97,11 +116,11 @@ fn fastest_drift(system: &System, vertices: &[DVec3], objects: &[Object], loads:
         )
     };
     let pushed = system.cells.each().filter(|cell| !cell.kind.force.is_zero());
-    objects.iter().zip(loads).map(of_object).chain(pushed.map(of_cell)).fold(0.0, f64::max)
+    kinds.iter().map(of_kind).chain(pushed.map(of_cell)).fold(0.0, f64::max)
 }
 
 impl CellForces {
-    /// At the start of a step. Adds the cells' push on the objects to their `loads`.
+    /// At the start of a step. Adds the cells' push on the bodies to their `loads`.
     pub(crate) fn find(
         &mut self,
         system: &System,
@@ -113,10 +132,10 @@ impl CellForces {
         let (cells, time, repulsion) = (&system.cells, step as f64 * system.time_step, Repulsion::in_flow(system));
         let domain = &system.domain.at(time);
         self.obstacles.clear();
-        self.obstacles.extend(Obstacle::each(domain, &system.kinds, objects));
+        self.obstacles.extend(Obstacle::each(domain, system.body_kinds(), objects));
         self.find_own(cells, vertices, |_| 1.0)?;
         let life = 0.5 * (LIST_REACH - 1.0) * cells.contact_range
-            / (fastest_drift(system, vertices, objects, loads, time) * system.time_step);
+            / (fastest_drift(system, system.body_kinds(), vertices, objects, loads, time) * system.time_step);
         let is_stale =
             self.listed_step.is_none_or(|listed| step.wrapping_sub(listed) >= (life as u64).clamp(1, LIST_STEPS));
         self.listed_step = if is_stale { Some(step) } else { self.listed_step };
@@ -173,10 +192,7 @@ impl CellForces {
     ) {
         let scene = Scene { cells, domain, vertices, loads: &self.loads, obstacles: &self.obstacles };
         if is_stale {
-            let each: Vec<_> = cells.each().collect();
-            let longest =
-                each.par_iter().map(|cell| cell.surface().longest(&vertices[cell.vertices()])).reduce(|| 0.0, f64::max);
-            self.contacts.list(&scene, (LIST_REACH - 1.0) * repulsion.range, longest);
+            self.contacts.list(&scene, (LIST_REACH - 1.0) * repulsion.range, cells.longest_edge(vertices));
             let is_by_wall = |&vertex: &usize| {
                 cells.walls.is_within(
                     domain,

@@ -9,7 +9,9 @@ mod forces;
 pub mod inside;
 pub mod membrane;
 mod motion;
+mod nearest;
 pub mod packing;
+pub mod plasma;
 pub mod shapes;
 pub mod stretching;
 pub mod surface;
@@ -21,6 +23,7 @@ use std::sync::Arc;
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
+use rayon::prelude::*;
 
 pub use self::contact::Obstacle;
 pub use self::elastic::Loaded;
@@ -92,6 +95,16 @@ impl Cells {
 
     pub fn each(&self) -> impl Iterator<Item = Cell<'_>> {
         self.kinds.iter().flat_map(CellKind::each)
+    }
+
+    #[inline]
+    pub fn cell(&self, id: usize) -> Cell<'_> {
+        self.kinds[self.kinds.partition_point(|kind| kind.ids.end <= id)].cell(id)
+    }
+
+    pub fn longest_edge(&self, vertices: &[DVec3]) -> f64 {
+        let each = (0..self.count()).into_par_iter().map(|id| self.cell(id));
+        each.map(|cell| cell.surface().longest(&vertices[cell.vertices()])).reduce(|| 0.0, f64::max)
     }
 
     #[inline]

@@ -67,7 +67,7 @@ pub fn pack(
         }
     }
     let Some(first_random) = first_random else { return Ok(vertices) };
-    let room = domain.volume() * domain.fluid_share([domain.origin, domain.origin + domain.size]);
+    let room = domain.fluid_volume();
     let packer = Packer { cells, domain, starts, obstacles, seed };
     let mut scale = (LOOSE * room / filled).cbrt().min(1.0);
     while let Err(crowded) = packer.scatter(scale, &mut vertices) {

@@ -38,6 +38,23 @@ impl WallDistance {
         }
     }
 
+    /// A wrapped point is at least so far from every solid. Zero if that is not known.
+    #[inline]
+    pub fn least(&self, domain: &Domain, point: DVec3) -> f64 {
+        let [x, y, z] = self.corner_below(domain, point).1;
+        self.distances
+            .get(x + self.corners[0] * (y + self.corners[1] * z))
+            .map_or(0.0, |&at| (f64::from(at) - 2.0) * self.spacing)
+    }
+
+    /// A point's place on the grid, and the low corner of the box that it is in.
+    #[inline(always)]
+    fn corner_below(&self, domain: &Domain, point: DVec3) -> (DVec3, [usize; 3]) {
+        let place = (point - domain.origin) * self.per_length;
+        let along = |axis: usize| (place[axis] as u32 as usize).min(self.corners[axis].saturating_sub(2));
+        (place, [along(0), along(1), along(2)])
+    }
+
     pub fn is_within(&self, domain: &Domain, point: DVec3, range: f64) -> bool {
         let mut is_met = false;
         self.within(domain, point, range, |_| is_met = true);
@@ -59,9 +76,7 @@ impl WallDistance {
         if self.distances.is_empty() {
             return;
         }
-        let (place, [nx, ny, _]) = ((point - domain.origin) * self.per_length, self.corners);
-        let along = |axis: usize| (place[axis] as u32 as usize).min(self.corners[axis] - 2);
-        let low = [along(0), along(1), along(2)];
+        let ((place, low), [nx, ny, _]) = (self.corner_below(domain, point), self.corners);
         let at = |corner: usize| {
             let index = low[0] + (corner & 1) + nx * (low[1] + (corner >> 1 & 1) + ny * (low[2] + (corner >> 2)));
             f64::from(self.distances[index]) * self.spacing
