@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
-use jostle_lattice::{Collision, Kernel, NoiseOn, Precision, Scheme};
+use jostle_lattice::{Collision, Coupling, Kernel, NoiseOn, Precision, Scheme};
 
 use super::groups::Group;
 use super::reader::{Entry, Table};
@@ -10,8 +10,19 @@ use super::space::{AXES, Fluid};
 use super::units::*;
 use crate::error::Result;
 
-const KEYS: [&str; 9] =
-    ["spacing", "tau", "time_step", "collision", "precision", "kernel", "noise", "free_draining", "reynolds_factor"];
+const KEYS: [&str; 11] = [
+    "spacing",
+    "tau",
+    "time_step",
+    "collision",
+    "precision",
+    "kernel",
+    "noise",
+    "free_draining",
+    "reynolds_factor",
+    "coupling",
+    "lubrication",
+];
 /// The spacing may change by the first share to fit the box, and then differ between axes by the second.
 const MOST_CHANGE: f64 = 0.1;
 const MOST_STRETCH: f64 = 1e-3;
@@ -47,10 +58,22 @@ pub fn read<'a>(root: &Table<'a>) -> Result<Settings<'a>> {
         kernel: table.read("kernel", |entry| entry.choice(&Kernel::NAMED))?.unwrap_or(Kernel::Peskin3),
         noise: table.read("noise", |entry| entry.choice(&noises))?.unwrap_or(NoiseOn::Fluid),
         is_free_draining: table.read("free_draining", Entry::flag)?.unwrap_or(false),
+        coupling: table.read("coupling", |entry| entry.choice(&Coupling::NAMED))?.unwrap_or(Coupling::ImmersedBoundary),
+        lubrication_gap: None,
     };
+    lubrication_gap(&table, 0.0)?;
     let time_step = table.read("time_step", |entry| entry.positive(TIME))?;
     let reynolds_factor = table.read("reynolds_factor", |entry| entry.positive(NUMBER))?.unwrap_or(1.0);
     Ok(Settings { table, scheme, tau: tau.unwrap_or(1.0), time_step, reynolds_factor })
+}
+
+/// `true` stands for the `usual` gap.
+fn lubrication_gap(table: &Table, usual: f64) -> Result<Option<f64>> {
+    match table.get("lubrication") {
+        Some(entry) if entry.is_table() => entry.table(&["gap"])?.positive("gap", LENGTH).map(Some),
+        Some(entry) => Ok(entry.flag()?.then_some(usual)),
+        None => Ok(None),
+    }
 }
 
 impl Settings<'_> {
@@ -83,7 +106,8 @@ impl Settings<'_> {
         if Table(entry.reader.root()).get("bodies").is_some() {
             entry.reader.kernel_radius.set(Some(spacing * self.scheme.kernel_radius(0.5 + time_step / step_a_tau)));
         }
-        Ok((Scheme { cells: cells.to_array().map(|count| count as usize), ..self.scheme }, time_step))
+        let lubrication_gap = lubrication_gap(&self.table, self.scheme.coupling.resolved_gap() * spacing)?;
+        Ok((Scheme { cells: cells.to_array().map(|count| count as usize), lubrication_gap, ..self.scheme }, time_step))
     }
 }
 

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use glam::DVec3;
 use jostle_base::mesh::Mesh;
 use jostle_blobs::drag_radius;
-use jostle_matter::shape::Shape;
+use jostle_matter::shape::{Outline, Shape};
 
 use super::reader::{Entry, Table};
 use super::units::*;
@@ -166,6 +166,7 @@ fn ellipsoid(entry: &Entry, body: &Table) -> Result<Built> {
     let table = entry.table(&["semi_axes", "blobs"])?;
     let semi_axes = semi_axes(&table)?;
     let mut built = on_mesh(&table, body, &Mesh::icosphere(5).mapped(|corner| corner * semi_axes))?;
+    built.shape.outline = Some(Outline::Ellipsoid(semi_axes));
     if body.0.reader.kernel_radius.get().is_some() {
         built.shape.make_similar(built.blob_radius);
     }

@@ -206,9 +206,11 @@ pub fn shear_rate(setup: &Setup) -> f64 {
     walls + advice::largest(setup, &physics.driving.body_force) * depth / physics.viscosity
 }
 
-/// With the density as it is run.
+/// With the density as it is run, and any mass of the membrane.
 pub fn reynolds(setup: &Setup, group: &CellGroup) -> f64 {
-    setup.physics.density() * shear_rate(setup) * group.kind.membrane.radius().powi(2) / setup.physics.viscosity
+    let heavier = 1.0 + setup.physics.lattice().map_or(0.0, |physics| physics.mass_ratio(&group.kind.membrane));
+    heavier * setup.physics.density() * shear_rate(setup) * group.kind.membrane.radius().powi(2)
+        / setup.physics.viscosity
 }
 
 pub fn warnings(setup: &Setup) -> Vec<String> {

@@ -337,6 +337,17 @@ fn lattice(lines: &mut Lines, physics: &jostle_lattice::Physics) {
         lines.text("kernel", format!("{}, with g = {}", scheme.kernel.name(), digits(physics.g, 4)));
         lines.quantity("kernel's radius", physics.kernel_radius(), LENGTH);
     }
+    if physics.bounces() {
+        lines.text("surfaces", "bounce the fluid back");
+        for group in &lines.setup.case.cells {
+            lines.quantity(
+                &format!("`{}`: membrane's mass over its fluid's", group.name),
+                physics.mass_ratio(&group.kind.membrane),
+                NUMBER,
+            );
+        }
+    }
+    lines.scalar("lubrication below", &Varying::Constant(scheme.lubrication_gap.unwrap_or(0.0)), LENGTH);
 }
 
 fn staggered(lines: &mut Lines, resolution: &Resolution) {

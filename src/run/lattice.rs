@@ -4,7 +4,7 @@ use glam::DVec3;
 use jostle_lattice::{self as lattice, FASTEST_FLOW, NoiseOn};
 use jostle_matter::objects::Kind;
 
-use super::{Setup, advice};
+use super::{Setup, advice, couplings};
 use crate::case::Group;
 use crate::case::units::*;
 use crate::error::Result;
@@ -38,11 +38,16 @@ pub fn slower(setup: &Setup, physics: &lattice::Physics, factor: f64) -> String 
     format!("shorten lattice.time_step to {step}, or make lattice.spacing {} times smaller", digits(factor, 2))
 }
 
+fn is_immersed(physics: &lattice::Physics, group: &Group) -> bool {
+    group.kind.body.is_some() && !physics.bounces()
+}
+
 pub fn refuse(setup: &Setup, physics: &lattice::Physics) -> Result<()> {
+    couplings::refuse(setup, physics)?;
     let (case, show) = (&setup.case, |length: f64| setup.case.units.show(length, LENGTH));
     let spacing = physics.spacing().x;
     let is_coarse =
-        |group: &&Group| group.kind.body.is_some() && group.kind.radius > MOST_EXCESS * physics.kernel_radius();
+        |group: &&Group| is_immersed(physics, group) && group.kind.radius > MOST_EXCESS * physics.kernel_radius();
     if let Some(group) = case.groups.iter().find(is_coarse) {
         let (radius, kernel) = (show(group.kind.radius), show(physics.kernel_radius()));
         let error = case.error(&group.key, format!("its blobs have a radius of {radius}, but the lattice gives them {kernel} at most, so fluid would pass between them"));
@@ -134,7 +139,7 @@ pub fn warnings(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
     for group in case
         .groups
         .iter()
-        .filter(|group| group.kind.body.is_some() && group.kind.radius < LEAST_SHARP * physics.kernel_radius())
+        .filter(|group| is_immersed(physics, group) && group.kind.radius < LEAST_SHARP * physics.kernel_radius())
     {
         let times = digits(physics.kernel_radius() / group.kind.radius, 2);
         warnings.push(format!(

@@ -4,6 +4,7 @@ pub(crate) mod advice;
 pub(crate) mod bare;
 mod carving;
 mod cells;
+mod couplings;
 pub(crate) mod describe;
 mod explain;
 mod folder;

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use glam::{DQuat, DVec3};
 use jostle_blobs::{Budget, FaceField, Momentum, SoluteState, State};
+use jostle_lattice::Effort;
 use jostle_matter::objects::Object;
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +22,8 @@ use crate::formats::write_whole;
 const FREE_KEYS: [&str; 5] = ["title", "run.steps", "run.duration", "output.checkpoint_every", "expect."];
 /// With inertia: the velocity, and with advection its history.
 const FLOWS: [&str; 3] = ["flow/velocity", "flow/midpoint", "flow/advecting"];
+/// Left out where they are empty.
+const SURFACES: [&str; 5] = ["vertices", "echoes", "blob_forces", "vertex_velocities", "efforts"];
 /// Position, image, kind, orientation, summed rotation and start.
 const NUMBERS_AN_OBJECT: usize = 17;
 
@@ -161,9 +164,16 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
             ("surface_forces".into(), flat(&suspension.state.surface_forces)),
         ],
     };
-    let [echoes, blob_forces] =
-        lattice.map_or([&[][..]; 2], |suspension| [&suspension.state.echoes, &suspension.state.blob_forces]);
-    let rarer = [("vertices", model.vertices()), ("echoes", echoes), ("blob_forces", blob_forces)].into_iter();
+    let no_lattice = jostle_lattice::State::default();
+    let surfaces = lattice.map_or(&no_lattice, |suspension| &suspension.state);
+    let efforts: Vec<DVec3> = surfaces.efforts.iter().flat_map(Effort::to_vectors).collect();
+    let rarer = SURFACES.into_iter().zip([
+        model.vertices(),
+        &surfaces.echoes,
+        &surfaces.blob_forces,
+        &surfaces.vertex_velocities,
+        &efforts,
+    ]);
     own.extend(rarer.filter(|array| !array.1.is_empty()).map(|(name, vectors)| (name.into(), flat(vectors))));
     own.push(("objects".into(), model.objects().iter().flat_map(to_numbers).collect()));
     let arrays = measures.iter().map(|(name, values)| (name.as_str(), &values[..]));
@@ -270,20 +280,17 @@ fn restore_lattice(
     mut rest: Unread,
 ) -> Option<()> {
     let &Header { step, wall_crossings, longest_move, mach, .. } = header;
-    let [vertices, echoes, blob_forces, velocities, surface_forces] =
-        ["vertices", "echoes", "blob_forces", "velocities", "surface_forces"].map(|name| vectors(arrays, name));
+    let [vertices, echoes, blob_forces, vertex_velocities, efforts] = SURFACES.map(|name| vectors(arrays, name));
+    let [velocities, surface_forces] = ["velocities", "surface_forces"].map(|name| vectors(arrays, name));
     let (count, length) = suspension.rows();
-    let fits = velocities.len() == objects.len()
-        && surface_forces.len() == suspension.surface_count()
-        && blob_forces.len() == suspension.blob_count()
-        && echoes.len() == vertices.len()
-        && rest.count == count * length;
     suspension.state = jostle_lattice::State {
         step,
         objects,
         vertices,
         echoes,
         blob_forces,
+        vertex_velocities,
+        efforts: efforts.chunks_exact(Effort::VECTORS).map(Effort::from_vectors).collect(),
         wall_crossings,
         longest_move,
         mach,
@@ -293,7 +300,7 @@ fn restore_lattice(
     if step == 0 {
         return suspension.start().ok();
     }
-    let mut values = fits.then(|| vec![0.0; length])?;
+    let mut values = (suspension.is_whole() && rest.count == count * length).then(|| vec![0.0; length])?;
     (0..count).try_for_each(|row| rest.fill(&mut values).map(|()| suspension.write_row(row, &values))).ok()
 }
 

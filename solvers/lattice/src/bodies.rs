@@ -20,6 +20,7 @@ use jostle_matter::objects::{Kind, Object, Screw, outer};
 use rayon::prelude::*;
 
 use crate::fluid::{Fluid, Pushing};
+use crate::lubrication::Lubrication;
 use crate::markers::Markers;
 use crate::physics::Physics;
 use crate::suspension::State;
@@ -27,6 +28,51 @@ use crate::weights::Push;
 
 /// Blobs slip with this share of the lattice's own mobility at least, or forces that no flow sees would grow for ever.
 const LEAST_SLIP: f64 = 0.01;
+
+/// In lattice units: how a body moves in one step, and what it does to the fluid.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Effort {
+    pub motion: Screw,
+    pub load: Screw,
+    /// The sum of each force times its offset.
+    pub moment: DMat3,
+}
+
+impl Effort {
+    pub const NONE: Self = Self { motion: Screw::ZERO, load: Screw::ZERO, moment: DMat3::ZERO };
+    pub const VECTORS: usize = 7;
+
+    #[inline(always)]
+    pub(crate) fn push(&mut self, force: DVec3, offset: DVec3) {
+        self.load += Screw::of_force(force, offset);
+        self.moment += outer(force, offset);
+    }
+
+    pub fn to_vectors(&self) -> [DVec3; Self::VECTORS] {
+        let Self { motion, load, moment } = self;
+        [motion.linear, motion.angular, load.linear, load.angular, moment.x_axis, moment.y_axis, moment.z_axis]
+    }
+
+    pub fn from_vectors(vectors: &[DVec3]) -> Self {
+        let screw = |at: usize| Screw { linear: vectors[at], angular: vectors[at + 1] };
+        Self { motion: screw(0), load: screw(2), moment: DMat3::from_cols(vectors[4], vectors[5], vectors[6]) }
+    }
+}
+
+/// In lattice units, a body's velocity and spin in the step from a time, where they are prescribed.
+pub fn prescribed(physics: &Physics, body: &Object, time: f64) -> [Option<DVec3>; 2] {
+    let (kind, middle) = (&physics.kinds[body.kind as usize], time + 0.5 * physics.time_step);
+    let [velocity, spin] = [&kind.velocity, &kind.spin].map(|given| Some(given.as_ref()?.at(body.position, middle)));
+    [
+        velocity.map(|given| (given - physics.domain.image_velocity(body.image)) / physics.units().velocity),
+        spin.map(|given| given * physics.time_step),
+    ]
+}
+
+pub fn refuse_unbounded(physics: &Physics, motions: &[Screw]) -> Result<(), StepError> {
+    let unbounded = motions.iter().position(|motion| !(motion.linear + motion.angular).is_finite());
+    unbounded.map_or(Ok(()), |body| Err(StepError::NoFiniteLoad { object: physics.particle_count() + body }))
+}
 
 /// Of one kind of body, in its own frame and in lattice units.
 #[derive(Debug)]
@@ -99,7 +145,7 @@ impl Forcing {
 impl Bodies {
     pub fn new(physics: &Physics) -> Self {
         let (mut forcings, mut blobs) = (Vec::new(), 0);
-        for (at, kind) in physics.kinds.iter().enumerate().filter(|kind| kind.1.body.is_some()) {
+        for (at, kind) in physics.kinds.iter().enumerate().filter(|kind| kind.1.body.is_some() && !physics.bounces()) {
             forcings.push(Forcing::new(physics, at, blobs));
             blobs += kind.ids.len() * kind.blobs().len();
         }
@@ -115,7 +161,7 @@ impl Bodies {
     }
 
     /// Each blob's body, in the order of the blobs.
-    pub fn owners<'a>(physics: &'a Physics, objects: &'a [Object]) -> impl Iterator<Item = (usize, &'a Object, DVec3)> {
+    fn owners<'a>(physics: &'a Physics, objects: &'a [Object]) -> impl Iterator<Item = (usize, &'a Object, DVec3)> {
         let bodies = objects.iter().enumerate().skip(physics.particle_count());
         bodies.flat_map(|(id, object)| {
             physics.kinds[object.kind as usize].blobs().iter().map(move |&blob| (id, object, object.orientation * blob))
@@ -128,7 +174,7 @@ impl Bodies {
         physics: &Physics,
         fluid: &mut Fluid,
         state: &State,
-        loads: &[Screw],
+        (loads, lubrication): (&[Screw], &mut Lubrication),
         is_noisy: bool,
     ) -> Result<(), StepError> {
         if self.forcings.is_empty() {
@@ -150,9 +196,7 @@ impl Bodies {
             self.motions.par_extend(each.with_min_len(1024usize.div_ceil(blobs.len())).map(|(pushes, id)| {
                 let (object, first) = (&state.objects[id], forcing.first_blob + (id - kind.ids.start) * blobs.len());
                 let back = object.orientation.inverse();
-                let mut wanted =
-                    Screw { linear: loads[id].linear / units.force, angular: loads[id].angular / units.energy }
-                        .rotated(back);
+                let mut wanted = units.of_load(loads[id]).rotated(back);
                 for (at, push) in pushes.iter_mut().enumerate() {
                     let (blob, last) = (first + at, state.blob_forces[first + at]);
                     let mut flow = back * (probes.met(blob).flow + f64::from(images[blob]) * image_speed)
@@ -164,11 +208,7 @@ impl Bodies {
                     push.impulse = last - flow / forcing.bound;
                     wanted = wanted - Screw::of_force(push.impulse, blobs[at] / units.length);
                 }
-                let middle = time + 0.5 * physics.time_step;
-                let velocity = kind.velocity.as_ref().map(|given| {
-                    (given.at(object.position, middle) - domain.image_velocity(object.image)) / units.velocity
-                });
-                let spin = kind.spin.as_ref().map(|given| given.at(object.position, middle) * physics.time_step);
+                let [velocity, spin] = prescribed(physics, object, time);
                 let motion = forcing.motion(
                     blobs.len() as f64,
                     wanted * forcing.bound,
@@ -182,8 +222,40 @@ impl Bodies {
                 Screw { linear: velocity.unwrap_or(motion.linear), angular: spin.unwrap_or(motion.angular) }
             }));
         }
-        let unbounded = self.motions.iter().position(|motion| !(motion.linear + motion.angular).is_finite());
-        unbounded.map_or(Ok(()), |body| Err(StepError::NoFiniteLoad { object: physics.particle_count() + body }))
+        refuse_unbounded(physics, &self.motions)?;
+        if physics.scheme.lubrication_gap.is_some() {
+            self.lubricate(physics, &state.objects[physics.particle_count()..], time, lubrication);
+        }
+        Ok(())
+    }
+
+    fn lubricate(&mut self, physics: &Physics, bodies: &[Object], time: f64, lubrication: &mut Lubrication) {
+        let (forcings, alone) = (&self.forcings, self.motions.clone());
+        let forcing = |body: &Object| &forcings[body.kind as usize - forcings[0].kind];
+        lubrication.resist(physics, bodies, time, &mut self.motions, |at, load| {
+            let (body, kind) = (&bodies[at], &physics.kinds[bodies[at].kind as usize]);
+            let held = [&kind.velocity, &kind.spin].map(|given| given.as_ref().map(|_| DVec3::ZERO));
+            let wanted = load.rotated(body.orientation.inverse()) * forcing(body).bound;
+            forcing(body).motion(kind.blobs().len() as f64, wanted, held).rotated(body.orientation)
+        });
+        let (mut pushes, per_length) = (self.pushes.iter_mut(), physics.units().length.recip());
+        for ((body, &motion), alone) in bodies.iter().zip(&self.motions).zip(alone) {
+            for (&blob, push) in physics.kinds[body.kind as usize].blobs().iter().zip(&mut pushes) {
+                push.impulse +=
+                    (motion - alone).velocity_at(body.orientation * blob * per_length) / forcing(body).bound;
+            }
+        }
+    }
+
+    /// In the coming step.
+    pub fn efforts(&self, physics: &Physics, objects: &[Object], lubrication: &Lubrication) -> Vec<Effort> {
+        let mut efforts: Vec<Effort> = self.motions.iter().map(|&motion| Effort { motion, ..Effort::NONE }).collect();
+        let (first, per_length) = (physics.particle_count(), physics.units().length.recip());
+        for ((id, _, offset), push) in Self::owners(physics, objects).zip(&self.pushes) {
+            efforts[id - first].push(push.impulse, offset * per_length);
+        }
+        lubrication.add_to(&mut efforts);
+        efforts
     }
 
     /// At the blobs, under the forces of the last step.

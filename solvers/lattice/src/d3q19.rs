@@ -5,9 +5,10 @@ use std::ops::{Add, Sub};
 use glam::{DVec3, IVec3};
 
 pub const COUNT: usize = 19;
+pub const PAIR_COUNT: usize = 9;
 
 /// The first direction of each pair.
-const PAIRS: [[i32; 3]; 9] =
+const PAIRS: [[i32; 3]; PAIR_COUNT] =
     [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1], [0, 1, 1], [0, 1, -1]];
 
 /// At rest, along an axis, and along a diagonal.

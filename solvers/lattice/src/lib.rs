@@ -1,10 +1,11 @@
-//! A D3Q19 lattice Boltzmann fluid: particles coupled by friction, bodies by direct forcing, and immersed membranes.
+//! A D3Q19 lattice Boltzmann fluid: particles coupled by friction, and bodies and membranes that are immersed or bounce it back.
 //!
 //! Whatever is public is in the case's units. Inside, the spacing, the time step and the density are 1.
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
 mod bodies;
+mod bounce;
 mod calibration;
 mod checkerboard;
 mod collision;
@@ -15,6 +16,7 @@ mod geometry;
 mod interiors;
 mod kernel;
 mod links;
+mod lubrication;
 mod markers;
 mod membranes;
 mod physics;
@@ -29,6 +31,7 @@ mod suspension;
 mod sweep;
 mod weights;
 
+pub use bodies::Effort;
 pub use kernel::Kernel;
-pub use physics::{Collision, FASTEST_FLOW, NoiseOn, Physics, Precision, SOUND_SPEED, Scheme};
+pub use physics::{Collision, Coupling, FASTEST_FLOW, NoiseOn, Physics, Precision, SOUND_SPEED, Scheme};
 pub use suspension::{State, Suspension};

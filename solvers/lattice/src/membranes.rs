@@ -150,6 +150,7 @@ impl Membranes {
     pub fn new(physics: &Physics) -> Option<Self> {
         let domain = &physics.domain;
         let is_plain = !(physics.fluctuates()
+            || physics.bounces()
             || domain.shear_rate != 0.0
             || domain.sides.as_flattened().contains(&Side::FreeSlip)
             || domain.solids.iter().any(|solid| solid.slides()));

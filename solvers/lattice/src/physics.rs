@@ -4,7 +4,8 @@ use std::f64::consts::PI;
 use std::ops::Deref;
 
 use glam::DVec3;
-use jostle_matter::objects::Kind;
+use jostle_matter::cells::membrane::Membrane;
+use jostle_matter::objects::{Kind, Screw};
 use jostle_matter::system::System;
 
 use crate::calibration;
@@ -17,6 +18,10 @@ pub const SOUND_SPEED: f64 = 0.577_350_269_189_625_8;
 pub const FASTEST_FLOW: f64 = 0.6;
 /// (tau+ - 1/2)(tau- - 1/2) at which a flat wall lies exactly half-way between nodes.
 const MAGIC: f64 = 3.0 / 16.0;
+/// Under bounce-back a vertex has the mass of so thick a layer of fluid, or more if its stiffest mode needs that: a step is
+/// stable up to a stiffness of four times the mass.
+const MASS_AN_AREA: f64 = 0.5;
+const MASS_A_STIFFNESS: f64 = 0.4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Collision {
@@ -39,6 +44,13 @@ pub enum NoiseOn {
     Particles,
 }
 
+/// How bodies and membranes hold the fluid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coupling {
+    ImmersedBoundary,
+    BounceBack,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Scheme {
     /// Nodes lie at the centres of so many cells, which are cubes or very nearly so.
@@ -49,6 +61,23 @@ pub struct Scheme {
     pub noise: NoiseOn,
     /// Particles are carried by the flow, but do not push it.
     pub is_free_draining: bool,
+    pub coupling: Coupling,
+    /// The gap below which bodies are lubricated, if they are.
+    pub lubrication_gap: Option<f64>,
+}
+
+impl Coupling {
+    pub const NAMED: [(&str, Self); 2] =
+        [("immersed-boundary", Self::ImmersedBoundary), ("bounce-back", Self::BounceBack)];
+
+    /// In spacings: the gap below which the lattice gives a film too little friction. That of bounce-back is from Nguyen
+    /// and Ladd (2002), and the other is fitted to Brenner's sphere before a wall.
+    pub fn resolved_gap(self) -> f64 {
+        match self {
+            Self::ImmersedBoundary => 1.0,
+            Self::BounceBack => 0.67,
+        }
+    }
 }
 
 impl Scheme {
@@ -89,6 +118,12 @@ pub(crate) struct Units {
     pub force: f64,
     pub energy: f64,
     pub force_density: f64,
+}
+
+impl Units {
+    pub fn of_load(&self, load: Screw) -> Screw {
+        Screw { linear: load.linear / self.force, angular: load.angular / self.energy }
+    }
 }
 
 impl Physics {
@@ -165,6 +200,28 @@ impl Physics {
     /// m/(zeta dt). A particle is overdamped below 1.
     pub fn stokes_number(&self, kind: &Kind) -> f64 {
         self.mass(kind) / (6.0 * PI * self.viscosity * kind.radius * self.time_step)
+    }
+
+    /// Whether there are surfaces, and they bounce the fluid back.
+    pub fn bounces(&self) -> bool {
+        self.scheme.coupling == Coupling::BounceBack && !(self.cells.is_empty() && self.body_kinds().is_empty())
+    }
+
+    /// Under bounce-back, in lattice units.
+    pub(crate) fn vertex_masses(&self, membrane: &Membrane) -> Vec<f64> {
+        let units = self.units();
+        let least = MASS_A_STIFFNESS * membrane.stiffest * units.length / units.force;
+        membrane
+            .shares
+            .iter()
+            .map(|share| (MASS_AN_AREA * share * membrane.area / units.length.powi(2)).max(least))
+            .collect()
+    }
+
+    /// A membrane's mass over that of the fluid in it.
+    pub fn mass_ratio(&self, membrane: &Membrane) -> f64 {
+        let mass = if self.bounces() { self.vertex_masses(membrane).iter().sum() } else { 0.0 };
+        mass * self.units().length.powi(3) / membrane.volume
     }
 
     /// The memory that a suspension takes.

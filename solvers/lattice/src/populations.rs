@@ -8,6 +8,7 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 use jostle_base::memory::{OutOfMemory, prefer_huge_pages, prefetch_near};
 use jostle_base::simd::*;
+use rayon::prelude::*;
 
 use crate::d3q19::{COUNT, direction, each};
 use crate::physics::Precision;
@@ -104,6 +105,13 @@ impl Populations {
     #[inline(always)]
     pub fn values_mut<T: Real>(&mut self) -> &mut [T] {
         cast_slice_mut(&mut self.lines)
+    }
+
+    /// For each pair of opposite directions: its part of [`Self::values`], and where that starts.
+    pub fn pairs<T: Real>(&mut self) -> impl IndexedParallelIterator<Item = (usize, &mut [T])> {
+        let block = self.block_lines * T::WIDTH;
+        let each = self.values_mut::<T>()[block..].par_chunks_mut(2 * block).enumerate();
+        each.map(move |(pair, values)| ((2 * pair + 1) * block, values))
     }
 
     /// The rows of all directions: y fastest, then z, then the direction.

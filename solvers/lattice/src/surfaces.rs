@@ -1,16 +1,65 @@
-//! The parts of a step that are for surfaces: the pushes of blobs and vertices, and the move of the cells.
+//! The parts of a run that are for surfaces: their start, the pushes of blobs and vertices, and the move of the cells.
 
 use glam::DVec3;
 use jostle_base::threads::CHUNK;
+use jostle_matter::objects::{Object, Screw};
 use rayon::prelude::*;
 
+use crate::bodies::Effort;
 use crate::checkerboard;
+use crate::links::FACES;
 use crate::suspension::Suspension;
 use crate::weights::Push;
 
 impl Suspension {
+    pub fn surface_count(&self) -> usize {
+        FACES + self.physics.domain.solids.len()
+    }
+
+    /// How many echoes, forces of blobs, velocities of vertices and efforts the state has.
+    fn surface_entries(&self) -> [usize; 4] {
+        let (vertices, bodies) = (self.state.vertices.len(), self.state.objects.len() - self.physics.particle_count());
+        if self.bounce.is_some() { [0, 0, vertices, bodies] } else { [vertices, self.bodies.pushes.len(), 0, 0] }
+    }
+
+    /// Whether a state that was stored has an entry for everything.
+    pub fn is_whole(&self) -> bool {
+        let state = &self.state;
+        state.velocities.len() == state.objects.len()
+            && state.surface_forces.len() == self.surface_count()
+            && self.surface_entries()
+                == [state.echoes.len(), state.blob_forces.len(), state.vertex_velocities.len(), state.efforts.len()]
+    }
+
+    /// Surfaces that bounce the fluid back start with its flow.
+    pub(crate) fn start_surfaces(&mut self) {
+        let [echoes, blobs, vertices, bodies] = self.surface_entries();
+        self.state.surface_forces = vec![DVec3::ZERO; self.surface_count()];
+        let Self { physics, state, units, .. } = self;
+        let flow = |point: DVec3| physics.initial_flow(physics.domain.wrap(point).0) / units.velocity;
+        let carried =
+            |body: &Object| Effort { motion: Screw { linear: flow(body.position), ..Screw::ZERO }, ..Effort::NONE };
+        (state.echoes, state.blob_forces) = (vec![DVec3::ZERO; echoes], vec![DVec3::ZERO; blobs]);
+        state.vertex_velocities = state.vertices[..vertices].iter().map(|&vertex| flow(vertex)).collect();
+        state.efforts = state.objects[state.objects.len() - bodies..].iter().map(carried).collect();
+    }
+
+    /// Under bounce-back, the net force on all surfaces. What holds a body is known from the last step.
+    fn net_load(&self) -> DVec3 {
+        let on_body =
+            |(id, effort): (usize, &Effort)| match self.physics.kinds[self.state.objects[id].kind as usize].velocity {
+                Some(_) => effort.load.linear,
+                None => self.forces.loads[id].linear / self.units.force,
+            };
+        let on_cells = self.forces.cells.loads.iter().map(|load| load.force).sum::<DVec3>() / self.units.force;
+        on_cells + (self.physics.particle_count()..).zip(&self.state.efforts).map(on_body).sum::<DVec3>()
+    }
+
     /// Adds the pushes of the blobs and the vertices to those of the particles. Returns their sum, if that can matter.
     pub(crate) fn add_surface_pushes(&mut self) -> DVec3 {
+        if self.bounce.is_some() {
+            return self.net_load();
+        }
         let (time, per_force, pressure) = (self.time(), self.units.force.recip(), self.physics.drift_pressure());
         let loads = &self.forces.cells.loads;
         self.pushes.extend(&self.bodies.pushes);
@@ -32,7 +81,8 @@ impl Suspension {
         let Self { physics, state, markers, membranes, fluid, forces, units, wrapped, vertex_moves, .. } = self;
         let (first, sliding) = (self.pushes.len() - wrapped.len(), physics.domain.shear_rate * physics.time_step);
         vertex_moves.resize(state.vertices.len(), DVec3::ZERO);
-        for kind in &physics.cells.kinds {
+        vertex_moves.iter_mut().zip(&state.vertex_velocities).for_each(|(by, velocity)| *by = velocity * units.length);
+        for kind in physics.cells.kinds.iter().filter(|_| !physics.bounces()) {
             let [moves, echoes] = [&mut *vertex_moves, &mut state.echoes]
                 .map(|all| all[kind.vertices()].par_chunks_mut(kind.membrane.len()));
             (moves, echoes, kind.ids.clone()).into_par_iter().for_each(|(moves, echoes, id)| {

@@ -6,10 +6,10 @@ use glam::{DMat3, DVec3};
 use jostle_base::domain::Side;
 use jostle_base::flow::{CellFields, MeanFlow};
 use jostle_matter::failure::StepError;
-use jostle_matter::objects::{Screw, outer, stresslet};
+use jostle_matter::objects::{Screw, stresslet};
 use rayon::prelude::*;
 
-use crate::bodies::Bodies;
+use crate::bodies::Effort;
 use crate::fluid::Pushing;
 use crate::friction::Motion;
 use crate::kernel::Kernel;
@@ -17,6 +17,7 @@ use crate::links::FACES;
 use crate::markers::Markers;
 use crate::plane::Plane;
 use crate::suspension::{Suspension, kick};
+use crate::weights::Push;
 
 impl Suspension {
     fn coming_step(&mut self) -> Result<Option<DVec3>, StepError> {
@@ -60,7 +61,7 @@ impl Suspension {
         Some([0.5 * (forces[0] - forces[1]) * domain.size[axis] / domain.volume(), bare])
     }
 
-    /// Of the fluid and the particles that have inertia.
+    /// Of the fluid, and the particles and vertices that have inertia.
     pub fn total_momentum(&mut self) -> Result<DVec3, StepError> {
         self.fluid.drive(&self.physics, self.state.step)?;
         let carried = self.state.objects.iter().zip(&self.state.velocities).map(|(object, &velocity)| {
@@ -70,7 +71,9 @@ impl Suspension {
                 None => DVec3::ZERO,
             }
         });
-        Ok((carried.sum::<DVec3>() + self.summed_flow(None)) * self.units.mass * self.units.velocity)
+        let of_vertices =
+            self.bounce.as_ref().map_or(DVec3::ZERO, |bounce| bounce.momentum(&self.physics, &self.state));
+        Ok((carried.sum::<DVec3>() + of_vertices + self.summed_flow(None)) * self.units.mass * self.units.velocity)
     }
 
     /// The fields now. Velocity and pressure are zero in solids, and the pressure's mean is zero.
@@ -111,12 +114,21 @@ impl Suspension {
         Ok((0..points.len()).map(|id| probes.met(id).flow * self.units.velocity).collect())
     }
 
+    /// The bodies': in the coming step, once that is prepared. Under bounce-back, in the last one.
+    fn efforts(&self) -> Vec<Effort> {
+        match self.bounce {
+            Some(_) => self.state.efforts.clone(),
+            None => self.bodies.efforts(&self.physics, &self.state.objects, &self.lubrication),
+        }
+    }
+
     /// Each object's velocity at this instant. For a particle without inertia it is that of the fluid at its place.
     pub fn velocities(&mut self) -> Result<Vec<DVec3>, StepError> {
         self.fluid.drive(&self.physics, self.state.step)?;
-        if self.blob_count() > 0 {
+        if !self.physics.body_kinds().is_empty() {
             self.coming_step()?;
         }
+        let efforts = self.efforts();
         if self.frictions.iter().any(|friction| friction.motion == Motion::Overdamped) {
             self.place_markers();
             self.read_flow();
@@ -126,9 +138,7 @@ impl Suspension {
                 (_, Some(given)) => {
                     given.at(object.position, self.time()) - self.physics.domain.image_velocity(object.image)
                 }
-                (Motion::Forced, _) => {
-                    self.bodies.motions[id - self.physics.particle_count()].linear * self.units.velocity
-                }
+                (Motion::Forced, _) => efforts[id - self.physics.particle_count()].motion.linear * self.units.velocity,
                 (Motion::Overdamped, _) => self.markers.met(id).flow * self.units.velocity,
                 _ => self.state.velocities[id] * self.units.velocity,
             }
@@ -139,21 +149,19 @@ impl Suspension {
     /// The load that each prescribed motion needs beyond the object's own, and each body's stresslet.
     pub fn needed_loads(&mut self) -> Result<(Vec<Screw>, Vec<DMat3>), StepError> {
         self.coming_step()?;
-        let (physics, objects, count) = (&self.physics, &self.state.objects, self.physics.particle_count());
-        let (mut given, mut moments) = (vec![Screw::ZERO; objects.len()], vec![DMat3::ZERO; objects.len()]);
-        let owners = (0..count).map(|id| (id, &objects[id], DVec3::ZERO)).chain(Bodies::owners(physics, objects));
-        for ((id, _, offset), push) in owners.zip(&self.pushes) {
-            given[id] += Screw::of_force(push.impulse * self.units.force, offset);
-            moments[id] -= outer(push.impulse * self.units.force, offset);
-        }
-        let needed = given.into_iter().zip(&self.forces.loads).zip(objects).map(|((given, &load), object)| {
+        let (physics, objects, units) = (&self.physics, &self.state.objects, self.units);
+        let of_particle = |push: &Push| Effort { load: Screw { linear: push.impulse, ..Screw::ZERO }, ..Effort::NONE };
+        let efforts: Vec<Effort> =
+            self.pushes[..physics.particle_count()].iter().map(of_particle).chain(self.efforts()).collect();
+        let needed = efforts.iter().zip(&self.forces.loads).zip(objects).map(|((effort, &load), object)| {
+            let given = Screw { linear: effort.load.linear * units.force, angular: effort.load.angular * units.energy };
             let (kind, needed) = (&physics.kinds[object.kind as usize], given - load);
             Screw {
                 linear: needed.linear * f64::from(kind.velocity.is_some()),
                 angular: needed.angular * f64::from(kind.spin.is_some()),
             }
         });
-        Ok((needed.collect(), moments.into_iter().map(stresslet).collect()))
+        Ok((needed.collect(), efforts.iter().map(|effort| stresslet(effort.moment * -units.energy)).collect()))
     }
 
     /// The fluid's force during the last step on each wall, in the order of the box's, and then on each solid.

@@ -10,12 +10,13 @@ use jostle_matter::moves::{displace_all, refuse_kicks};
 use jostle_matter::objects::{Object, Screw};
 use rayon::prelude::*;
 
-use crate::bodies::Bodies;
+use crate::bodies::{Bodies, Effort};
+use crate::bounce::Bounce;
 use crate::checkerboard::{self, Checkerboards};
 use crate::fluid::{Fluid, Pushing};
 use crate::friction::{Friction, Motion};
 use crate::interiors::Interiors;
-use crate::links::FACES;
+use crate::lubrication::Lubrication;
 use crate::markers::Markers;
 use crate::membranes::Membranes;
 use crate::physics::{FASTEST_FLOW, Physics, SOUND_SPEED, Units};
@@ -31,6 +32,9 @@ pub struct State {
     pub echoes: Vec<DVec3>,
     /// In lattice units and each body's own frame: what its blobs gave the fluid in the last step.
     pub blob_forces: Vec<DVec3>,
+    /// Under bounce-back, in lattice units: an entry a vertex, and an entry a body for the last step.
+    pub vertex_velocities: Vec<DVec3>,
+    pub efforts: Vec<Effort>,
     /// How often a centre passed a wall and was mirrored back, and the longest move of any object in one step.
     pub wall_crossings: u64,
     pub longest_move: f64,
@@ -52,8 +56,10 @@ pub struct Suspension {
     /// An entry a kind.
     pub(crate) frictions: Vec<Friction>,
     pub(crate) bodies: Bodies,
+    pub(crate) bounce: Option<Bounce>,
+    pub(crate) lubrication: Lubrication,
     interiors: Interiors,
-    /// If there are none, vertices are markers at these places.
+    /// If there are none, immersed vertices are markers at these places.
     pub(crate) membranes: Option<Membranes>,
     pub(crate) wrapped: Vec<DVec3>,
     pub(crate) vertex_moves: Vec<DVec3>,
@@ -83,6 +89,7 @@ impl Suspension {
         let is_stirred = physics.is_driven() || starts_moving;
         let frictions: Vec<Friction> = physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect();
         let is_pumped = !physics.cells.is_empty()
+            || physics.bounces()
             || (!physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none()));
         let fluid = Fluid::new(&physics)?;
         Ok(Self {
@@ -93,6 +100,8 @@ impl Suspension {
             forces: Forces::default(),
             frictions,
             bodies: Bodies::new(&physics),
+            bounce: Bounce::new(&physics),
+            lubrication: Lubrication::default(),
             interiors: Interiors::default(),
             membranes: Membranes::new(&physics),
             wrapped: Vec::new(),
@@ -109,9 +118,7 @@ impl Suspension {
     /// Gives the fluid and the particles their velocities at time zero.
     pub fn start(&mut self) -> Result<(), StepError> {
         self.fluid.drive(&self.physics, 0)?;
-        self.state.surface_forces = vec![DVec3::ZERO; self.surface_count()];
-        self.state.echoes = vec![DVec3::ZERO; self.state.vertices.len()];
-        self.state.blob_forces = vec![DVec3::ZERO; self.blob_count()];
+        self.start_surfaces();
         let (physics, noise) = (&self.physics, Noise::new(self.physics.seed, Stream::StartingFlow, 1));
         let mass = |object: &Object| self.frictions[object.kind as usize].mass();
         let thermal = |id: usize, mass: f64| {
@@ -136,14 +143,6 @@ impl Suspension {
         };
         self.state.velocities = self.state.objects.iter().enumerate().map(velocity).collect::<Result<_, _>>()?;
         Ok(())
-    }
-
-    pub fn blob_count(&self) -> usize {
-        self.bodies.pushes.len()
-    }
-
-    pub fn surface_count(&self) -> usize {
-        FACES + self.physics.domain.solids.len()
     }
 
     pub fn time(&self) -> f64 {
@@ -178,6 +177,11 @@ impl Suspension {
         }
         state.mach = state.mach.max(mach);
         self.markers.gather(&self.fluid.readings);
+        if let Some(bounce) = &mut self.bounce {
+            bounce.reflect(&self.physics, &mut self.fluid, state, &self.forces, &mut self.lubrication)?;
+            self.bodies.motions = state.efforts.iter().map(|effort| effort.motion).collect();
+        }
+        self.lubrication.press(&mut state.surface_forces);
         if let Some(checkerboards) = &self.checkerboards
             && (state.step + 1).is_multiple_of(checkerboard::STEPS)
         {
@@ -192,8 +196,8 @@ impl Suspension {
 
     pub(crate) fn place_markers(&mut self) {
         let (domain, vertices) = (self.physics.domain.at(self.time()), &self.state.vertices);
-        let marked =
-            vertices[..if self.membranes.is_some() { 0 } else { vertices.len() }].par_iter().with_min_len(16 * CHUNK);
+        let are_marked = self.membranes.is_none() && self.bounce.is_none();
+        let marked = vertices[..if are_marked { vertices.len() } else { 0 }].par_iter().with_min_len(16 * CHUNK);
         marked.map(|&vertex| domain.wrap(vertex).0).collect_into_vec(&mut self.wrapped);
         let particles = self.state.objects[..self.physics.particle_count()].par_iter().map(|object| &object.position);
         let all = particles.chain(&self.bodies.positions).chain(&self.wrapped);
@@ -213,7 +217,13 @@ impl Suspension {
     /// uniform force that goes with theirs, or `None` if they do not push the fluid.
     pub(crate) fn exchange(&mut self, is_noisy: bool) -> Result<Option<DVec3>, StepError> {
         self.fluid.drive(&self.physics, self.state.step)?;
-        self.bodies.force(&self.physics, &mut self.fluid, &self.state, &self.forces.loads, is_noisy)?;
+        self.bodies.force(
+            &self.physics,
+            &mut self.fluid,
+            &self.state,
+            (&self.forces.loads, &mut self.lubrication),
+            is_noisy,
+        )?;
         let needs_flow =
             self.frictions.iter().any(|friction| matches!(friction.motion, Motion::Inertial { .. } | Motion::Held));
         if needs_flow || !self.is_still {

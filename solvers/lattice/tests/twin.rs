@@ -245,6 +245,8 @@ fn compare(cells: [usize; 3], sides: [[Side; 2]; 3], has_ball: bool, shear_rate:
         [(Precision::Double, Collision::Trt, 1e-9), (Precision::Single, Collision::Bgk, 3e-7)]
     {
         let scheme = Scheme {
+            coupling: jostle_lattice::Coupling::ImmersedBoundary,
+            lubrication_gap: None,
             cells,
             collision,
             precision,

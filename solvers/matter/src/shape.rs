@@ -1,6 +1,7 @@
 //! Rigid shapes made of blobs.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 use glam::{DQuat, DVec3};
 use jostle_base::domain::Wall;
@@ -22,6 +23,29 @@ pub struct Shape {
     pub surface: Vec<Patch>,
     /// The volume inside a closed surface.
     pub enclosed: Option<f64>,
+    pub outline: Option<Outline>,
+}
+
+/// The sharp surface that a shell stands for, round the body's origin.
+#[derive(Clone, Debug)]
+pub enum Outline {
+    /// By its semi-axes.
+    Ellipsoid(DVec3),
+    Closed(Arc<Mesh>),
+}
+
+impl Outline {
+    /// An ellipsoid gets its own volume, and edges of about this length.
+    pub fn mesh(&self, edge: f64) -> Mesh {
+        match self {
+            Self::Closed(mesh) => Mesh::clone(mesh),
+            Self::Ellipsoid(axes) => {
+                let sphere = Mesh::geodesic((1.2 * axes.max_element() / edge).clamp(4.0, 24.0) as usize);
+                let scale = axes * (4.0 / 3.0 * PI / sphere.signed_volume()).cbrt();
+                sphere.mapped(|corner| corner * scale)
+            }
+        }
+    }
 }
 
 /// Points spread over the unit sphere: an icosahedron's subdivision if there is one of that count, else a spiral.
@@ -66,7 +90,12 @@ impl Shape {
         let enclosed = patches
             .iter()
             .map(|patch| patch.area * ((patch.point - middle).dot(patch.normal) / 3.0 + SHELL_THICKNESS * blob_radius));
-        Self { enclosed: enclosed.reduce(|a, b| a + b), surface: patches.into_iter().map(outside).collect(), blobs }
+        Self {
+            enclosed: enclosed.reduce(|a, b| a + b),
+            surface: patches.into_iter().map(outside).collect(),
+            blobs,
+            outline: None,
+        }
     }
 
     /// A shell that stands for a sphere of `radius`, with its blobs `shell_radius` from the centre.
@@ -88,6 +117,7 @@ impl Shape {
                 })
                 .collect(),
             enclosed: Some(4.0 / 3.0 * PI * radius.powi(3)),
+            outline: Some(Outline::Ellipsoid(DVec3::splat(radius))),
         }
     }
 
@@ -122,7 +152,8 @@ impl Shape {
             (inset(radius), (inset(radius).touching_radius() / inset(0.0).touching_radius()).powi(2));
         let surface =
             patches.iter().filter(|_| enclosed.is_some()).map(|&patch| Patch { area: patch.area * shrinking, ..patch });
-        (Self { surface: surface.collect(), enclosed: enclosed.map(f64::abs), ..shape }, radius)
+        let outline = enclosed.map(|_| Outline::Closed(Arc::new(mesh.clone())));
+        (Self { surface: surface.collect(), enclosed: enclosed.map(f64::abs), outline, ..shape }, radius)
     }
 
     /// Sets a closed shell's blobs in from its surface by shrinking that about the origin, to the same mean depth. A shell

@@ -15,9 +15,24 @@ pub struct Span {
 }
 
 #[inline(always)]
-fn ceiling(value: f64) -> i32 {
+pub fn ceiling(value: f64) -> i32 {
     let whole = value as i32;
     whole + i32::from(f64::from(whole) < value)
+}
+
+/// The ends of a face's cut with the plane at a `level` along an axis, each with its weights of the corners. Both faces
+/// of an edge find the same bits for its cut, so that no line slips between them.
+#[inline(always)]
+pub fn slice(points: &[DVec3], face: [u32; 3], axis: usize, level: f64) -> Option<[(DVec3, DVec3); 2]> {
+    let corners = face.map(|corner| points[corner as usize]);
+    let mut ends = (0..3).filter_map(|at| {
+        let (low, high) = if corners[at][axis] <= level { (at, (at + 1) % 3) } else { ((at + 1) % 3, at) };
+        (corners[low][axis] <= level && corners[high][axis] > level).then(|| {
+            let share = (level - corners[low][axis]) / (corners[high][axis] - corners[low][axis]);
+            (corners[low] + (corners[high] - corners[low]) * share, DVec3::AXES[low].lerp(DVec3::AXES[high], share))
+        })
+    });
+    Some([ends.next()?, ends.next()?])
 }
 
 /// Where a cell's faces cut the lines of nodes along x: (z, y, x), with nodes at whole numbers.
@@ -30,17 +45,7 @@ fn cuts(cell: Cell, points: &[DVec3]) -> Vec<(i32, i32, f64)> {
             continue;
         }
         for z in a[1].min(b[1]).min(c[1])..a[1].max(b[1]).max(c[1]) {
-            // Both faces of an edge find the same bits for its cut, so that no line slips between them.
-            let mut ends = (0..3).filter_map(|at| {
-                let (from, to) = (face[at] as usize, face[(at + 1) % 3] as usize);
-                let (low, high) = if rows[from][1] <= z { (from, to) } else { (to, from) };
-                (rows[low][1] <= z && rows[high][1] > z).then(|| {
-                    points[low]
-                        + (points[high] - points[low])
-                            * ((f64::from(z) - points[low].z) / (points[high].z - points[low].z))
-                })
-            });
-            let Some((from, to)) = ends.next().zip(ends.next()) else { continue };
+            let Some([(from, _), (to, _)]) = slice(points, *face, 2, z.into()) else { continue };
             let lines = ceiling(from.y.min(to.y))..ceiling(from.y.max(to.y));
             cuts.extend(lines.map(|y| (z, y, from.x + (to.x - from.x) * (f64::from(y) - from.y) / (to.y - from.y))));
         }

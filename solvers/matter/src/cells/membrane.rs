@@ -73,7 +73,7 @@ pub struct Membrane {
     /// Each vertex's share of the area.
     pub shares: Vec<f64>,
     /// The largest stiffness of any mode at rest.
-    pub(super) stiffest: f64,
+    pub stiffest: f64,
     pub(super) springs: Vec<Spring>,
     pub(super) patches: Vec<Patch>,
 }

@@ -1,0 +1,139 @@
+//! Rigid bodies that bounce the fluid back. A hull has no mass but that of the fluid in it, so it moves at the velocity and
+//! spin at which its crossings balance its load.
+
+use glam::DVec3;
+use jostle_matter::failure::StepError;
+use jostle_matter::objects::{Kind, Object, Screw};
+use rayon::prelude::*;
+
+use super::crossings::Crossed;
+use crate::bodies::{Effort, prescribed, refuse_unbounded};
+use crate::lubrication::Lubrication;
+use crate::physics::Physics;
+use crate::suspension::State;
+
+/// In spacings.
+const EDGE: f64 = 1.5;
+/// A motion with less than this share of the largest friction moves no link, and is left out.
+const LEAST_FRICTION: f64 = 1e-10;
+
+/// In a body's own frame.
+#[derive(Debug, Default)]
+struct Hull {
+    corners: Vec<DVec3>,
+    faces: Vec<[u32; 3]>,
+}
+
+/// An entry a kind.
+#[derive(Debug)]
+pub struct Hulls(Vec<Hull>);
+
+/// A body's friction with the fluid in one step, as L D L^T. Motions that are prescribed have 1/D = 0.
+struct Friction {
+    lower: [[f64; 6]; 6],
+    per_diagonal: [f64; 6],
+}
+
+impl Friction {
+    fn new(mut lower: [[f64; 6]; 6], is_free: [bool; 2]) -> Self {
+        let (least, mut per_diagonal) = (LEAST_FRICTION * (0..6).map(|at| lower[at][at]).fold(0.0, f64::max), [0.0; 6]);
+        for at in 0..6 {
+            per_diagonal[at] = if is_free[at / 3] && lower[at][at] > least { lower[at][at].recip() } else { 0.0 };
+            let pivot = lower[at];
+            for row in &mut lower[at + 1..] {
+                row[at] *= per_diagonal[at];
+                (at + 1..6).for_each(|column| row[column] -= row[at] * pivot[column]);
+            }
+        }
+        Self { lower, per_diagonal }
+    }
+
+    /// The motion that a load adds.
+    fn answer(&self, load: Screw) -> Screw {
+        let mut parts = load.to_array();
+        (0..6).for_each(|at| parts[at] -= (0..at).map(|before| self.lower[at][before] * parts[before]).sum::<f64>());
+        for at in (0..6).rev() {
+            parts[at] = parts[at] * self.per_diagonal[at]
+                - (at + 1..6).map(|later| self.lower[later][at] * parts[later]).sum::<f64>();
+        }
+        Screw::from_array(parts)
+    }
+}
+
+impl Hulls {
+    pub fn new(physics: &Physics) -> Self {
+        let hull = |kind: &Kind| {
+            let (corners, faces) =
+                kind.body.as_ref()?.shape.outline.as_ref()?.mesh(EDGE * physics.units().length).indexed();
+            Some(Hull { corners, faces: faces.into_iter().map(|face| face.map(|corner| corner as u32)).collect() })
+        };
+        Self(physics.kinds.iter().map(|kind| hull(kind).unwrap_or_default()).collect())
+    }
+
+    /// Puts a body's surface in its place, and returns its faces.
+    pub fn place(&self, physics: &Physics, body: &Object, surface: &mut Crossed) -> &[[u32; 3]] {
+        let hull = &self.0[body.kind as usize];
+        surface.place(
+            physics,
+            body.position,
+            hull.corners.iter().map(|&corner| body.position + body.orientation * corner),
+        );
+        &hull.faces
+    }
+
+    /// Shows `visit` each crossing's c and offset from the body's origin. That gives its excess from then on.
+    fn visit(
+        &self,
+        physics: &Physics,
+        body: &Object,
+        surface: &mut Crossed,
+        mut visit: impl FnMut(DVec3, DVec3, f64, f64) -> f64,
+    ) {
+        let (hull, per_length) = (&self.0[body.kind as usize], physics.units().length.recip());
+        let turn = glam::DMat3::from_quat(body.orientation) * per_length;
+        for (c, crossing) in surface.each() {
+            crossing.excess =
+                visit(c, turn * crossing.interpolate(&hull.faces, &hull.corners), crossing.excess, crossing.drag);
+        }
+    }
+
+    /// Sets the bodies' efforts, and leaves each crossing with its excess at their motions.
+    pub fn settle(
+        &self,
+        physics: &Physics,
+        loads: &[Screw],
+        lubrication: &mut Lubrication,
+        surfaces: &mut [Crossed],
+        state: &mut State,
+    ) -> Result<(), StepError> {
+        let (units, first, time) = (physics.units(), physics.particle_count(), state.step as f64 * physics.time_step);
+        let bodies = &state.objects[first..];
+        let alone = (bodies, &loads[first..], &mut *surfaces).into_par_iter().map(|(body, &load, surface)| {
+            let [velocity, spin] = prescribed(physics, body, time);
+            let given = Screw { linear: velocity.unwrap_or_default(), angular: spin.unwrap_or_default() };
+            let (mut matrix, mut load) = ([[0.0; 6]; 6], units.of_load(load));
+            self.visit(physics, body, surface, |c, offset, excess, drag| {
+                let along = Screw::of_force(c, offset);
+                load += along * (2.0 * (excess - drag * along.dot(given)));
+                let parts = along.to_array();
+                (0..36).for_each(|at| matrix[at / 6][at % 6] += 2.0 * drag * parts[at / 6] * parts[at % 6]);
+                excess
+            });
+            let friction = Friction::new(matrix, [velocity.is_none(), spin.is_none()]);
+            (given + friction.answer(load), friction)
+        });
+        let (mut motions, frictions): (Vec<Screw>, Vec<Friction>) = alone.unzip();
+        refuse_unbounded(physics, &motions)?;
+        lubrication.resist(physics, bodies, time, &mut motions, |body, load| frictions[body].answer(load));
+        (bodies, motions, surfaces, &mut state.efforts).into_par_iter().for_each(|(body, motion, surface, effort)| {
+            *effort = Effort { motion, ..Effort::NONE };
+            self.visit(physics, body, surface, |c, offset, excess, drag| {
+                let excess = excess - drag * c.dot(motion.velocity_at(offset));
+                effort.push(-2.0 * excess * c, offset);
+                excess
+            });
+        });
+        lubrication.add_to(&mut state.efforts);
+        Ok(())
+    }
+}
