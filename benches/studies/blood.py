@@ -9,20 +9,12 @@ import math
 import statistics
 import tomllib
 
-from runs import ROOT, Run, run_case, show
+from runs import ROOT, Run, row, run_case, show, table, write_report
 
 CELL_VOLUME = 94.1
 VISCOSITY = 1.2e-3
 # That of Tan, Sinno and Diamond (2018), in um/s.
 MEAN_SPEED = 2100
-
-
-def table(*headings: str) -> list[str]:
-    return ["", "| " + " | ".join(headings) + " |", "|" + "---|" * len(headings)]
-
-
-def row(*cells: object) -> str:
-    return "| " + " | ".join(map(str, cells)) + " |"
 
 
 def tweezers() -> list[str]:
@@ -198,10 +190,8 @@ def dense() -> list[str]:
 
 def main() -> None:
     sections = {study: study() for study in (viscosity, dense, shear, jeffery, capsule, tweezers)}
-    lines = ["# Studies of blood", "", "Made by `python benches/studies/blood.py`."]
-    for study in (tweezers, capsule, shear, jeffery, viscosity, dense):
-        lines += ["", *sections[study]]
-    (ROOT / "reports" / "blood-studies.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    order = (tweezers, capsule, shear, jeffery, viscosity, dense)
+    write_report("blood-studies.md", "Studies of blood", [sections[study] for study in order])
 
 
 if __name__ == "__main__":

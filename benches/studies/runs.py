@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,7 +29,15 @@ class Run:
 
     def column(self, table: str, at: int) -> list[float]:
         with (self.folder / "measures" / f"{table}.csv").open() as file:
-            return [float(row[at]) for row in list(csv.reader(file))[1:]]
+            return [float(row[at] or "nan") for row in list(csv.reader(file))[1:]]
+
+    def plot(self, title: str, name: str) -> str:
+        """Copies a plot from the run's report to reports/plots, and returns a link to it."""
+        page = (self.folder / "report.html").read_text(encoding="utf-8")
+        (ROOT / "reports" / "plots").mkdir(exist_ok=True)
+        svg = page.split(f"<h3>{title}")[1].split("</h3>\n")[1].split("</figure>")[0]
+        (ROOT / "reports" / "plots" / f"{name}.svg").write_text(svg, encoding="utf-8")
+        return f"![{title}](plots/{name}.svg)"
 
 
 def run_case(case: str, name: str, settings: dict[str, object]) -> Run:
@@ -43,3 +52,17 @@ def run_case(case: str, name: str, settings: dict[str, object]) -> Run:
 
 def show(estimate: Estimate, decimals: int, unit: float = 1.0) -> str:
     return f"{estimate[0] / unit:.{decimals}f} ± {estimate[1] / unit:.{decimals}f}"
+
+
+def table(*headings: str) -> list[str]:
+    return ["", "| " + " | ".join(headings) + " |", "|" + "---|" * len(headings)]
+
+
+def row(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def write_report(name: str, title: str, sections: list[list[str]]) -> None:
+    lines = [f"# {title}", "", f"Made by `python benches/studies/{Path(sys.argv[0]).name}`."]
+    lines += [line for section in sections for line in ["", *section]]
+    (ROOT / "reports" / name).write_text("\n".join(lines) + "\n", encoding="utf-8")

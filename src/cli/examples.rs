@@ -31,7 +31,10 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "optical-tweezers",
     "cell-in-shear",
     "parachute",
-    "vessel"
+    "vessel",
+    "nanoparticles",
+    "filaments",
+    "whole-blood"
 ];
 
 /// The files that examples name.

@@ -20,12 +20,15 @@ fn variance(blocks: &Blocks, objects: usize, components: &[usize]) -> Estimate {
     summed.scaled(count / (count - 1.0) / components.len() as f64)
 }
 
+/// The longest lag that has enough windows, if there is a shorter one.
+pub fn long_time_level(memory: &Memory) -> Option<usize> {
+    memory.averages.iter().rposition(|blocks| blocks.samples() >= WINDOWS_FOR_LONG_TIME).filter(|&level| level > 0)
+}
+
 /// Half the slope of a `variance` between the last two lags. Doubling a lag makes its variance share half its error with
 /// the shorter's.
 pub fn long_time_slope(memory: &Memory, interval: f64, variance: impl Fn(usize) -> Estimate) -> Estimate {
-    let last =
-        memory.averages.iter().rposition(|blocks| blocks.samples() >= WINDOWS_FOR_LONG_TIME).filter(|&level| level > 0);
-    last.map_or(Estimate::UNKNOWN, |level| {
+    long_time_level(memory).map_or(Estimate::UNKNOWN, |level| {
         let (long, short) = (variance(level), variance(level - 1));
         let error = (long.error.powi(2) - 3.0 * short.error.powi(2)).max(short.error.powi(2)).sqrt();
         Estimate { value: long.value - short.value, error, is_settled: true }

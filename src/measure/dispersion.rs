@@ -5,7 +5,7 @@
 
 use jostle_base::tube::Tube;
 
-use super::diffusion::long_time_slope;
+use super::diffusion::{long_time_level, long_time_slope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Table};
 use crate::case::units::*;
 use crate::error::Result;
@@ -13,6 +13,8 @@ use crate::run::advice;
 
 const RINGS: usize = 1000;
 const STEPS: usize = 128;
+/// The spread along a tube has its final slope once the squared change of r is this share of its limit, R^2/9.
+const MIXED: f64 = 0.93;
 
 pub struct Dispersion(pub Tube);
 
@@ -85,7 +87,10 @@ impl Measure for Dispersion {
             add("cell_driven_diffusivity", of_cells(0));
         }
         let along = |level: usize| memory.series(level).estimate(|means| means.of(2) - means.of(1).powi(2));
-        add("dispersion", long_time_slope(memory, subject.interval, along));
+        let reached = self.0.radius(&subject.physics().domain) - subject.kind().drag_radius();
+        let is_mixed = |level: usize| memory.series(level - 1).mean(0).value > MIXED * reached * reached / 9.0;
+        let is_settled = long_time_level(memory).is_none_or(is_mixed);
+        add("dispersion", Estimate { is_settled, ..long_time_slope(memory, subject.interval, along) });
 
         let (lag, y) = (("lag", TIME, lags.clone()), ("diffusivity", DIFFUSIVITY));
         let mut table =

@@ -96,6 +96,15 @@ pub fn speed(setup: &Setup, kind: &Kind) -> f64 {
     mobility(setup, kind) * (load(setup, kind) + 0.75 * torque / kind.drag_radius()) + own + flow_speed(setup)
 }
 
+/// Whether a force of any kind acts on the group with this index.
+pub fn is_pushed(setup: &Setup, at: usize) -> bool {
+    let (kind, mut others) = (&setup.physics.kinds[at], (0..setup.case.groups.len()).map(Some).chain([None]));
+    !(kind.force.is_zero() && kind.own_force.is_zero() && kind.trap == DVec3::ZERO)
+        || kind.is_held()
+        || setup.case.polymer_of(at).is_some()
+        || others.any(|other| !setup.physics.interactions.between(at, other).is_empty())
+}
+
 /// About how many of an object's blobs touch something at once.
 fn touching(kind: &Kind) -> f64 {
     (kind.blobs().len() as f64).cbrt()
@@ -144,11 +153,14 @@ pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
 
 /// A step that resolves the stiffest force, and moves an object by about a tenth of its radius at most.
 pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
-    let each = setup.physics.kinds.iter().filter(|kind| !kind.is_fixed).flat_map(|kind| {
+    let each = setup.physics.kinds.iter().enumerate().filter(|kind| !kind.1.is_fixed).flat_map(|(at, kind)| {
         let length = (kind.radius * kind.drag_radius()).sqrt();
+        // On a lattice the Mach number limits the flow, and a tracer's diffusion is exact at any step.
+        let is_tracer = setup.physics.lattice().is_some() && kind.body.is_none() && !is_pushed(setup, at);
+        let carried = setup.physics.lattice().map_or(0.0, |_| flow_speed(setup));
         [
-            0.005 * length.powi(2) / (setup.physics.kt_of(kind) * mobility(setup, kind)),
-            0.1 * length / speed(setup, kind),
+            0.005 * length.powi(2) / (f64::from(!is_tracer) * setup.physics.kt_of(kind) * mobility(setup, kind)),
+            0.1 * length / (speed(setup, kind) - carried).max(0.0),
         ]
     });
     // Thermal flow on a cell must stay well inside the CFL limit of advection.

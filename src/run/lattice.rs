@@ -1,6 +1,5 @@
 //! What is refused, warned of and told about a case on the lattice.
 
-use glam::DVec3;
 use jostle_lattice::{self as lattice, FASTEST_FLOW, NoiseOn};
 use jostle_matter::objects::Kind;
 
@@ -149,12 +148,7 @@ pub fn warnings(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
     }
     for (at, group) in case.groups.iter().enumerate().filter(|group| group.1.kind.body.is_none()) {
         let (kind, excess) = (&group.kind, excess_mobility(physics, &group.kind));
-        let others = (0..case.groups.len()).map(Some).chain([None]);
-        let is_pushed = !(kind.force.is_zero() && kind.own_force.is_zero() && kind.trap == DVec3::ZERO)
-            || kind.is_held()
-            || case.polymer_of(at).is_some()
-            || others.into_iter().any(|other| !physics.interactions.between(at, other).is_empty());
-        if is_pushed && excess > TOLERATED_EXCESS {
+        if advice::is_pushed(setup, at) && excess > TOLERATED_EXCESS {
             warnings.push(format!(
                 "with noise = \"particles\", forces move `{}` {}% too fast, and in a potential it has {} of the temperature: use noise = \"fluid\"",
                 group.name,
@@ -198,15 +192,15 @@ pub fn notices(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
     if physics.fluctuates() && !physics.domain.solids.is_empty() {
         notices.push("with noise in the fluid, solids are steps of whole nodes: that keeps the temperature exact, but their shape to first order".into());
     }
-    for group in setup.case.groups.iter().filter(|group| physics.domain.has_surfaces() && group.kind.body.is_none()) {
+    let is_free = |group: &&Group| physics.domain.has_surfaces() && group.kind.body.is_none() && !group.kind.is_held();
+    let local = |group: &Group| {
         let share = physics.slip_mobility(&group.kind) / advice::mobility(setup, &group.kind);
-        if share > 0.05 && !group.kind.is_held() {
-            notices.push(format!(
-                "{}% of the mobility of `{}` is local, and not hindered by walls",
-                digits(100.0 * share, 3),
-                group.name
-            ));
-        }
+        (share > 0.05).then(|| format!("{}% for `{}`", digits(100.0 * share, 3), group.name))
+    };
+    let shares: Vec<String> = setup.case.groups.iter().filter(is_free).filter_map(local).collect();
+    if !shares.is_empty() {
+        notices
+            .push(format!("part of a particle's mobility is local, and not hindered by walls: {}", shares.join(", ")));
     }
     notices
 }

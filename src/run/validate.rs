@@ -78,6 +78,8 @@ pub const VALIDATIONS: &[Validation] = validations![
     "lattice-trap": Some(Flaw::LoudNoise),
     "lattice-boltzmann": None,
     "lattice-jeffery": None,
+    "lattice-filament": Some(Flaw::LoudNoise),
+    "taylor-aris": Some(Flaw::LoudNoise),
     "tweezers": None,
     "capsule": None,
     "capillary": None,

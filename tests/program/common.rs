@@ -128,6 +128,14 @@ impl Desk {
         self.vtk_array(&format!("{run}/surfaces/{frame:06}.vtp"), "position").as_chunks().0.to_vec()
     }
 
+    /// The membranes' triangles in one frame, as numbers of its points.
+    pub fn triangles(&self, run: &str, frame: usize) -> Vec<[usize; 3]> {
+        let bytes = fs::read(self.path(&format!("{run}/surfaces/{frame:06}.vtp"))).unwrap();
+        let text = String::from_utf8_lossy(&bytes);
+        let listed = text.split("<Polys>").nth(1).unwrap().split(['<', '>']).nth(2).unwrap();
+        listed.split_whitespace().map(|word| word.parse().unwrap()).collect::<Vec<_>>().as_chunks().0.to_vec()
+    }
+
     fn vtk_array(&self, file: &str, name: &str) -> Vec<f64> {
         let bytes = fs::read(self.path(file)).unwrap();
         let start = bytes.windows(3).position(|three| three == b">\n_").unwrap() + 3;

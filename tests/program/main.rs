@@ -3,14 +3,17 @@
 mod all_validations;
 mod bad_input;
 mod bodies;
+mod carriers;
 mod cells;
 mod commands;
 mod common;
+mod couplings;
 mod import;
 mod inertia;
 mod langevin;
 mod lattice;
 mod lattice_bodies;
+mod pairs_of_features;
 mod physics;
 mod polymers;
 mod repeatable;

@@ -63,3 +63,11 @@ fn a_run_of_format_1_with_cells_goes_on() {
         ["ball.velocity_x", "ball.deformation", "plate.spin_y"],
     );
 }
+
+#[test]
+fn a_run_of_format_1_with_bounce_back_goes_on() {
+    assert_goes_on_as_if_it_had_never_stopped(
+        "format-1-bounce",
+        ["ball.velocity_x", "grain.velocity_x", "bead.spin_y"],
+    );
+}

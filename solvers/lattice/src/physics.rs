@@ -74,7 +74,7 @@ impl Coupling {
     /// and Ladd (2002), and the other is fitted to Brenner's sphere before a wall.
     pub fn resolved_gap(self) -> f64 {
         match self {
-            Self::ImmersedBoundary => 1.0,
+            Self::ImmersedBoundary => 0.5,
             Self::BounceBack => 0.67,
         }
     }
