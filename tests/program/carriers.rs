@@ -97,7 +97,7 @@ fn whole_blood_has_the_same_bits_on_any_threads_and_across_restarts() {
 #[test]
 fn an_injection_starts_in_its_region_and_in_the_plasma() {
     let desk = Desk::new(CROWDED);
-    desk.jostle("run a.toml --set run.steps=0 --set particles.small.region={low=[0,0,'2~um'],high=['7~um','13~um','3.5~um']} --set measure.radial.layer=6~um");
+    desk.jostle("run a.toml --set run.steps=0 --set particles.small.region={low=[0,0,'2~um'],high=['7~um','12.75~um','3.5~um']} --set measure.radial.layer=6~um");
     let rows = desk.clones("out/a/trajectory.small.clones");
     assert!(rows.len() == 1500 && rows.iter().all(|row| row[0] <= 7.0 && (2.0..=3.5).contains(&row[2])));
     assert_eq!(desk.result("out/a", "small.intrusions"), 0.0);

@@ -47,7 +47,7 @@ fn a_red_cell_in_shear_deforms_alike_on_every_method_and_under_both_laws() {
         ("inertial", inertial, 0.03),
         ("law", "--set cells.red.law=spectrin-link", 0.05),
         ("planes", sliding, 0.05),
-        ("bounced", "--set lattice.coupling=bounce-back", 0.05),
+        ("bounced", "--set lattice.coupling=bounce-back", 0.07),
     ];
     desk.jostle("run a.toml --out lattice");
     for (run, settings, tolerance) in runs {

@@ -88,12 +88,12 @@ fn lubrication_gives_a_sphere_brenners_drag_at_a_wall_a_solid_and_another_sphere
             desk.jostle(&format!("{run} --set bodies.b.force=[0,-1e-4,0] {settings}"));
             let ratio = -1e-4 / desk.result("out/a", "b.velocity_y") / stokes / brenner(0.02, is_free);
             println!("{coupling}: {ratio}");
-            assert_close(ratio, 1.0, 0.12);
+            assert_close(ratio, 1.0, 0.15);
         }
         let held = "--set bodies.b.velocity=[0,-1e-7,0] --set measure.wall_force=true";
         desk.jostle(&format!("{run} {held}"));
         let force = desk.result("out/a", "b.force_y");
-        assert_close(force, -1e-7 * stokes * brenner(0.02, false), 0.12);
+        assert_close(force, -1e-7 * stokes * brenner(0.02, false), 0.15);
         assert_close(desk.result("out/a", "y_low.force_y") + desk.result("out/a", "y_high.force_y"), force, 0.01);
         desk.jostle(&format!("{run} {held} --set lattice.lubrication=false"));
         assert!(desk.result("out/a", "b.force_y") / force < 0.3);

@@ -118,15 +118,8 @@ impl Fluid {
         (sweep, &self.workspaces, layers.enumerate().with_min_len(least))
     }
 
-    /// Takes a step. Returns the largest speed, and sets the forces on the surfaces.
-    pub fn advance(
-        &mut self,
-        physics: &Physics,
-        step: u64,
-        pushing: Pushing,
-        interiors: &Interiors,
-        surface_forces: &mut [DVec3],
-    ) -> f64 {
+    /// Collides, and streams as if the box were periodic and empty. Returns the largest speed.
+    pub fn advance(&mut self, physics: &Physics, step: u64, pushing: Pushing, interiors: &Interiors) -> f64 {
         with_real!(self.populations.precision, T => {
             let stepping = Stepping {
                 interiors,
@@ -139,9 +132,13 @@ impl Fluid {
                 None => self.collide::<T, false>(&stepping, pushing),
             };
             self.populations.rename_rows();
-            self.links.reflect::<T>(&mut self.populations, surface_forces);
             fastest.sqrt()
         })
+    }
+
+    /// Ends a step: puts right what has streamed through walls and solids, and sets the forces on them.
+    pub fn reflect(&mut self, surface_forces: &mut [DVec3]) {
+        with_real!(self.populations.precision, T => self.links.reflect::<T>(&mut self.populations, surface_forces));
     }
 
     fn collide<T: Real, const IS_NOISY: bool>(&mut self, stepping: &Stepping<T>, pushing: Pushing) -> f64 {

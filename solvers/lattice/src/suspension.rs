@@ -170,16 +170,18 @@ impl Suspension {
         self.interiors.find(&self.physics, &self.state.vertices, self.state.step as f64 * self.physics.time_step);
         let (pushing, state) =
             (Pushing { markers: &self.markers, membranes: self.membranes.as_ref(), balance }, &mut self.state);
-        let mach = self.fluid.advance(&self.physics, state.step, pushing, &self.interiors, &mut state.surface_forces)
-            / SOUND_SPEED;
+        let mach = self.fluid.advance(&self.physics, state.step, pushing, &self.interiors) / SOUND_SPEED;
         if mach > FASTEST_FLOW {
             return Err(StepError::Mach(mach));
         }
         state.mach = state.mach.max(mach);
         self.markers.gather(&self.fluid.readings);
-        if let Some(bounce) = &mut self.bounce {
-            bounce.reflect(&self.physics, &mut self.fluid, state, &self.forces, &mut self.lubrication)?;
-            self.bodies.motions = state.efforts.iter().map(|effort| effort.motion).collect();
+        match &mut self.bounce {
+            Some(bounce) => {
+                bounce.reflect(&self.physics, &mut self.fluid, state, &self.forces, &mut self.lubrication)?;
+                self.bodies.motions = state.efforts.iter().map(|effort| effort.motion).collect();
+            }
+            None => self.fluid.reflect(&mut state.surface_forces),
         }
         self.lubrication.press(&mut state.surface_forces);
         if let Some(checkerboards) = &self.checkerboards

@@ -59,7 +59,7 @@ impl Bounce {
         each.map(|(velocity, mass)| velocity * mass).sum()
     }
 
-    /// Once the fluid has streamed: bounces it back, and sets the vertices' velocities and the bodies' efforts.
+    /// Once the fluid has streamed: bounces it back, from walls and solids too, and sets the vertices' velocities and the bodies' efforts.
     pub fn reflect(
         &mut self,
         physics: &Physics,
@@ -75,7 +75,13 @@ impl Bounce {
         let (of_cells, of_bodies) = self.surfaces.split_at_mut(physics.cells.count());
         vertices::accelerate(physics, &self.masses, &forces.cells.loads, of_cells, &mut state.vertex_velocities);
         self.hulls.settle(physics, &forces.loads, lubrication, of_bodies, state)?;
-        with_real!(fluid.populations.precision, T => self.hand_back::<T>(&mut fluid.populations));
+        // A solid interpolates with the two populations on the next link. Half-way, they hold no jump in pressure.
+        let later = if physics.domain.solids.is_empty() { 1.0 } else { 0.5 };
+        with_real!(fluid.populations.precision, T => {
+            self.hand_back::<T>(&mut fluid.populations, 1.0 - later);
+            fluid.reflect(&mut state.surface_forces);
+            self.hand_back::<T>(&mut fluid.populations, later);
+        });
         Ok(())
     }
 
@@ -114,12 +120,15 @@ impl Bounce {
         });
     }
 
-    /// By now each excess is that of the moving surface.
-    fn hand_back<T: Real>(&mut self, populations: &mut Populations) {
+    /// A `share` of each excess, which by now is that of the moving surface.
+    fn hand_back<T: Real>(&mut self, populations: &mut Populations, share: f64) {
+        if share == 0.0 {
+            return;
+        }
         populations.pairs::<T>().zip(by_pair(&mut self.surfaces)).for_each(|((first, values), lists)| {
             for &Crossing { places: [ahead, back], excess, .. } in lists.iter().flat_map(|list| &**list) {
-                values[ahead - first] = T::of(values[ahead - first].into() - excess);
-                values[back - first] = T::of(values[back - first].into() + excess);
+                values[ahead - first] = T::of(values[ahead - first].into() - share * excess);
+                values[back - first] = T::of(values[back - first].into() + share * excess);
             }
         });
     }
