@@ -18,7 +18,7 @@ Estimate = tuple[float, float]
 class Run:
     folder: Path
 
-    def summary(self, *keys: str) -> float:
+    def summary(self, *keys: str | int) -> float:
         found = json.loads((self.folder / "summary.json").read_text())
         for key in keys:
             found = found[key]

@@ -53,8 +53,14 @@ impl Group {
     }
 }
 
-/// Particles first, then beads, then bodies, each in the order of the file.
-pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes, method: Method) -> Result<(Vec<Group>, Vec<Polymer>)> {
+/// Particles first, then beads, then bodies, each in the order of the file. A fluid of particles gives beads their volume.
+pub fn groups(
+    root: &Table,
+    domain: &Domain,
+    solutes: &Solutes,
+    method: Method,
+    bead_volume: Option<f64>,
+) -> Result<(Vec<Group>, Vec<Polymer>)> {
     let (mut groups, mut chains) = (Vec::<Group>::new(), Vec::<Polymer>::new());
     for section in ["particles", "polymers", "bodies"] {
         for entry in root.read(section, Entry::named)?.unwrap_or_default() {
@@ -69,7 +75,8 @@ pub fn groups(root: &Table, domain: &Domain, solutes: &Solutes, method: Method) 
                 mass.notice(format!("{}: the `stokes` method has no inertia, so this has no effect", mass.key()));
             }
             let table = entry.table(&keys_of(section))?;
-            let group = group(&table, section, domain, solutes, groups.last().map_or(0, |group| group.kind.ids.end))?;
+            let first_id = groups.last().map_or(0, |group| group.kind.ids.end);
+            let group = group(&table, section, domain, solutes, first_id, bead_volume)?;
             if section == "polymers" {
                 chains.push(polymers::read(&table, domain, group, &mut groups)?);
             } else {
@@ -112,7 +119,14 @@ fn keys_of(section: &str) -> Vec<&'static str> {
     }
 }
 
-fn group(table: &Table, section: &str, domain: &Domain, solutes: &Solutes, first_id: usize) -> Result<Group> {
+fn group(
+    table: &Table,
+    section: &str,
+    domain: &Domain,
+    solutes: &Solutes,
+    first_id: usize,
+    bead_volume: Option<f64>,
+) -> Result<Group> {
     let load =
         |key: &str, dimension: Dimension| Ok(table.read(key, |entry| entry.varying(dimension))?.unwrap_or_default());
     let mut kind = Kind {
@@ -136,9 +150,11 @@ fn group(table: &Table, section: &str, domain: &Domain, solutes: &Solutes, first
         (kind.radius, kind.body, kind.rotates) = (made.blob_radius, Some(Arc::new(made.body)), true);
         (volume, made.is_sphere)
     } else {
-        (kind.radius, kind.rotates) = (table.positive("radius", LENGTH)?, rotates(table, &kind)?);
+        let usual = bead_volume.filter(|_| table.get("radius").is_none()).map(|volume| 0.5 * volume.cbrt());
+        (kind.radius, kind.rotates) =
+            (usual.map_or_else(|| table.positive("radius", LENGTH), Ok)?, rotates(table, &kind)?);
         reactions::read(table, solutes, &mut kind, None)?;
-        (4.0 / 3.0 * PI * kind.radius.powi(3), false)
+        (bead_volume.unwrap_or(4.0 / 3.0 * PI * kind.radius.powi(3)), false)
     };
     if kind.is_fixed {
         table.refuse(&["velocity", "spin"], "with fixed = true")?;

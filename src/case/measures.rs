@@ -4,6 +4,7 @@ use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::tube::Tube;
 
+use super::polymers;
 use super::reader::{Entry, Table};
 use super::settings::{Method, Span};
 use super::space::AXES;
@@ -13,6 +14,7 @@ use crate::error::Result;
 const MOST_BINS: u64 = 10_000;
 /// On a red cell that is a patch of about 2 um, such as a bead sticks to.
 const USUAL_GRIP: f64 = 0.02;
+const FEWEST_IN_A_MICELLE: u64 = 5;
 
 /// A measure that is asked for. What is left `None` is chosen to suit each group.
 #[derive(Clone, Debug)]
@@ -46,6 +48,20 @@ pub enum Request {
     Soundness,
     Hematocrit,
     Stretching(Stretching),
+    Pressure,
+    Viscosity,
+    Roughness,
+    Micelles(Micelles),
+}
+
+#[derive(Clone, Debug)]
+pub struct Micelles {
+    /// The type of bead that they hold together by.
+    pub core: Option<String>,
+    /// Within which two such beads are joined.
+    pub range: Option<f64>,
+    /// The fewest chains in one.
+    pub least: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -102,7 +118,7 @@ pub struct Asked {
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 28] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 32] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
@@ -157,6 +173,10 @@ const MEASURES: [(&str, &[&str], ReadRequest); 28] = [
     ("soundness", &[], |_, _| Ok(Request::Soundness)),
     ("hematocrit", &[], |_, _| Ok(Request::Hematocrit)),
     ("stretching", &["forces", "axis", "grip"], |table, _| stretching(table)),
+    ("pressure", &[], |_, _| Ok(Request::Pressure)),
+    ("viscosity", &[], |_, _| Ok(Request::Viscosity)),
+    ("roughness", &[], |_, _| Ok(Request::Roughness)),
+    ("micelles", &["core", "range", "least"], |table, _| micelles(table)),
 ];
 
 pub fn settings(root: &Table, domain: &Domain, method: Method) -> Result<MeasureSettings> {
@@ -191,6 +211,8 @@ fn refuse_if_impossible(entry: Entry, domain: &Domain, method: Method) -> Result
         "self_mobility" if method != Method::Stokes || !domain.is_layered() => {
             "the `stokes` method, and no side walls or solids"
         }
+        "pressure" | "viscosity" | "roughness" if method != Method::Dpd => "the `dpd` method",
+        "velocity_structure_factor" | "stresslet" | "force" if method == Method::Dpd => "a method with a grid",
         "pair_correlation" | "structure_factor" if has_solids || is_closed => {
             "a periodic axis, and a box without solids"
         }
@@ -206,8 +228,8 @@ fn refuse_if_impossible(entry: Entry, domain: &Domain, method: Method) -> Result
         "radial" | "dispersion" if Tube::of(domain).is_none() => {
             "a tube: one solid, a cylinder or an open mesh, with the fluid inside"
         }
-        "filaments" if Table(entry.reader.root()).get("polymers").is_none() => "polymers",
-        "wall_force" if !domain.has_surfaces() => "a wall or a solid",
+        "filaments" | "micelles" if Table(entry.reader.root()).get("polymers").is_none() => "polymers",
+        "wall_force" | "roughness" if !domain.has_surfaces() => "a wall or a solid",
         "velocity_structure_factor" if has_solids => "a box without solids",
         "velocity_structure_factor" | "temperature" if entry.reader.kt.get().is_none() => "a temperature",
         "velocity_structure_factor" | "temperature" | "velocity_autocorrelation" | "velocity_history" => {
@@ -263,6 +285,24 @@ fn self_mobility(table: &Table, domain: &Domain) -> Result<Request> {
         return Err(entry.error("give one or more heights, in rising order"));
     }
     Ok(Request::SelfMobility { heights, samples, entries })
+}
+
+fn micelles(table: &Table) -> Result<Request> {
+    let polymers = Table(table.0.reader.root()).read("polymers", Entry::named)?.unwrap_or_default();
+    let types = polymers
+        .into_iter()
+        .map(|polymer| Ok(polymers::sequence(&Table(polymer))?.1))
+        .collect::<Result<Vec<_>>>()?
+        .concat();
+    let choices: Vec<(&str, &String)> = types.iter().map(|name| (name.as_str(), name)).collect();
+    if choices.is_empty() {
+        table.refuse(&["core"], "where no polymer has a `sequence`")?;
+    }
+    Ok(Request::Micelles(Micelles {
+        core: table.read("core", |entry| entry.choice(&choices).cloned())?,
+        range: table.read("range", |entry| entry.positive(LENGTH))?,
+        least: table.read("least", |entry| entry.whole(2, 1_000_000))?.unwrap_or(FEWEST_IN_A_MICELLE) as usize,
+    }))
 }
 
 fn stretching(table: &Table) -> Result<Request> {

@@ -2,6 +2,7 @@
 
 mod bodies;
 mod cells;
+mod dpd;
 mod expect;
 mod formula;
 mod groups;
@@ -12,6 +13,7 @@ mod placement;
 mod polymers;
 mod reactions;
 mod reader;
+mod repulsions;
 mod settings;
 mod shapes;
 mod solids;
@@ -25,9 +27,10 @@ use std::path::Path;
 use jostle_base::domain::Domain;
 
 pub(crate) use self::cells::CellGroup;
+pub(crate) use self::dpd::{Dpd, SOLVENT, WALL_NEIGHBOURS};
 pub(crate) use self::expect::Expectation;
 pub(crate) use self::groups::Group;
-pub(crate) use self::measures::{Asked, Line, MeasureSettings, Request, Stretching};
+pub(crate) use self::measures::{Asked, Line, MeasureSettings, Micelles, Request, Stretching};
 pub(crate) use self::pairs::Pair;
 pub(crate) use self::placement::Placement;
 pub(crate) use self::polymers::Polymer;
@@ -61,6 +64,8 @@ pub struct Case {
     pub(crate) pairs: Vec<Pair>,
     pub(crate) method: Method,
     pub(crate) numerics: Numerics,
+    /// Under that method.
+    pub(crate) dpd: Option<Dpd>,
     pub(crate) length: Option<Span>,
     pub(crate) seed: u64,
     pub(crate) output: Output,
@@ -96,11 +101,13 @@ impl Case {
             "polymers",
             "bodies",
             "cells",
+            "species",
             "solutes",
             "pair",
             "stokes",
             "navier-stokes",
             "lattice",
+            "dpd",
             "run",
             "output",
             "measure",
@@ -109,11 +116,27 @@ impl Case {
         let root = reader.root().table(&sections)?;
         let (method, length, seed) = settings::run(&root)?;
         let mut domain = space::domain(&root, method)?;
-        let solids = solids::read(&root, &mut domain)?;
-        let fluid = space::fluid(&root, &mut domain, method)?;
+        let solids = solids::read(&root, &mut domain, method)?;
+        let mut fluid = space::fluid(&root, &mut domain, method)?;
+        let mut dpd = dpd::read(&root, &domain, &mut fluid, method == Method::Dpd)?;
+        if dpd.is_some() {
+            dpd::refuse_others(&root)?;
+        }
         let solutes = solutes::read(&root, &domain)?;
-        let numerics = settings::numerics(&root, method, &domain, &fluid)?;
-        let (groups, polymers) = groups::groups(&root, &domain, &solutes, method)?;
+        let numerics = settings::numerics(&root, method, &domain, &fluid, dpd.as_ref())?;
+        let bead_volume = dpd.as_ref().map(|dpd| dpd.scheme.number_density.recip());
+        let (mut groups, polymers) = groups::groups(&root, &domain, &solutes, method, bead_volume)?;
+        if let Some(dpd) = &mut dpd {
+            let names = polymers.iter().flat_map(|polymer| polymer.types.iter().chain([&polymer.name]));
+            dpd::add_species(
+                &root,
+                &domain,
+                &mut dpd.scheme,
+                &mut groups,
+                &names.map(String::as_str).collect::<Vec<_>>(),
+            )?;
+            dpd.scheme.repulsions = repulsions::matrix(&root, &domain, dpd, &groups, &polymers)?;
+        }
         if method == Method::Lattice {
             lattice::refuse_others(&root, &groups)?;
         }
@@ -122,7 +145,8 @@ impl Case {
         Ok(Self {
             title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
             units: reader.units,
-            pairs: pairs::pairs(&root, &domain, &groups, &polymers)?,
+            pairs: if dpd.is_some() { Vec::new() } else { pairs::pairs(&root, &domain, &groups, &polymers)? },
+            dpd,
             numerics,
             output: settings::output(&root)?,
             measures: measures::settings(&root, &domain, method)?,

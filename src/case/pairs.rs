@@ -79,22 +79,28 @@ pub struct Pair {
 
 const WALL: &str = "wall";
 
-pub fn pairs(root: &Table, domain: &Domain, groups: &[Group], polymers: &[Polymer]) -> Result<Vec<Pair>> {
-    // Each name with a group that it stands for. A polymer's name, or a type of bead's, may stand for several.
-    let mut meanings: Vec<(&str, Option<usize>)> =
-        groups.iter().enumerate().map(|(at, group)| (group.name.as_str(), Some(at))).collect();
-    for polymer in polymers {
-        let typed = polymer.types.iter().zip(polymer.groups.clone());
-        meanings.extend(typed.flat_map(|(name, group)| [name, &polymer.name].map(|name| (name.as_str(), Some(group)))));
+/// Each name with a group that it stands for. A polymer's name, or a type of bead's, may stand for several.
+pub struct Names<'a>(Vec<(&'a str, Option<usize>)>);
+
+impl<'a> Names<'a> {
+    /// A `further` name counts on from the groups.
+    pub fn new(groups: &'a [Group], polymers: &'a [Polymer], further: Option<&'a str>) -> Self {
+        let mut meanings: Vec<_> =
+            groups.iter().map(|group| group.name.as_str()).chain(further).zip((0..).map(Some)).collect();
+        for polymer in polymers {
+            let typed = polymer.types.iter().zip(polymer.groups.clone());
+            meanings
+                .extend(typed.flat_map(|(name, group)| [name, &polymer.name].map(|name| (name.as_str(), Some(group)))));
+        }
+        meanings.push((WALL, None));
+        Self(meanings)
     }
-    meanings.push((WALL, None));
-    let mut seen = BTreeSet::new();
-    let names: Vec<(&str, &str)> =
-        meanings.iter().filter(|meaning| seen.insert(meaning.0)).map(|meaning| (meaning.0, meaning.0)).collect();
-    let mut pairs = Vec::new();
-    for entry in root.read("pair", Entry::list)?.unwrap_or_default() {
-        let table = entry.table(&[&["between"][..], &LAWS.map(|law| law.0)].concat())?;
-        let between = table.need("between", "[\"NAME\", \"wall\"]")?;
+
+    /// Each two groups that an entry is between, or a group and `None` for the walls.
+    pub fn partners(&self, root: &Table, table: &Table, domain: &Domain) -> Result<Vec<(usize, Option<usize>)>> {
+        let (between, mut seen) = (table.need("between", "[\"NAME\", \"wall\"]")?, BTreeSet::new());
+        let names: Vec<(&str, &str)> =
+            self.0.iter().filter(|meaning| seen.insert(meaning.0)).map(|meaning| (meaning.0, meaning.0)).collect();
         let is_cell = |name: &Entry| {
             name.text().is_ok_and(|name| root.get("cells").is_some_and(|cells| Table(cells).get(name).is_some()))
         };
@@ -111,13 +117,40 @@ pub fn pairs(root: &Table, domain: &Domain, groups: &[Group], polymers: &[Polyme
                     .help("add z = \"wall\" under [box], or take this entry out"));
             }
             named => named.map(|name| {
-                meanings.iter().filter(|meaning| meaning.0 == name).map(|meaning| meaning.1).collect::<Vec<_>>()
+                self.0.iter().filter(|meaning| meaning.0 == name).map(|meaning| meaning.1).collect::<Vec<_>>()
             }),
         };
         let partners: BTreeSet<_> =
             first.iter().flat_map(|&a| second.iter().map(move |&b| (a.max(b), a.min(b)))).collect();
-        for (later, earlier) in partners.into_iter().filter_map(|(later, earlier)| Some((later?, earlier))) {
-            pairs.push(pair(&table, domain, groups, earlier.unwrap_or(later), earlier.map(|_| later))?);
+        Ok(partners
+            .into_iter()
+            .filter_map(|(later, earlier)| Some((earlier.unwrap_or(later?), earlier.and(later))))
+            .collect())
+    }
+}
+
+pub fn tables<'a>(root: &Table<'a>) -> Result<Vec<Table<'a>>> {
+    let keys = [&["between"][..], &LAWS.map(|law| law.0), &["dpd"]].concat();
+    root.read("pair", Entry::list)?.unwrap_or_default().iter().map(|entry| entry.table(&keys)).collect()
+}
+
+/// That of an entry for the `dpd` method.
+pub fn repulsion(table: &Table) -> Result<f64> {
+    table.refuse(&LAWS.map(|law| law.0), "beside `dpd`")?;
+    table.section("dpd", &["repulsion"])?.need_quantity("repulsion", FORCE)?.not_negative(FORCE)
+}
+
+/// The potentials of every method but `dpd`.
+pub fn pairs(root: &Table, domain: &Domain, groups: &[Group], polymers: &[Polymer]) -> Result<Vec<Pair>> {
+    let (names, mut pairs) = (Names::new(groups, polymers, None), Vec::new());
+    for table in tables(root)? {
+        if let Some(entry) = table.get("dpd") {
+            repulsion(&table)?;
+            entry.warn("this acts only under the `dpd` method");
+            continue;
+        }
+        for (group, other) in names.partners(root, &table, domain)? {
+            pairs.push(pair(&table, domain, groups, group, other)?);
         }
     }
     pairs.extend(polymers.iter().flat_map(|polymer| cohesion(polymer, groups[polymer.groups.start].kind.radius)));

@@ -105,7 +105,7 @@ fn random(table: &Table, entry: &Entry, domain: &Domain, volume: f64) -> Result<
     Ok((count as usize, Placement::Random { region, key: entry.key() }))
 }
 
-fn region(entry: &Entry, domain: &Domain) -> Result<[DVec3; 2]> {
+pub fn region(entry: &Entry, domain: &Domain) -> Result<[DVec3; 2]> {
     let table = entry.table(&["low", "high"])?;
     let (bottom, top) = (domain.origin, domain.origin + domain.size);
     let corner = |key: &str, default: DVec3| Ok(table.read(key, |entry| entry.vector(LENGTH))?.unwrap_or(default));

@@ -15,7 +15,7 @@ use crate::error::{Error, Result, excerpt, suggestion};
 use crate::formats::InputFile;
 
 /// Keys of the case format that belong to features which this version lacks.
-const NOT_YET: [&str; 3] = ["species", "dpd", "sweep"];
+const NOT_YET: [&str; 1] = ["sweep"];
 
 static EMPTY: Node = Node { value: Value::Table(Vec::new()), place: Place::Offset(0) };
 

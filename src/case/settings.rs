@@ -4,6 +4,7 @@ use jostle_base::domain::Domain;
 use jostle_base::kernel::Kernel;
 use jostle_lattice::Scheme;
 
+use super::dpd::Dpd;
 use super::lattice;
 use super::reader::{Entry, Table};
 use super::space::Fluid;
@@ -46,11 +47,16 @@ pub enum Method {
     Stokes,
     NavierStokes,
     Lattice,
+    Dpd,
 }
 
 impl Method {
-    const NAMED: [(&'static str, Method); 3] =
-        [("stokes", Method::Stokes), ("navier-stokes", Method::NavierStokes), ("lattice", Method::Lattice)];
+    const NAMED: [(&'static str, Method); 4] = [
+        ("stokes", Method::Stokes),
+        ("navier-stokes", Method::NavierStokes),
+        ("lattice", Method::Lattice),
+        ("dpd", Method::Dpd),
+    ];
 
     pub fn name(self) -> &'static str {
         Self::NAMED[self as usize].0
@@ -101,12 +107,13 @@ pub struct Output {
 }
 
 /// The tables of other methods are checked too.
-pub fn numerics(root: &Table, method: Method, domain: &Domain, fluid: &Fluid) -> Result<Numerics> {
+pub fn numerics(root: &Table, method: Method, domain: &Domain, fluid: &Fluid, dpd: Option<&Dpd>) -> Result<Numerics> {
     let (stokes, inertial) = (numerics_of(root, Method::Stokes)?, numerics_of(root, Method::NavierStokes)?);
     let lattice = lattice::read(root)?;
     Ok(match method {
         Method::Stokes => stokes,
         Method::NavierStokes => inertial,
+        Method::Dpd => Numerics { time_step: dpd.and_then(|dpd| dpd.time_step), cells: None, ..stokes },
         Method::Lattice => {
             let (scheme, time_step) = lattice.fit(domain, fluid)?;
             Numerics {
@@ -139,12 +146,7 @@ fn numerics_of(root: &Table, method: Method) -> Result<Numerics> {
 /// The run's method, its length and its seed.
 pub fn run(root: &Table) -> Result<(Method, Option<Span>, u64)> {
     let table = root.section("run", &["method", "steps", "duration", "seed"])?;
-    let method = table.read("method", |entry| match entry.text()? {
-        "dpd" => Err(entry
-            .error("this version of Jostle has no `dpd` method")
-            .help("use `stokes`, `navier-stokes` or `lattice`")),
-        _ => entry.choice(&Method::NAMED),
-    })?;
+    let method = table.read("method", |entry| entry.choice(&Method::NAMED))?;
     Ok((
         method.unwrap_or(Method::Stokes),
         Span::read(&table, "duration", "steps", true)?,

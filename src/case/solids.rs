@@ -5,6 +5,7 @@ use jostle_base::domain::Domain;
 use jostle_base::solids::{Defect, Form, Meshed, Solid, Voxels};
 
 use super::reader::{Entry, Table};
+use super::settings::Method;
 use super::space::{AXES, WALLS};
 use super::units::*;
 use crate::error::Result;
@@ -40,11 +41,11 @@ const FORMS: [(&str, &[&str], ReadForm); 5] = [
 ];
 
 /// Puts the solids in the box, and returns their names.
-pub fn read(root: &Table, domain: &mut Domain) -> Result<Vec<SolidName>> {
+pub fn read(root: &Table, domain: &mut Domain, method: Method) -> Result<Vec<SolidName>> {
     let (mut solids, mut names) = (Vec::new(), Vec::new());
     for entry in root.read("solids", Entry::named)?.unwrap_or_default() {
         let name = entry.name();
-        let is_taken = ["particles", "polymers", "bodies", "cells", "solutes"]
+        let is_taken = ["particles", "polymers", "bodies", "cells", "solutes", "species"]
             .iter()
             .filter_map(|key| root.get(key))
             .any(|other| Table(other).get(name).is_some());
@@ -68,7 +69,7 @@ pub fn read(root: &Table, domain: &mut Domain) -> Result<Vec<SolidName>> {
                 .error("solids cannot stand under an open top")
                 .help("close the top with z = [\"wall\", \"free-slip\"], or make the obstacles fixed bodies"));
         }
-        let (solid, description) = solid(&entry, domain)?;
+        let (solid, description) = solid(&entry, domain, method)?;
         solids.push(solid);
         names.push(SolidName { name: name.into(), description });
     }
@@ -76,14 +77,17 @@ pub fn read(root: &Table, domain: &mut Domain) -> Result<Vec<SolidName>> {
     Ok(names)
 }
 
-fn solid(entry: &Entry, domain: &Domain) -> Result<(Solid, String)> {
+fn solid(entry: &Entry, domain: &Domain, method: Method) -> Result<(Solid, String)> {
     let names = FORMS.map(|form| form.0);
     let table =
         entry.table(&[&names[..], &["fluid", "surface_velocity", "surface_spin", "velocity", "spin"]].concat())?;
     if let Some(motion) = table.get("velocity").or(table.get("spin")) {
-        return Err(motion
-            .error("the `stokes` and `navier-stokes` methods cannot move a solid")
+        table.refuse(&["surface_velocity", "surface_spin"], "on a solid that moves")?;
+        if method != Method::Dpd {
+            return Err(motion
+            .error("only the `dpd` method can move a solid")
             .help("let its surface slide with `surface_velocity` or `surface_spin`, or make it a body with a prescribed motion"));
+        }
     }
     let chosen =
         table.one_of(&names)?.and_then(|entry| Some((FORMS.into_iter().find(|form| form.0 == entry.name())?, entry)));
@@ -99,6 +103,8 @@ fn solid(entry: &Entry, domain: &Domain) -> Result<(Solid, String)> {
         holds_fluid,
         surface_velocity: motion("surface_velocity", VELOCITY)?,
         surface_spin: motion("surface_spin", RATE)?,
+        velocity: motion("velocity", VELOCITY)?,
+        spin: motion("spin", RATE)?,
     };
     Ok((solid, format!("{description}, with the fluid {}", if holds_fluid { "inside" } else { "outside" })))
 }

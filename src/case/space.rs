@@ -17,6 +17,7 @@ pub const WALLS: [&str; 6] = ["x_low", "x_high", "y_low", "y_high", "z_low", "z_
 
 #[derive(Clone, Debug)]
 pub struct Fluid {
+    /// Not a number if the `dpd` method is left to find it.
     pub viscosity: f64,
     pub density: Option<f64>,
     pub kt: f64,
@@ -72,10 +73,12 @@ pub fn fluid(root: &Table, domain: &mut Domain, method: Method) -> Result<Fluid>
     let table = root.section("fluid", &keys)?;
     method.refuse_without_inertia(table.get("initial_velocity"))?;
     domain.shear_rate = table.read("shear_rate", |entry| shear_rate(entry, domain, method))?.unwrap_or(0.0);
-    if method != Method::Stokes {
+    let is_reduced = method == Method::Dpd && root.0.reader.units == Units::Bare;
+    if method != Method::Stokes && !is_reduced {
         table.need_quantity("density", DENSITY)?;
     }
-    let viscosity = table.positive("viscosity", VISCOSITY)?;
+    let is_outcome = method == Method::Dpd && table.get("viscosity").is_none();
+    let viscosity = if is_outcome { f64::NAN } else { table.positive("viscosity", VISCOSITY)? };
     let kt = table.one_of(&["temperature", "kT"])?.map_or(Ok(0.0), |entry| thermal_energy(&entry))?;
     root.0.reader.kt.set((kt > 0.0).then_some(kt));
     let body_force = table.read("body_force", |entry| match entry.varying(FORCE_DENSITY)? {
@@ -96,9 +99,9 @@ pub fn fluid(root: &Table, domain: &mut Domain, method: Method) -> Result<Fluid>
 
 fn shear_rate(entry: &Entry, domain: &Domain, method: Method) -> Result<f64> {
     match entry.quantity(RATE)? {
-        rate if rate == 0.0 || (method == Method::Lattice && !domain.has_surfaces()) => Ok(rate),
+        rate if rate == 0.0 || (matches!(method, Method::Lattice | Method::Dpd) && !domain.has_surfaces()) => Ok(rate),
         _ => Err(entry
-            .error("Lees-Edwards shear needs the `lattice` method, and a periodic box without solids")
+            .error("Lees-Edwards shear needs the `lattice` or the `dpd` method, and a periodic box without solids")
             .help("elsewhere, shear the fluid between two walls with a `velocity`")),
     }
 }
@@ -131,9 +134,10 @@ fn wall_velocities(root: &Table, domain: &Domain) -> Result<[[Varying; 2]; 3]> {
         velocities[axis][end] = entry.varying(VELOCITY)?;
         let across = &entry.list()?[axis];
         if across.quantity(VELOCITY).ok() != Some(0.0) {
-            return Err(across
-                .error("a wall can only slide along itself")
-                .help(format!("make its {} velocity 0", AXES[axis])));
+            return Err(across.error("a wall can only slide along itself").help(format!(
+                "make its {} velocity 0. Under `dpd`, a solid with a `velocity` can be a piston",
+                AXES[axis]
+            )));
         }
     }
     Ok(velocities)

@@ -34,11 +34,17 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "vessel",
     "nanoparticles",
     "filaments",
-    "whole-blood"
+    "whole-blood",
+    "dpd-channel",
+    "eccentric-cylinders",
+    "surfactant-device"
 ];
 
 /// The files that examples name.
-const FILES: &[(&str, &str)] = &[("drawn-channel.svg", include_str!("../../cases/examples/drawn-channel.svg"))];
+const FILES: &[(&str, &str)] = &[
+    ("drawn-channel.svg", include_str!("../../cases/examples/drawn-channel.svg")),
+    ("device.svg", include_str!("../../cases/examples/device.svg")),
+];
 
 pub fn list() -> Result<()> {
     let title = |text: &str| text.lines().find_map(|line| line.strip_prefix("title = ")).unwrap_or("").replace('"', "");

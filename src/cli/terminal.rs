@@ -74,7 +74,7 @@ impl Watcher for Terminal {
         tell_advice(setup);
         let cells = setup.physics.cells().map(|count| count.to_string()).join(" x ");
         let from = if step > 0 { format!(", resumed after step {step}") } else { String::new() };
-        let count = setup.case.count() + setup.physics.cells.count();
+        let count = setup.count();
         tell("running", &format!("{count} objects on {cells} cells for {steps} steps{from}"));
         let style = ProgressStyle::with_template("{wide_bar} step {pos}/{len}, {eta} left")
             .unwrap_or(ProgressStyle::default_bar());

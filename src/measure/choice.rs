@@ -1,6 +1,7 @@
 //! Which measures a case gets.
 
 use super::*;
+use crate::case::SOLVENT;
 
 fn made(measure: impl Measure + 'static, is_wanted: bool) -> Option<Box<dyn Measure>> {
     is_wanted.then(|| Box::new(measure) as Box<dyn Measure>)
@@ -22,6 +23,7 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
     match *request {
         Request::Diffusion => made(diffusion::Diffusion, moves),
         Request::Velocity => made(velocity::Velocity, moves),
+        Request::Profile { .. } if physics.dpd().is_some() && subject.group_name() == SOLVENT => None,
         Request::Profile { axis, bins } => {
             made(profile::Profile::new(subject, axis, bins), is_asked || (moves && physics.domain.has_surfaces()))
         }
@@ -49,6 +51,10 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
         }
         Request::Radial { bins, layer } if is_carried => {
             made(radial::Radial::new(subject, Tube::of(&physics.domain)?, bins, layer), true)
+        }
+        Request::Micelles(ref asked) => {
+            let is_usual = physics.dpd().is_some() && subject.setup.case.polymers[subject.polymer()?].types.len() > 1;
+            made(micelles::Micelles::new(subject, asked)?, is_asked || is_usual)
         }
         Request::Dispersion => made(dispersion::Dispersion(Tube::of(&physics.domain)?), is_carried),
         Request::Soundness => made(cells::Intrusions, !(is_body || physics.cells.is_empty())),
@@ -78,11 +84,24 @@ pub(super) fn of_cells(request: &Request, is_asked: bool, subject: &Subject) -> 
 pub(super) fn of_box(request: &Request, is_asked: bool, setup: &Setup) -> Option<Box<dyn Measure>> {
     let physics = &setup.physics;
     // In a bare slit of Stokes fluid these are known beforehand.
-    let is_usual = physics.is_driven() && (physics.inertia.is_some() || !physics.domain.is_layered());
+    let is_driven = physics.is_driven() || physics.dpd().is_some_and(|physics| physics.scheme.inlet.is_some());
+    let is_usual = is_driven && (physics.inertia.is_some() || !physics.domain.is_layered());
+    let (is_of_particles, layers) = (physics.dpd().is_some(), particle_fluid::Layers::new);
     match *request {
+        Request::Pressure => made(particle_fluid::Pressure, is_of_particles),
+        Request::Viscosity => made(viscosity::Viscosity::of(physics)?, true),
+        Request::Roughness => made(particle_fluid::Roughness, is_of_particles && physics.domain.has_surfaces()),
+        Request::Profile { axis, bins } => made(
+            particle_fluid::Profile(layers(physics, is_asked.then_some(axis), bins)?),
+            is_asked || is_driven || physics.domain.has_surfaces(),
+        ),
+        Request::Temperature { axis } if is_of_particles => {
+            made(particle_fluid::Temperature(layers(physics, axis, None)?), true)
+        }
         Request::Flow => made(
             flow::Flow,
             is_asked
+                || is_of_particles
                 || is_usual
                 || physics.is_unbalanced
                 || (physics.is_driven() && !physics.cells.is_empty())

@@ -38,7 +38,7 @@ fn confinement(spread: f64) -> f64 {
 }
 
 impl Dispersion {
-    /// `None` for a chain, whose own diffusivity is not known.
+    /// `None` for a chain or a particle of the fluid, whose own diffusivity is not known.
     fn brownian(&self, subject: &Subject, lags: &[f64]) -> Option<Vec<f64>> {
         let (physics, kind) = (subject.physics(), subject.kind());
         let is_cold = kind.body.is_some() && physics.lattice().is_some_and(|physics| !physics.fluctuates());
@@ -47,7 +47,7 @@ impl Dispersion {
             0.0 => 0.0,
             _ => free * confinement(free * lag / (self.0.radius(&physics.domain) - kind.drag_radius()).powi(2)),
         };
-        subject.polymer().is_none().then(|| lags.iter().map(at).collect())
+        (subject.polymer().is_none() && physics.dpd().is_none()).then(|| lags.iter().map(at).collect())
     }
 }
 

@@ -4,6 +4,7 @@ use glam::DVec3;
 use jostle_matter::objects::Kind;
 use jostle_matter::system::System;
 
+use super::blocks::Means;
 use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
 use crate::case::units::*;
 use crate::case::{AXES, Line, WALLS};
@@ -35,6 +36,7 @@ impl Measure for Flow {
             sample.time,
             &[&flow.velocity.to_array()[..], &[stress.dot(bare), bare.dot(bare)], &momentum.to_array()].concat(),
         );
+        sample.ask_particles(|fluid| fluid.inlet_velocity()).inspect(|velocity| memory.add(1, &velocity.to_array()));
         Ok(())
     }
 
@@ -42,6 +44,11 @@ impl Measure for Flow {
         let (physics, blocks) = (subject.physics(), memory.series(0));
         let mut add = |name: String, estimate, dimension| outcome.scalars.push(Scalar { name, estimate, dimension });
         (0..3).for_each(|axis| add(format!("fluid.velocity_{}", AXES[axis]), blocks.mean(axis), VELOCITY));
+        if let Some(inlet) = physics.dpd().and_then(|physics| physics.scheme.inlet) {
+            let along =
+                |means: Means| DVec3::from([0, 1, 2].map(|axis| means.of(axis))).dot(inlet.velocity.normalize());
+            add("fluid.inlet_speed".into(), memory.series(1).estimate(along), VELOCITY);
+        }
         let (axes, area) = (subject.free_axes(), physics.domain.volume() / physics.domain.size);
         let mut rates = Table::new(
             "fluid.flow_rate".into(),
@@ -146,10 +153,10 @@ impl Measure for WallForce {
         "wall_force"
     }
 
-    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        sample.response()?;
-        let forces = sample.ask(|model| model.surface_forces())?;
-        memory.add(0, &forces.iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        if let Some(forces) = sample.surface_forces(subject, memory)? {
+            memory.add(0, &forces.iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());
+        }
         Ok(())
     }
 

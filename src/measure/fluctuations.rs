@@ -121,7 +121,7 @@ impl Temperature {
     fn equilibrium(&self, physics: &Physics, sample: &Sample) -> Result<Vec<f64>> {
         sample.ask(|model| match model {
             Model::Staggered(suspension) => Ok(suspension.equilibrium_flow()?.to_vec()),
-            Model::Lattice(_) => {
+            _ => {
                 let points = self.layers.len() / 3;
                 let held = |axis: usize| f64::from(physics.domain.is_periodic(axis) && !physics.domain.holds_fluid());
                 let speed = |axis: usize| ((1.0 - held(axis) / points as f64) / per_squared_speed(physics)).sqrt();

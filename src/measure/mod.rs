@@ -15,8 +15,10 @@ mod flow;
 mod fluctuations;
 mod hematocrit;
 mod memory;
+mod micelles;
 mod orientation;
 mod pair_correlation;
+mod particle_fluid;
 mod profile;
 mod radial;
 mod response;
@@ -28,6 +30,7 @@ mod structure_factor;
 mod swimming;
 mod track;
 mod velocity;
+mod viscosity;
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
@@ -159,6 +162,7 @@ impl<'a> Measures<'a> {
 
     /// Samples those that are due.
     pub fn sample(&mut self, setup: &Setup, model: &mut Model, since: u64) -> Result<()> {
+        model.refresh();
         let (step, time, all, vertices) =
             (model.steps_done(), model.time(), &model.objects().to_vec(), &model.vertices().to_vec());
         if let Model::Staggered(suspension) = model {

@@ -19,19 +19,27 @@ pub struct Profile {
     bins: usize,
     low: f64,
     length: f64,
+    is_open: bool,
 }
 
 impl Profile {
     pub fn new(subject: &Subject, axis: usize, bins: Option<usize>) -> Self {
         let domain = &subject.physics().domain;
         let usual = (8.0 * domain.size[axis] / subject.kind().drag_radius() + 1e-6).clamp(10.0, 400.0) as usize;
-        Self { axis, bins: bins.unwrap_or(usual), low: domain.origin[axis], length: domain.size[axis] }
+        Self {
+            axis,
+            bins: bins.unwrap_or(usual),
+            low: domain.origin[axis],
+            length: domain.size[axis],
+            is_open: domain.has_open_top(),
+        }
     }
 
     /// `None` above the box, under an open top.
     fn bin(&self, coordinate: f64) -> Option<usize> {
         let fraction = (coordinate - self.low) / self.length;
-        (fraction <= 1.0 + 1e-12).then_some(((fraction * self.bins as f64) as usize).min(self.bins - 1))
+        (fraction <= 1.0 + 1e-12 || !self.is_open)
+            .then_some(((fraction * self.bins as f64) as usize).min(self.bins - 1))
     }
 
     /// The share in each bin at equilibrium under the walls' potentials and a constant force, where that is all there is.
@@ -40,6 +48,7 @@ impl Profile {
         let (physics, kind) = (subject.physics(), subject.kind());
         let is_simple = physics.kt_of(kind) > 0.0
             && physics.cells.is_empty()
+            && physics.dpd().is_none()
             && physics.domain.solids.is_empty()
             && kind.body.is_none()
             && kind.velocity.is_none()

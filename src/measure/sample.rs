@@ -10,7 +10,7 @@ use jostle_matter::cells::surface::Moments;
 use jostle_matter::failure::StepError;
 use jostle_matter::objects::{Object, Screw};
 
-use super::{Blocks, Estimate, Scalar, Table};
+use super::{Blocks, Estimate, Memory, Scalar, Table};
 use crate::case::units::Dimension;
 use crate::case::{AXES, CellGroup};
 use crate::error::Result;
@@ -71,6 +71,23 @@ impl Sample<'_, '_> {
 
     pub(super) fn moments(&self, kind: &CellKind) -> Vec<Moments> {
         kind.each().map(|cell| cell.surface().moments(&self.vertices[cell.vertices()])).collect()
+    }
+
+    /// The fluid's force on each wall and each solid. Particles give its mean since the last sample, and at the first none.
+    pub(super) fn surface_forces(&self, subject: &Subject, memory: &mut Memory) -> Result<Option<Vec<DVec3>>> {
+        self.response()?;
+        let now = self.ask(|model| model.surface_forces())?;
+        if self.setup.physics.dpd().is_none() {
+            return Ok(Some(now));
+        }
+        let before =
+            std::mem::replace(&mut memory.snapshots, vec![now.iter().flat_map(DVec3::to_array).collect()]).pop();
+        Ok(before.map(|before| {
+            now.iter()
+                .zip(before.chunks(3))
+                .map(|(now, before)| (now - DVec3::from_slice(before)) / subject.interval)
+                .collect()
+        }))
     }
 
     /// How everything moves now. It costs a solve, which all measures share.

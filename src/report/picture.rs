@@ -4,8 +4,8 @@ use glam::{DMat3, DVec2, DVec3};
 
 use super::COLOURS;
 use super::shading::Canvas;
-use crate::case::AXES;
 use crate::case::units::LENGTH;
+use crate::case::{AXES, SOLVENT};
 use crate::formats::escape;
 use crate::measure::Shape;
 use crate::run::{Model, Setup};
@@ -79,8 +79,11 @@ pub fn draw(setup: &Setup, model: &Model) -> String {
     let legend: Vec<_> = case.counts().zip(colours).take(COLOURS.len()).collect();
     let corner =
         |bits: usize| domain.origin + domain.size * DVec3::from([0, 1, 2].map(|axis| (bits >> axis & 1) as f64));
+    // A solvent would hide what is in it.
+    let is_shown =
+        |kind: u32| case.dpd.is_none() || case.groups.len() == 1 || case.groups[kind as usize].name != SOLVENT;
     let blobs = || {
-        objects.iter().flat_map(|object| {
+        objects.iter().filter(|object| is_shown(object.kind)).flat_map(|object| {
             let blobs = case.groups[object.kind as usize].kind.blobs().iter();
             blobs.map(|&blob| (object.position + object.orientation * blob, object.kind as usize))
         })

@@ -10,7 +10,7 @@ use jostle_matter::objects::Kind;
 use jostle_matter::potential::collision;
 
 use super::staggered::{self, QUIET_COURANT};
-use super::{Physics, Setup, carving, cells, lattice};
+use super::{Physics, Setup, carving, cells, dpd, lattice};
 use crate::case::Span;
 use crate::case::units::*;
 
@@ -112,7 +112,7 @@ fn touching(kind: &Kind) -> f64 {
 
 /// The shortest time in which a potential, a bond or a trap relaxes, and which one that is.
 pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
-    let (case, physics) = (&setup.case, &setup.physics);
+    let (case, physics) = (&setup.case, Some(&setup.physics).filter(|physics| physics.dpd().is_none())?);
     let traps = case
         .groups
         .iter()
@@ -153,6 +153,9 @@ pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
 
 /// A step that resolves the stiffest force, and moves an object by about a tenth of its radius at most.
 pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
+    if let Some(physics) = setup.physics.dpd() {
+        return Some(rounded_down(dpd::suggested_time_step(setup, physics)));
+    }
     let each = setup.physics.kinds.iter().enumerate().filter(|kind| !kind.1.is_fixed).flat_map(|(at, kind)| {
         let length = (kind.radius * kind.drag_radius()).sqrt();
         // On a lattice the Mach number limits the flow, and a tracer's diffusion is exact at any step.
@@ -178,15 +181,20 @@ pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
         .chain(fastest_relaxation(setup).map(|(time, _)| 0.2 * time))
         .filter(|step| step.is_finite())
         .reduce(f64::min)?;
+    Some(rounded_down(step)).filter(|&step| step > 0.0)
+}
+
+/// To 1, 2 or 5 times a power of ten.
+pub fn rounded_down(step: f64) -> f64 {
     let decade = 10f64.powf(step.log10().floor());
-    [5.0, 2.0, 1.0].into_iter().map(|digit| digit * decade).find(|&round| round <= step * (1.0 + 1e-9))
+    [5.0, 2.0].into_iter().map(|digit| digit * decade).find(|&round| round <= step * (1.0 + 1e-9)).unwrap_or(decade)
 }
 
 pub fn warnings(setup: &Setup) -> Vec<String> {
     let (case, physics, show) =
         (&setup.case, &setup.physics, |value, dimension| setup.case.units.show(value, dimension));
     let mut warnings = case.findings.warnings.clone();
-    for (at, group) in case.groups.iter().enumerate() {
+    for (at, group) in case.groups.iter().enumerate().filter(|_| case.dpd.is_none()) {
         let is_repelled = |other: Option<usize>| !physics.interactions.between(at, other).is_empty();
         let is_in_plasma = !case.cells.is_empty() && group.kind.body.is_none();
         if case.domain.has_surfaces() && group.kind.velocity.is_none() && !is_repelled(None) && !is_in_plasma {
@@ -221,10 +229,11 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
         warnings.push("measure.start is after the end of the run, so nothing is measured".into());
     }
     warnings.extend(cells::warnings(setup));
-    warnings.extend(setup.carving.iter().flat_map(|laid| carving::warnings(case, laid)));
+    warnings.extend(setup.carving.iter().filter(|_| case.dpd.is_none()).flat_map(|laid| carving::warnings(case, laid)));
     warnings.extend(match physics {
         Physics::Staggered(physics) => staggered::warnings(setup, physics),
         Physics::Lattice(physics) => lattice::warnings(setup, physics),
+        Physics::Dpd(physics) => dpd::warnings(setup, physics),
     });
     warnings
 }
@@ -237,13 +246,18 @@ pub fn notices(setup: &Setup) -> Vec<String> {
     notices.extend(match physics {
         Physics::Staggered(physics) => staggered::notices(setup, physics),
         Physics::Lattice(physics) => lattice::notices(setup, physics),
+        Physics::Dpd(physics) => dpd::notices(setup, physics),
     });
     let drives = [&physics.driving.body_force, &case.fluid.initial_velocity]
         .into_iter()
         .chain(physics.driving.walls.as_flattened());
     let is_curved =
         { drives }.any(|drive| drive.constant().is_none()) || (physics.is_driven() && !case.domain.is_layered());
-    if is_curved && !case.groups.is_empty() && physics.lattice().is_none_or(|_| physics.particle_count() > 0) {
+    if is_curved
+        && !case.groups.is_empty()
+        && case.dpd.is_none()
+        && physics.lattice().is_none_or(|_| physics.particle_count() > 0)
+    {
         notices.push("driven motion is first order in time, so objects slowly leave curved streamlines: check with half the time step".into());
     }
     let spans =

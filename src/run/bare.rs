@@ -31,6 +31,7 @@ pub fn mean_velocity(setup: &Setup) -> Option<DVec3> {
         return None;
     }
     let physics = match &setup.physics {
+        Physics::Dpd(_) => return None,
         Physics::Lattice(physics) => physics,
         Physics::Staggered(physics) => {
             let bare =

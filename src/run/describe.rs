@@ -10,9 +10,9 @@ use jostle_lattice::NoiseOn;
 use jostle_matter::cells::stretching::extent;
 use jostle_matter::chains::Bond;
 
-use super::{Physics, Setup, advice, cells, machine};
+use super::{Physics, Setup, advice, cells, dpd, machine};
 use crate::case::units::*;
-use crate::case::{AXES, CellGroup, Group, Polymer, SolidName, WALLS};
+use crate::case::{AXES, CellGroup, Group, Polymer, SOLVENT, SolidName, WALLS};
 
 /// A heading, and its lines as (label, text).
 pub type Section = (String, Vec<(String, String)>);
@@ -120,11 +120,18 @@ fn space(lines: &mut Lines) {
         lines.text(&format!("solid {name}"), description);
         lines.vector("its surface's velocity", &solid.surface_velocity, VELOCITY);
         lines.vector("its surface's spin", &solid.surface_spin, RATE);
+        lines.vector("its velocity", &solid.velocity, VELOCITY);
+        lines.vector("its spin", &solid.spin, RATE);
     }
     if !domain.solids.is_empty() {
         lines.quantity("fluid's volume", domain.fluid_volume(), VOLUME);
     }
-    lines.quantity("viscosity", fluid.viscosity, VISCOSITY);
+    let viscosity = lines.setup.physics.viscosity;
+    lines.quantity(
+        if fluid.viscosity.is_nan() { "viscosity, within a third" } else { "viscosity" },
+        viscosity,
+        VISCOSITY,
+    );
     if fluid.kt > 0.0 {
         lines.quantity("kT", fluid.kt, ENERGY)
     } else {
@@ -138,7 +145,7 @@ fn space(lines: &mut Lines) {
         lines.quantity("density", density, DENSITY);
         lines.scalar(
             "Reynolds number, about",
-            &Varying::Constant(density * speed * lines.setup.gap / fluid.viscosity),
+            &Varying::Constant(density * speed * lines.setup.gap / viscosity),
             NUMBER,
         );
     }
@@ -149,6 +156,10 @@ fn group(lines: &mut Lines, group: &Group) {
     let (kt, speed) = (setup.physics.kt_of(kind), advice::speed(setup, kind));
     let diffusivity = kt * advice::mobility(setup, kind);
     lines.text("count", group.count());
+    if let Some(physics) = setup.physics.dpd() {
+        lines.quantity("share of all particles", group.count() as f64 / physics.count() as f64, NUMBER);
+        return lines.vector("force", &kind.force, FORCE);
+    }
     lines.quantity(if kind.body.is_some() { "hydrodynamic radius" } else { "radius" }, kind.drag_radius(), LENGTH);
     if let Some(body) = &kind.body {
         let form = if body.shape.surface.is_empty() { "" } else { ", in a closed shell" };
@@ -350,6 +361,31 @@ fn lattice(lines: &mut Lines, physics: &jostle_lattice::Physics) {
     lines.scalar("lubrication below", &Varying::Constant(scheme.lubrication_gap.unwrap_or(0.0)), LENGTH);
 }
 
+fn particle_fluid(lines: &mut Lines, physics: &jostle_dpd::Physics) {
+    let (scheme, units, case) = (&physics.scheme, physics.units(), &lines.setup.case);
+    lines.text("particles", physics.count());
+    lines.quantity("cutoff", scheme.cutoff, LENGTH);
+    lines.quantity("particles in its cube", physics.reduced_density(), NUMBER);
+    lines.quantity("mass of one", units.mass, MASS);
+    lines.quantity("time to cross it", units.time, TIME);
+    lines.quantity("friction", scheme.friction, MASS.over(TIME));
+    let name = |of: usize| case.groups.get(of).map_or(SOLVENT, |group| &group.name);
+    for (of, row) in scheme.repulsions.iter().enumerate() {
+        let others = (of..scheme.ends.len()).map(|other| (name(other), row[other]));
+        let walls = row.last().filter(|_| case.domain.has_surfaces()).map(|&repulsion| ("wall", repulsion));
+        let each =
+            others.chain(walls).map(|(name, repulsion)| format!("{} with {name}", case.units.show(repulsion, FORCE)));
+        lines.text(&format!("repulsion of {}", name(of)), each.collect::<Vec<_>>().join(", "));
+    }
+    lines.quantity("speed of sound, about", dpd::sound_speed(physics), VELOCITY);
+    if case.domain.has_surfaces() {
+        lines.quantity("wall cutoff", scheme.wall_cutoff, LENGTH);
+        lines.quantity("frozen neighbours", scheme.wall_neighbours(), NUMBER);
+    }
+    scheme.inlet.inspect(|inlet| lines.vector("inlet's velocity", &Varying::Constant(inlet.velocity), VELOCITY));
+    lines.text("cells of the fields", scheme.cells.map(|count| count.to_string()).join(" x "));
+}
+
 fn staggered(lines: &mut Lines, resolution: &Resolution) {
     let (setup, case) = (lines.setup, &lines.setup.case);
     let grows = if case.domain.has_open_top() { "; the height follows the highest object" } else { "" };
@@ -384,6 +420,7 @@ fn method(lines: &mut Lines) {
     match &setup.physics {
         Physics::Staggered(physics) => staggered(lines, &physics.resolution),
         Physics::Lattice(physics) => lattice(lines, physics),
+        Physics::Dpd(physics) => particle_fluid(lines, physics),
     }
     if let Some((time, key)) = advice::fastest_relaxation(setup) {
         lines.text("fastest relaxation", format!("{} ({key})", case.units.show(time, TIME)));

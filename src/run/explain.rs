@@ -78,6 +78,12 @@ impl Setup {
                     }
                 }
             }
+            StepError::Boiled { distance } => Error::failed(format!(
+                "the run is unstable at step {step}: a particle would move {}, which is more than half the cutoff",
+                case.units.show(distance, LENGTH)
+            ))
+            .help(format!("shorten {time_step_key}. If nothing holds the fluid against a force, or a solid squeezes it, it speeds up without end")),
+            StepError::NoRoom => case.error("species", "a region has next to no fluid for its particles"),
             StepError::Torn { cell } => Error::failed(format!(
                 "the run is unstable at step {step}: an edge of {} has passed twice its length at rest, which its law does not allow",
                 case.cell_name(cell)

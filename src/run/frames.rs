@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::folder::{self, Folder};
 use super::{Model, Setup};
-use crate::case::units::digits;
+use crate::case::units::{BOLTZMANN, Units, digits};
 use crate::case::{Case, Group, TrajectoryFormat};
 use crate::error::{Error, Result};
 use crate::formats::gsd::{self, Chunk};
@@ -119,6 +119,7 @@ impl<'a> Frames<'a> {
     }
 
     pub fn write(&mut self, model: &mut Model) -> Result<()> {
+        model.refresh();
         let (case, objects, time) = (&self.setup.case, model.objects(), model.time());
         if let Some(writer) = &mut self.gsd {
             let frame = gsd_frame(self.setup, objects, model.steps_done(), time, self.marks.times.is_empty());
@@ -179,7 +180,19 @@ impl<'a> Frames<'a> {
 
     fn write_fields(&self, model: &mut Model) -> Result<()> {
         let (case, physics) = (&self.setup.case, &self.setup.physics);
-        let fields = model.cell_fields().map_err(|error| self.setup.explain(error, model.steps_done()))?;
+        let (fields, further) = match model {
+            Model::Dpd(suspension) => {
+                let jostle_dpd::Fields { flow, density, temperature, shares } = suspension.fields();
+                let per_degree = if case.units == Units::Si { BOLTZMANN.recip() } else { 1.0 };
+                let own = [
+                    ("density".into(), density),
+                    ("temperature".into(), temperature.iter().map(|kt| kt * per_degree).collect()),
+                ];
+                let names = case.groups.iter().map(|group| format!("{}.share", group.name));
+                (flow, own.into_iter().chain(names.zip(shares)).collect())
+            }
+            _ => (model.cell_fields().map_err(|error| self.setup.explain(error, model.steps_done()))?, Vec::new()),
+        };
         let unit = case.output.length_unit;
         let mut arrays = vec![
             vtk::Array {
@@ -194,8 +207,9 @@ impl<'a> Frames<'a> {
                 values: Box::new(fields.is_solid.iter().map(|&is_solid| is_solid.into())),
             },
         ];
-        let solutes = case.solutes.names.iter().zip(&fields.solutes);
-        arrays.extend(solutes.map(|(name, values)| vtk::Array {
+        let named =
+            case.solutes.names.iter().zip(&fields.solutes).chain(further.iter().map(|(name, values)| (name, values)));
+        arrays.extend(named.map(|(name, values)| vtk::Array {
             name,
             components: 1,
             values: Box::new(values.iter().copied()),

@@ -6,6 +6,7 @@ mod carving;
 mod cells;
 mod couplings;
 pub(crate) mod describe;
+mod dpd;
 mod explain;
 mod folder;
 mod frames;
@@ -187,8 +188,14 @@ impl<'a> Run<'a> {
     /// Writes a frame and takes a sample, if either is due.
     fn record(&mut self) -> Result<()> {
         let (step, Progress { schedule, seconds, .. }) = (self.model.steps_done(), &mut self.progress);
-        if step.is_multiple_of(schedule.frame_every) {
+        let is_frame = step.is_multiple_of(schedule.frame_every);
+        if is_frame {
             timed(&mut seconds.output, || self.frames.write(&mut self.model))?;
+        }
+        // Without frames of the fields, the report's map averages over all that is measured.
+        let starts_anew = if self.setup.case.output.fields { is_frame } else { step == schedule.first_sample };
+        if starts_anew {
+            self.model.close_averages();
         }
         if let Some(since) = step.checked_sub(schedule.first_sample).filter(|&since| self.measures.is_due(since)) {
             timed(&mut seconds.measures, || self.measures.sample(self.setup, &mut self.model, since))?;
@@ -197,6 +204,7 @@ impl<'a> Run<'a> {
     }
 
     fn save(&mut self) -> Result<()> {
+        self.model.refresh();
         let progress = Progress { marks: self.frames.settle()?, ..self.progress };
         let (path, model) = (self.folder.file(CHECKPOINT), &self.model);
         timed(&mut self.progress.seconds.output, || {

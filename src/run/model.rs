@@ -1,10 +1,11 @@
 //! The methods behind one face, for the loop, the measures and the outputs.
 
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 
 use glam::DVec3;
 use jostle_base::flow::{CellFields, MeanFlow};
 use jostle_blobs::{self as blobs, Response, Solute};
+use jostle_dpd as dpd;
 use jostle_lattice as lattice;
 use jostle_matter::failure::StepError;
 use jostle_matter::objects::Object;
@@ -15,20 +16,27 @@ use jostle_matter::system::System;
 pub enum Physics {
     Staggered(Box<blobs::Physics>),
     Lattice(Box<lattice::Physics>),
+    Dpd(Box<dpd::Physics>),
 }
 
 #[derive(Debug)]
 pub enum Model {
     Staggered(Box<blobs::Suspension>),
     Lattice(Box<lattice::Suspension>),
+    Dpd(Box<dpd::Suspension>),
 }
 
 /// The same expression, whichever the method.
 macro_rules! either {
     ($of:ident, $value:expr, $name:ident => $result:expr) => {
+        either!($of, $value, $name => $result, $name => $result)
+    };
+    // Or one for the methods with a grid, and another for the fluid of particles.
+    ($of:ident, $value:expr, $name:ident => $result:expr, $particles:pat => $otherwise:expr) => {
         match $value {
             $of::Staggered($name) => $result,
             $of::Lattice($name) => $result,
+            $of::Dpd($particles) => $otherwise,
         }
     };
 }
@@ -54,10 +62,15 @@ impl Physics {
         if let Physics::Lattice(physics) = self { Some(physics) } else { None }
     }
 
+    pub fn dpd(&self) -> Option<&dpd::Physics> {
+        if let Physics::Dpd(physics) = self { Some(physics) } else { None }
+    }
+
     pub fn cells(&self) -> [usize; 3] {
         match self {
             Physics::Staggered(physics) => physics.resolution.cells(),
             Physics::Lattice(physics) => physics.scheme.cells,
+            Physics::Dpd(physics) => physics.scheme.cells,
         }
     }
 
@@ -65,6 +78,7 @@ impl Physics {
         match self {
             Physics::Staggered(physics) => physics.resolution.spacing(),
             Physics::Lattice(physics) => physics.spacing(),
+            Physics::Dpd(physics) => physics.spacing(),
         }
     }
 
@@ -73,6 +87,7 @@ impl Physics {
         match self {
             Physics::Staggered(physics) => (physics.resolution.kernel.name(), physics.resolution.radius()),
             Physics::Lattice(physics) => (physics.scheme.kernel.name(), DVec3::splat(physics.kernel_radius())),
+            Physics::Dpd(_) => ("none", DVec3::ZERO),
         }
     }
 
@@ -94,18 +109,32 @@ impl Model {
         either!(Model, self, suspension => suspension.time())
     }
 
+    /// A fluid of particles brings its objects up to date only when it is asked to.
+    pub fn refresh(&mut self) {
+        self.dpd().into_iter().for_each(dpd::Suspension::refresh);
+    }
+
+    /// Fields that are averages start anew.
+    pub fn close_averages(&mut self) {
+        self.dpd().into_iter().for_each(dpd::Suspension::close_averages);
+    }
+
+    pub fn dpd(&mut self) -> Option<&mut dpd::Suspension> {
+        if let Model::Dpd(suspension) = self { Some(suspension) } else { None }
+    }
+
     pub fn objects(&self) -> &[Object] {
         either!(Model, self, suspension => &suspension.state.objects)
     }
 
     /// Those of all cells, not wrapped.
     pub fn vertices(&self) -> &[DVec3] {
-        either!(Model, self, suspension => &suspension.state.vertices)
+        either!(Model, self, suspension => &suspension.state.vertices, _ => &[])
     }
 
     /// How often a centre passed a wall, and the longest move of any object in one step.
     pub fn moves(&self) -> (u64, f64) {
-        either!(Model, self, suspension => (suspension.state.wall_crossings, suspension.state.longest_move))
+        either!(Model, self, suspension => (suspension.state.wall_crossings, suspension.state.longest_move), _ => (0, 0.0))
     }
 
     pub fn staggered_state(&self) -> Option<&blobs::State> {
@@ -113,14 +142,20 @@ impl Model {
     }
 
     /// Starts the flow, tries the bonds and solves the solutes once, which finds a problem that has no solution.
-    pub fn start(&mut self, objects: Vec<Object>, vertices: Vec<DVec3>) -> Result<(), StepError> {
+    /// A fluid of particles places its own, in the `regions` of their ids.
+    pub fn start(
+        &mut self,
+        objects: Vec<Object>,
+        vertices: Vec<DVec3>,
+        regions: &[(Range<usize>, [DVec3; 2])],
+    ) -> Result<(), StepError> {
         either!(Model, &mut *self, suspension => {
             (suspension.state.objects, suspension.state.vertices) = (objects, vertices);
             match suspension.evaluate_forces() {
                 Err(error @ StepError::Overstretched(_)) => Err(error),
                 _ => suspension.start(),
             }
-        })?;
+        }, fluid => fluid.start(objects, regions))?;
         self.concentrations().map(drop)
     }
 
@@ -133,7 +168,7 @@ impl Model {
     }
 
     pub fn cell_fields(&mut self) -> Result<CellFields, StepError> {
-        either!(Model, self, suspension => suspension.cell_fields())
+        either!(Model, self, suspension => suspension.cell_fields(), fluid => Ok(fluid.fields().flow))
     }
 
     /// How everything moves now. A lattice tells only what prescribed motions need, and the stresslets.
@@ -144,6 +179,7 @@ impl Model {
                 let (needed, stresslets) = suspension.needed_loads()?;
                 Ok(Response { needed, stresslets, ..Response::default() })
             }
+            Model::Dpd(_) => Ok(Response::default()),
         }
     }
 
@@ -152,6 +188,7 @@ impl Model {
         match self {
             Model::Staggered(suspension) => Ok((suspension.mean_flow(), suspension.total_momentum())),
             Model::Lattice(suspension) => Ok((suspension.mean_flow()?, suspension.total_momentum()?)),
+            Model::Dpd(fluid) => Ok((fluid.mean_flow(), fluid.total_momentum())),
         }
     }
 
@@ -159,6 +196,7 @@ impl Model {
         match self {
             Model::Staggered(suspension) => Ok(suspension.flow_at(points)),
             Model::Lattice(suspension) => suspension.flow_at(points),
+            Model::Dpd(fluid) => Ok(fluid.flow_at(points)),
         }
     }
 
@@ -167,6 +205,7 @@ impl Model {
         match self {
             Model::Staggered(suspension) => Ok(suspension.velocities()),
             Model::Lattice(suspension) => suspension.velocities(),
+            Model::Dpd(fluid) => Ok(fluid.velocities()),
         }
     }
 
@@ -180,11 +219,13 @@ impl Model {
                 let nodes = suspension.cell_fields()?.velocity;
                 Ok((0..3).flat_map(|axis| nodes.iter().map(move |velocity| velocity[axis])).collect())
             }
+            Model::Dpd(_) => Ok(Vec::new()),
         }
     }
 
-    /// The fluid's force on each wall, in the order of the box's, and then on each solid.
+    /// The fluid's force on each wall, in the order of the box's, and then on each solid. A fluid of particles gives
+    /// the impulses since the start instead, since its forces at an instant are mostly noise.
     pub fn surface_forces(&mut self) -> Result<Vec<DVec3>, StepError> {
-        either!(Model, self, suspension => suspension.surface_forces())
+        either!(Model, self, suspension => suspension.surface_forces(), fluid => Ok(fluid.surface_impulses()))
     }
 }

@@ -114,7 +114,7 @@ impl Setup {
     }
 
     /// Those to be placed at random are at the origin.
-    fn given_objects(&self) -> Vec<Object> {
+    pub(super) fn given_objects(&self) -> Vec<Object> {
         let (case, domain) = (&self.case, &self.case.domain);
         let orientations = Noise::new(case.seed, Stream::Orientation, 0);
         let mut objects = Vec::with_capacity(case.count());

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use glam::{DQuat, DVec3};
 use jostle_blobs::{Budget, FaceField, Momentum, SoluteState, State};
+use jostle_dpd::Particle;
 use jostle_lattice::Effort;
 use jostle_matter::objects::Object;
 use serde::{Deserialize, Serialize};
@@ -163,6 +164,11 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
             ("velocities".into(), flat(&suspension.state.velocities)),
             ("surface_forces".into(), flat(&suspension.state.surface_forces)),
         ],
+        Model::Dpd(fluid) => jostle_dpd::Suspension::ARRAYS
+            .into_iter()
+            .zip(fluid.arrays())
+            .map(|(name, values)| (name.into(), values.into()))
+            .collect(),
     };
     let no_lattice = jostle_lattice::State::default();
     let surfaces = lattice.map_or(&no_lattice, |suspension| &suspension.state);
@@ -178,10 +184,16 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
     own.push(("objects".into(), model.objects().iter().flat_map(to_numbers).collect()));
     let arrays = measures.iter().map(|(name, values)| (name.as_str(), &values[..]));
     let arrays: Vec<_> = arrays.chain(own.iter().map(|(name, values)| (name.as_str(), &values[..]))).collect();
-    let fill =
-        |row: usize, values: &mut [f64]| lattice.into_iter().for_each(|suspension| suspension.read_row(row, values));
-    // Before its first step a lattice follows from the case.
-    let rows = lattice.filter(|_| header.step > 0).map(|suspension| suspension.rows());
+    let fill = |row: usize, values: &mut [f64]| match model {
+        Model::Staggered(_) => {}
+        Model::Lattice(suspension) => suspension.read_row(row, values),
+        Model::Dpd(fluid) => values.copy_from_slice(&fluid.state.particles[row].to_numbers()),
+    };
+    let rows = match model {
+        Model::Dpd(fluid) => Some((fluid.state.particles.len(), Particle::NUMBERS)),
+        // Before its first step a lattice follows from the case.
+        _ => lattice.filter(|_| header.step > 0).map(|suspension| suspension.rows()),
+    };
     write_whole(path, |file| {
         checkpoint::write(file, &header, &arrays, rows.map(|(count, length)| Rows { count, length, fill: &fill }))
     })
@@ -230,6 +242,7 @@ pub fn read(path: &Path, setup: &Setup, model: &mut Model) -> Result<Saved> {
             staggered_state(setup, &header, objects, &mut arrays).map(|state| suspension.state = state)
         }
         Model::Lattice(suspension) => restore_lattice(suspension, &header, objects, &mut arrays, rest),
+        Model::Dpd(fluid) => restore_particles(fluid, header.step, objects, &mut arrays, rest),
     };
     restored.ok_or_else(|| damaged("its flow is not that of the case"))?;
     Ok(Saved { progress: header.progress, measures: arrays })
@@ -302,6 +315,26 @@ fn restore_lattice(
     }
     let mut values = (suspension.is_whole() && rest.count == count * length).then(|| vec![0.0; length])?;
     (0..count).try_for_each(|row| rest.fill(&mut values).map(|()| suspension.write_row(row, &values))).ok()
+}
+
+fn restore_particles(
+    fluid: &mut jostle_dpd::Suspension,
+    step: u64,
+    objects: Vec<Object>,
+    arrays: &mut Arrays,
+    mut rest: Unread,
+) -> Option<()> {
+    let (mut particles, mut numbers) = (Vec::with_capacity(rest.count / Particle::NUMBERS), [0.0; Particle::NUMBERS]);
+    for _ in 0..rest.count / Particle::NUMBERS {
+        rest.fill(&mut numbers).ok()?;
+        particles.push(Particle::from_numbers(&numbers));
+    }
+    fluid.restore(
+        step,
+        objects,
+        particles,
+        jostle_dpd::Suspension::ARRAYS.map(|name| arrays.remove(name).unwrap_or_default()),
+    )
 }
 
 /// The trajectories in text that a checkpoint's run wrote; none if it cannot be read.

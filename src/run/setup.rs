@@ -10,7 +10,7 @@ use jostle_matter::objects::Kind;
 use jostle_matter::system::{Inertia, System};
 
 use super::model::{Model, Physics};
-use super::{advice, carving, cells, lattice, machine, staggered};
+use super::{advice, carving, cells, dpd, lattice, machine, staggered};
 use crate::case::units::*;
 use crate::case::{Case, Group, Method, Placement};
 use crate::error::{Error, Result};
@@ -39,9 +39,12 @@ impl Setup {
     /// Allocates nothing large, so that a case beyond the machine is refused first.
     pub fn new(case: &Case) -> Result<Self> {
         let mut case = case.clone();
-        let physics = match case.numerics.lattice {
-            Some(scheme) => Physics::Lattice(Box::new(jostle_lattice::Physics::new(system(&case), scheme))),
-            None => {
+        let physics = match (case.numerics.lattice, &case.dpd) {
+            (_, Some(given)) => {
+                Physics::Dpd(Box::new(jostle_dpd::Physics { system: system(&case), scheme: given.scheme.clone() }))
+            }
+            (Some(scheme), _) => Physics::Lattice(Box::new(jostle_lattice::Physics::new(system(&case), scheme))),
+            _ => {
                 let resolution = staggered::resolution(&case)?;
                 case.groups
                     .iter_mut()
@@ -73,6 +76,7 @@ impl Setup {
                         + f64::from(needs_fields) * FIELD_BYTES_A_CELL * size.element_product()
                 }
                 Physics::Lattice(physics) => physics.bytes() + FIELD_BYTES_A_NODE * size.element_product(),
+                Physics::Dpd(physics) => physics.bytes(),
             };
         let domain = &case.domain;
         let gap = match domain.wall_axis() {
@@ -88,16 +92,14 @@ impl Setup {
             return Err(too_large(
                 case,
                 size,
-                &format!(
-                    "and {} objects need {needs} of memory, but this machine allows {has}",
-                    case.count() + setup.physics.cells.count()
-                ),
+                &format!("and {} objects need {needs} of memory, but this machine allows {has}", setup.count()),
             ));
         }
         setup.refuse_unbalanced_force()?;
         setup.refuse_athermal()?;
         setup.physics.system_mut().interactions.chains =
             case.polymers.iter().map(|polymer| polymer.chains(&case.groups)).collect();
+        dpd::refuse_thin_solids(&mut setup)?;
         if !domain.solids.is_empty() {
             setup.carving = Some(Arc::new(carving::carve(case, &setup.grid())?));
         }
@@ -106,14 +108,27 @@ impl Setup {
         }
         setup.physics.lattice().map_or(Ok(()), |physics| lattice::refuse(&setup, physics))?;
         cells::prepare(&mut setup)?;
+        dpd::prepare(&mut setup)?;
         Ok(setup)
     }
 
-    /// The method's cells, as a staggered grid.
+    /// Of the objects and the cells, or of all particles of a fluid that is made of them.
+    pub fn count(&self) -> usize {
+        self.physics.dpd().map_or(self.case.count() + self.physics.cells.count(), |physics| physics.count())
+    }
+
+    /// The method's cells, as a staggered grid. For a fluid of particles they are under a cutoff wide, so that no solid
+    /// that it can hold lies between them.
     pub fn grid(&self) -> Grid {
-        self.physics
-            .staggered()
-            .map_or_else(|| Grid::new(&self.case.domain, self.physics.cells()), |physics| physics.resolution.grid)
+        let domain = &self.case.domain;
+        match &self.physics {
+            Physics::Staggered(physics) => physics.resolution.grid,
+            Physics::Lattice(physics) => Grid::new(domain, physics.scheme.cells),
+            Physics::Dpd(physics) => Grid::new(
+                domain,
+                (domain.size / (0.9 * physics.scheme.wall_cutoff)).ceil().to_array().map(|count| count as usize),
+            ),
+        }
     }
 
     /// On a lattice, with the tau that has it.
@@ -180,13 +195,23 @@ impl Setup {
                 let suspension = jostle_lattice::Suspension::new(*physics.clone(), Default::default());
                 Model::Lattice(Box::new(suspension.map_err(|error| self.explain(error, 0))?))
             }
+            Physics::Dpd(physics) => {
+                self.case.numerics.time_step.map_or_else(|| self.steps(), |_| Ok(0))?;
+                Model::Dpd(Box::new(
+                    jostle_dpd::Suspension::new(*physics.clone()).map_err(|error| self.explain(error, 0))?,
+                ))
+            }
         })
     }
 
     /// With the objects at their starting places.
     pub fn started_model(&self) -> Result<Model> {
-        let ((objects, vertices), mut model) = (self.starting_places()?, self.model()?);
-        model.start(objects, vertices).map_err(|error| self.explain(error, 0)).map(|()| model)
+        let (objects, vertices) = match self.physics.dpd() {
+            Some(physics) => (self.grown_beads(physics)?, Vec::new()),
+            None => self.starting_places()?,
+        };
+        let mut model = self.model()?;
+        model.start(objects, vertices, &self.species_regions()).map_err(|error| self.explain(error, 0)).map(|()| model)
     }
 
     pub fn suspension_of(&self, physics: blobs::Physics) -> Result<blobs::Suspension> {
@@ -233,6 +258,7 @@ fn system(case: &Case) -> System {
 
 pub(super) fn too_large(case: &Case, cells: DVec3, problem: &str) -> Error {
     let (key, otherwise) = match (case.numerics.lattice, case.numerics.cells) {
+        _ if case.dpd.is_some() => ("box.size".into(), "dpd.cutoff longer".into()),
         (Some(_), _) => ("lattice.spacing".into(), "the spacing larger".into()),
         (None, cells) => (
             cells.map_or("box.size".into(), |_| case.method_key("cells")),

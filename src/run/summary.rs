@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 use super::folder::{Folder, REPORT, SUMMARY};
 use super::saved::Seconds;
 use super::{Model, Physics, Setup, advice, lattice, staggered};
+use crate::case::SOLVENT;
 use crate::case::units::*;
 use crate::error::Result;
 use crate::formats::{csv, file_name_for, make_folder, write_text};
@@ -189,6 +190,13 @@ impl Summary {
         });
         if let (Physics::Lattice(physics), Model::Lattice(run)) = (physics, model) {
             json["lattice"] = json!({ "tau": physics.tau(), "g": physics.g, "mach": run.state.mach, "reynolds_factor": case.numerics.reynolds_factor });
+        }
+        if let (Physics::Dpd(physics), Model::Dpd(run)) = (physics, model) {
+            let untracked = physics.count() - case.count();
+            if untracked > 0 {
+                json["counts"][SOLVENT] = untracked.into();
+            }
+            json["dpd"] = json!({ "particles": physics.count(), "frozen": run.frozen_count(), "friction": physics.scheme.friction });
         }
         if !case.cells.is_empty() {
             let each = case.cells.iter().map(|group| (group.name.clone(), group.kind.membrane.len().into()));

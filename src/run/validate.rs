@@ -83,6 +83,8 @@ pub const VALIDATIONS: &[Validation] = validations![
     "tweezers": None,
     "capsule": None,
     "capillary": None,
+    "dpd-state": Some(Flaw::LoudNoise),
+    "dpd-viscosity": None,
 ];
 
 pub struct Validated {

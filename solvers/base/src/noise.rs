@@ -26,6 +26,8 @@ pub enum Stream {
     Growth = 10,
     Cells = 11,
     DryVertices = 12,
+    Pairs = 13,
+    Frozen = 14,
 }
 
 /// The random numbers of one stream at one step. A site is any two words, such as a particle's id and zero.

@@ -7,7 +7,9 @@ use std::sync::OnceLock;
 
 use bytemuck::{Pod, Zeroable};
 pub use fearless_simd::prelude::*;
-pub use fearless_simd::{Level, SimdFloatElement, dispatch, f32x16, f64x4, f64x8, i32x16, u32x8, u32x16, u64x8};
+pub use fearless_simd::{
+    Level, SimdFloatElement, dispatch, f32x8, f32x16, f64x4, f64x8, i32x8, i32x16, u32x8, u32x16, u64x8,
+};
 
 pub const LANES: usize = 8;
 

@@ -77,6 +77,12 @@ pub enum StepError {
     },
     /// The flow on a lattice has reached this Mach number.
     Mach(f64),
+    /// A particle of the fluid would move so far in one step that it passed its neighbours.
+    Boiled {
+        distance: f64,
+    },
+    /// No place was found for a particle of the fluid.
+    NoRoom,
     /// The body force has a net part that nothing holds.
     UnheldFluid,
     OutOfMemory {

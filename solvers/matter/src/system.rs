@@ -88,7 +88,11 @@ impl System {
 
     /// The body force, and the motion of every wall and solid.
     pub fn drives(&self) -> impl Iterator<Item = &Varying> {
-        let of_solids = self.domain.solids.iter().flat_map(|solid| [&solid.surface_velocity, &solid.surface_spin]);
+        let of_solids = self
+            .domain
+            .solids
+            .iter()
+            .flat_map(|solid| [&solid.surface_velocity, &solid.surface_spin, &solid.velocity, &solid.spin]);
         [&self.driving.body_force].into_iter().chain(self.driving.walls.as_flattened()).chain(of_solids)
     }
 

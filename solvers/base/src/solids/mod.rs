@@ -63,6 +63,9 @@ pub struct Solid {
     /// The surface slides with this velocity, and this spin about the form's centre, while the shape stays.
     pub surface_velocity: Varying,
     pub surface_spin: Varying,
+    /// Or the shape itself moves. Its form is that at time zero.
+    pub velocity: Varying,
+    pub spin: Varying,
 }
 
 impl Form {
@@ -101,13 +104,28 @@ impl Form {
 
 impl Solid {
     pub fn still(form: Form, holds_fluid: bool) -> Self {
-        Self { form, holds_fluid, surface_velocity: Varying::ZERO, surface_spin: Varying::ZERO }
+        Self {
+            form,
+            holds_fluid,
+            surface_velocity: Varying::ZERO,
+            surface_spin: Varying::ZERO,
+            velocity: Varying::ZERO,
+            spin: Varying::ZERO,
+        }
     }
 
     /// A distance larger than `within` may be given as `within`, with its sign.
     pub fn clearance(&self, domain: &Domain, point: DVec3, within: f64) -> Clearance {
         let of_form = self.form.clearance(domain, point, within);
         if self.holds_fluid { of_form.reversed() } else { of_form }
+    }
+
+    pub fn centre(&self, domain: &Domain) -> DVec3 {
+        self.form.centre(domain)
+    }
+
+    pub fn moves(&self) -> bool {
+        !(self.velocity.is_zero() && self.spin.is_zero())
     }
 
     pub fn slides(&self) -> bool {

@@ -41,10 +41,11 @@ impl WallDistance {
     /// A wrapped point is at least so far from every solid. Zero if that is not known.
     #[inline]
     pub fn least(&self, domain: &Domain, point: DVec3) -> f64 {
-        let [x, y, z] = self.corner_below(domain, point).1;
+        let (place, [x, y, z]) = self.corner_below(domain, point);
+        let beyond = (place - DVec3::new(x as f64, y as f64, z as f64)).abs().element_sum();
         self.distances
             .get(x + self.corners[0] * (y + self.corners[1] * z))
-            .map_or(0.0, |&at| (f64::from(at) - 2.0) * self.spacing)
+            .map_or(0.0, |&at| (f64::from(at) - beyond - 1e-3) * self.spacing)
     }
 
     /// A point's place on the grid, and the low corner of the box that it is in.

@@ -1,0 +1,143 @@
+//! What walls do to the fluid's particles: repel them, hold them by more friction, and turn them back.
+
+use glam::DVec3;
+use jostle_base::domain::Domain;
+use jostle_base::simd::*;
+use jostle_base::with_simd;
+
+use super::Walls;
+use super::sheet::{Facing, Felt};
+use crate::columns::{Columns, Strengths, TAG, VELOCITY};
+use crate::pairs::{Sums, VIRIAL};
+use crate::physics::Physics;
+use crate::runs::Runs;
+use crate::suspension::Particle;
+
+/// phi changes by no more over a wall cutoff. A smooth wall has 1.3.
+const STEEPEST: f64 = 3.0;
+/// The most that a wall's friction takes of a velocity in one step, over that of the fluid's own.
+const MOST_DAMPING: f64 = 1.2;
+
+/// Of one layer of the fluid.
+#[derive(Clone, Debug, Default)]
+pub struct Contacts {
+    /// The particles that may be near a wall, by their place in the layer, with their phi.
+    pub shares: Vec<(u32, f32)>,
+    /// On each surface. A particle's reaction goes to the nearest.
+    pub forces: Vec<DVec3>,
+}
+
+pub struct Bounce {
+    pub surface: usize,
+    pub velocity: DVec3,
+    pub by: DVec3,
+}
+
+/// By how much the friction with a wall is raised at a share, so that nothing slips.
+#[inline(always)]
+fn friction_factor(share: f32, wall_cutoff: f32) -> f32 {
+    let height = (wall_cutoff * (1.0 - (2.088 * share.powi(3) + 1.478 * share).sqrt().sqrt())).clamp(0.01, 1.0);
+    1.0 + 0.187 * (height.recip() - 1.0) - 0.093 * (1.0 - height).powi(3)
+}
+
+impl Walls {
+    /// Adds the walls' forces to the `sums` of a layer.
+    pub fn press(
+        &self,
+        physics: &Physics,
+        columns: &Columns,
+        strengths: Strengths,
+        type_at: impl Fn(usize) -> usize,
+        (sums, with_stress): (&mut Sums, bool),
+        contacts: &mut Contacts,
+    ) {
+        if self.sheets.is_empty() {
+            return;
+        }
+        let (scheme, unit) = (&physics.scheme, physics.units().force / strengths.scale);
+        let (reach, most) = (
+            (scheme.wall_cutoff / scheme.cutoff) as f32,
+            (MOST_DAMPING / (physics.damping() * physics.time_step)).max(1.0) as f32,
+        );
+        let mut runs = Default::default();
+        contacts.shares.clear();
+        contacts.forces.clear();
+        contacts.forces.resize(self.surface_count(), DVec3::ZERO);
+        with_simd!(simd => for (at, place) in sums.places.clone().enumerate() {
+            let point = columns.point(0, place);
+            let Some(felt) = self.feel(simd, &mut runs, (point, columns.point(VELOCITY, place), columns.column(TAG)[place].to_bits())) else { continue };
+            let share = felt.share.reduce_sum();
+            contacts.shares.push((at as u32, share));
+            if share > 0.0 {
+                let (factor, repulsion) = (friction_factor(share, reach).min(most), (scheme.repulsions[type_at(place)][scheme.ends.len()] / unit) as f32);
+                let ([pushes, drags, kicks], mut force) = (felt.terms, DVec3::ZERO);
+                for axis in 0..3 {
+                    let kicked = kicks[axis] * (factor.sqrt() * strengths.noise);
+                    let whole = pushes[axis].mul_add(repulsion, drags[axis].mul_add(-factor * strengths.friction, kicked)).reduce_sum() as i32;
+                    (sums.parts[axis][at], force[axis]) = (sums.parts[axis][at].wrapping_add(whole), f64::from(whole) * unit);
+                }
+                contacts.forces[(felt.nearest.reduce_max() & 0xFF) as usize % self.surface_count()] -= force;
+                if with_stress {
+                    sums.parts[VIRIAL][at] = sums.parts[VIRIAL][at].wrapping_add((repulsion * felt.virial.reduce_sum()) as i32);
+                }
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn feel<S: Simd>(&self, simd: S, runs: &mut [Runs; 2], particle: ([f32; 3], [f32; 3], u32)) -> Option<Felt<S>> {
+        let first = self.sheets.iter().position(|sheet| sheet.is_near(particle.0))?;
+        let zero = S::f32s::splat(simd, 0.0);
+        let mut felt = Felt { terms: [[zero; 3]; 3], virial: zero, share: zero, nearest: zero.to_bits() };
+        for (sheet, runs) in self.sheets.iter().zip(runs).skip(first) {
+            if sheet.is_near(particle.0) {
+                sheet.feel(simd, runs, particle, &mut felt);
+            }
+        }
+        Some(felt)
+    }
+
+    /// At a wrapped position.
+    fn facing(&self, position: DVec3) -> Facing {
+        let mut facing = Facing::default();
+        let near = self
+            .sheets
+            .iter()
+            .map(|sheet| (sheet, sheet.rows.point(position)))
+            .filter(|(sheet, point)| sheet.is_near(*point));
+        near.for_each(|(sheet, point)| sheet.face(point, &mut facing));
+        facing
+    }
+
+    pub fn share(&self, position: DVec3) -> f64 {
+        self.facing(position).share
+    }
+
+    pub fn is_open(&self, position: DVec3) -> bool {
+        self.share(position) < 0.5
+    }
+
+    /// Once the walls have moved: turns a particle back if its step would end in one. It had the `share` before, and then
+    /// stays with the wall for this step, so that it never gets deeper.
+    #[inline(always)]
+    pub fn bounce(&self, physics: &Physics, domain: &Domain, particle: &Particle, share: f32) -> Option<Bounce> {
+        let nearer = (particle.velocity.length() + self.fastest) * physics.time_step / physics.scheme.wall_cutoff;
+        if f64::from(share) + STEEPEST * nearer < 0.5 {
+            return None;
+        }
+        let facing = self.facing(domain.wrap(particle.position + particle.velocity * physics.time_step).0);
+        (facing.share > f64::from(share).max(0.5)).then(|| self.turn_back(physics, facing, particle.velocity))
+    }
+
+    fn turn_back(&self, physics: &Physics, facing: Facing, velocity: DVec3) -> Bounce {
+        let (wall, normal) =
+            (facing.velocity / facing.share * physics.units().velocity, -facing.gradient.normalize_or_zero());
+        let (surface, leaving) = (facing.nearest.1, (velocity - wall).dot(normal).max(0.0));
+        let is_sliding = self.surfaces.iter().any(|each| each.number() == surface && each.way == super::Way::Sliding);
+        Bounce {
+            surface,
+            velocity: 2.0 * wall - velocity + 2.0 * leaving * normal,
+            by: f64::from(!is_sliding) * physics.time_step * wall,
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! Measures of a fluid of particles: its pressure, temperature, profiles and walls.
+
+use jostle_dpd::{Bin, Suspension};
+
+use super::{Blocks, Estimate, Measure, Memory, Outcome, Sample, Scalar, Subject, Table, bin_centres};
+use crate::case::AXES;
+use crate::case::units::*;
+use crate::error::Result;
+use crate::run::Physics;
+
+/// In cutoffs: the usual thickness of a layer.
+const LAYER: f64 = 0.5;
+/// A temperature that is off by more gets a warning.
+const TOLERATED_HEAT: f64 = 0.03;
+/// In wall cutoffs. Roughness and round corners let no particle so deep into a solid.
+const DEEPEST: f64 = 0.7;
+
+impl Sample<'_, '_> {
+    /// Nothing under any other method.
+    pub(super) fn ask_particles<T: Default>(&self, question: impl FnOnce(&mut Suspension) -> T) -> T {
+        self.model.borrow_mut().dpd().map(question).unwrap_or_default()
+    }
+}
+
+pub(super) fn scalar(name: &str, estimate: Estimate, dimension: Dimension) -> Scalar {
+    Scalar { name: name.into(), estimate, dimension }
+}
+
+/// Layers across an axis. Each is summed from boxes, so that a flow that varies along it does not count as heat.
+#[derive(Clone, Copy)]
+pub struct Layers {
+    axis: usize,
+    cells: [usize; 3],
+}
+
+impl Layers {
+    pub fn new(physics: &Physics, axis: Option<usize>, count: Option<usize>) -> Option<Self> {
+        let (domain, cutoff) = (&physics.domain, physics.dpd()?.scheme.cutoff);
+        let axis = axis.or(domain.wall_axis()).unwrap_or(if domain.shear_rate == 0.0 { 2 } else { 1 });
+        let mut cells = (domain.size / cutoff).to_array().map(|count| count as usize);
+        cells[axis] = count.unwrap_or((domain.size[axis] / (LAYER * cutoff)).round().min(1000.0) as usize);
+        Some(Self { axis, cells })
+    }
+
+    fn count(self) -> usize {
+        self.cells[self.axis]
+    }
+
+    /// [`Bin::NUMBERS`] a layer.
+    fn sample(self, sample: &Sample) -> Vec<f64> {
+        let (mut layers, stride) =
+            (vec![Bin::default(); self.count()], self.cells[..self.axis].iter().product::<usize>());
+        let bins = sample.ask_particles(|fluid| fluid.bins(self.cells));
+        bins.iter().enumerate().for_each(|(at, bin)| layers[at / stride % self.count()].add(bin));
+        layers.iter().flat_map(Bin::to_numbers).collect()
+    }
+
+    /// A function of the mean sums over some layers.
+    fn estimate(blocks: &Blocks, layers: std::ops::Range<usize>, function: impl Fn(Bin) -> f64) -> Estimate {
+        blocks.estimate(|means| {
+            let sums =
+                (0..Bin::NUMBERS).map(|part| layers.clone().map(|layer| means.of(Bin::NUMBERS * layer + part)).sum());
+            function(Bin::from_numbers(&sums.collect::<Vec<f64>>()))
+        })
+    }
+
+    fn table(self, subject: &Subject, name: &str, title: &str, y: (&'static str, Dimension)) -> Table {
+        let domain = &subject.physics().domain;
+        let x = (AXES[self.axis], LENGTH, bin_centres(domain.origin[self.axis], domain.size[self.axis], self.count()));
+        Table::new(format!("fluid.{name}"), title.into(), x, y)
+    }
+}
+
+pub struct Temperature(pub Layers);
+
+impl Measure for Temperature {
+    fn name(&self) -> &'static str {
+        "fluid_temperature"
+    }
+
+    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        memory.add(0, &self.0.sample(sample));
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let (blocks, count, kt) = (memory.series(0), self.0.count(), subject.physics().kt);
+        let ratio = |layers| Layers::estimate(&blocks, layers, |bin| bin.heat / bin.freedom / kt);
+        let whole = ratio(0..count);
+        outcome.scalars.push(scalar("fluid.temperature_ratio", whole, NUMBER));
+        if (whole.value - 1.0).abs() > TOLERATED_HEAT + 3.0 * whole.error {
+            outcome.warnings.push(format!(
+                "the fluid has {} times its set temperature: shorten dpd.time_step, or drive it more gently",
+                digits(whole.value, 3)
+            ));
+        }
+        let table =
+            self.0.table(subject, "temperature", "Kinetic temperature", ("share of the set temperature", NUMBER));
+        outcome.tables.push(Table {
+            theory: Some(("equilibrium", vec![1.0; count])),
+            ..table.with("all", |layer| ratio(layer..layer + 1))
+        });
+    }
+}
+
+pub struct Profile(pub Layers);
+
+impl Measure for Profile {
+    fn name(&self) -> &'static str {
+        "fluid_profile"
+    }
+
+    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        memory.add(0, &self.0.sample(sample));
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let (blocks, physics) = (memory.series(0), subject.physics());
+        let of_layer =
+            |layer: usize, function: &dyn Fn(Bin) -> f64| Layers::estimate(&blocks, layer..layer + 1, function);
+        let per_volume = self.0.count() as f64 / physics.domain.volume();
+        let density =
+            self.0.table(subject, "profile", "Number density of the fluid", ("number density", NUMBER_DENSITY));
+        let even = physics
+            .dpd()
+            .filter(|_| physics.domain.solids.is_empty())
+            .map(|physics| ("even", vec![physics.scheme.number_density; self.0.count()]));
+        outcome.tables.push(Table {
+            theory: even,
+            ..density.with("density", |layer| of_layer(layer, &|bin| bin.count * per_volume))
+        });
+        let velocity =
+            self.0.table(subject, "velocity_profile", "Velocity profile of the fluid", ("velocity", VELOCITY));
+        outcome.tables.push((0..3).filter(|&axis| axis != self.0.axis).fold(velocity, |table, axis| {
+            table.with(AXES[axis], |layer| of_layer(layer, &|bin| bin.velocity[axis] / bin.count))
+        }));
+    }
+}
+
+/// From the virial, over the volume of the fluid at the start.
+pub struct Pressure;
+
+impl Measure for Pressure {
+    fn name(&self) -> &'static str {
+        "pressure"
+    }
+
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let (mut sum, cells) =
+            (Bin::default(), Layers::new(subject.physics(), None, None).map_or([1; 3], |layers| layers.cells));
+        sample.ask_particles(|fluid| fluid.bins(cells)).iter().for_each(|bin| sum.add(bin));
+        memory.add_to_history(sample.time, &[sum.work() / sum.count]);
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let density = subject.physics().dpd().map_or(f64::NAN, |physics| physics.scheme.number_density);
+        outcome.scalars.push(scalar("fluid.pressure", memory.series(0).mean(0).scaled(density), PRESSURE));
+        let table = Table::new(
+            "fluid.pressure_history".into(),
+            "Pressure".into(),
+            memory.history_times(),
+            ("pressure", PRESSURE),
+        );
+        outcome.tables.push(table.with("pressure", |row| memory.history_at(row, 0).scaled(density)));
+    }
+}
+
+/// How rough the walls are, and how deep a particle has been in one.
+pub struct Roughness;
+
+impl Measure for Roughness {
+    fn name(&self) -> &'static str {
+        "roughness"
+    }
+
+    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let (roughness, deepest) = sample.ask_particles(|fluid| (fluid.roughness(), fluid.deepest()));
+        let before = memory.snapshots.first().map_or(0.0, |kept| kept[2]);
+        memory.snapshots = vec![vec![roughness.root_mean_square, roughness.mean, deepest.max(before)]];
+        Ok(())
+    }
+
+    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        let kept = memory.snapshots.first().cloned().unwrap_or(vec![f64::NAN; 3]);
+        for (name, &value) in ["wall.roughness", "wall.offset", "wall.deepest"].into_iter().zip(&kept) {
+            outcome.scalars.push(scalar(name, Estimate { value, ..Estimate::UNKNOWN }, LENGTH));
+        }
+        if subject.physics().dpd().is_some_and(|physics| kept[2] > DEEPEST * physics.scheme.wall_cutoff) {
+            let depth = subject.setup.case.units.show(kept[2], LENGTH);
+            outcome.warnings.push(format!("a particle was {depth} inside a wall or a solid, which therefore leaks: is the fluid squeezed, or the step too long?"));
+        }
+    }
+}
