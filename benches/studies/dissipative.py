@@ -66,6 +66,7 @@ def cylinders() -> list[str]:
     grid: dict[str, object] = {
         "run.method": "navier-stokes",
         "fluid.kT": 0,
+        "fluid.viscosity": 8 * NU,
         "box.size": [24, 24, 0.5],
         "navier-stokes.cells": [96, 96, 2],
         "measure": "{ diffusion = false }",

@@ -101,7 +101,6 @@ pub(super) fn of_box(request: &Request, is_asked: bool, setup: &Setup) -> Option
         Request::Flow => made(
             flow::Flow,
             is_asked
-                || is_of_particles
                 || is_usual
                 || physics.is_unbalanced
                 || (physics.is_driven() && !physics.cells.is_empty())

@@ -41,7 +41,7 @@ fn an_earlier_run_is_never_lost_by_accident() {
         ("--resume --set run.seed=4", "run.seed: this is now 4"),
         ("--resume --set run.steps=7", "has done 8"),
         ("--overwrite --set particles.big.count=90000", "cannot be placed without overlaps"),
-        ("--overwrite --method dpd", "has no `dpd` method"),
+        ("--overwrite --method dpd", "an open top needs the `stokes` method"),
     ];
     for (arguments, message) in refusals {
         desk.attempt(&format!("run a.toml {arguments}")).assert_error(2, message);

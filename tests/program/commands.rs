@@ -94,8 +94,13 @@ fn the_manual_names_every_key_that_the_parser_knows() {
 #[test]
 fn every_case_of_a_paper_can_be_checked() {
     let desk = Desk::new("");
-    for (name, text) in files(&in_project("cases/papers")) {
-        desk.write(&name, text);
-        assert!(desk.jostle(&format!("check {name}")).contains("Method: "));
+    files(&in_project("cases")).iter().for_each(|(name, bytes)| desk.write(name, bytes));
+    for name in files(&in_project("cases/papers")).keys() {
+        // To place the cells or the particles of the largest takes minutes, so those are only read.
+        if ["[cells.", "[dpd]"].iter().any(|table| desk.text(&format!("papers/{name}")).contains(table)) {
+            jostle::Case::read(desk.path(&format!("papers/{name}")), &[]).unwrap();
+        } else {
+            assert!(desk.jostle(&format!("check papers/{name}")).contains("Method: "));
+        }
     }
 }

@@ -8,6 +8,7 @@ mod cells;
 mod commands;
 mod common;
 mod couplings;
+mod dpd;
 mod import;
 mod inertia;
 mod langevin;

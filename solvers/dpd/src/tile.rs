@@ -40,7 +40,7 @@ impl Tile {
         let is_large =
             |size: DVec3| size.element_product() * scheme.number_density > LARGEST[usize::from(domain.has_surfaces())];
         while is_large(sides / copies) && (sides / copies).max_element() > 2.0 * ACROSS_WALLS * scheme.cutoff {
-            copies[(sides / copies).max_position()] += 1.0;
+            copies += DVec3::AXES[(sides / copies).max_position()];
         }
         let size = sides / copies;
         let mut small = solvent(physics, Domain::periodic(size));
