@@ -73,8 +73,10 @@ def main() -> None:
     lines = [
         "# Performance of dissipative particles",
         "",
-        f"Made by `python benches/peers/dpd_speed.py` on {THREADS} threads of a shared virtual machine ({processor()}).",
-        "The fluid is the paper's, with 8 particles in a cube of the cutoff. LAMMPS runs the periodic box of 28,800 on two",
+        f"Made by `python benches/peers/dpd_speed.py` on {THREADS}",
+        f"threads of a shared virtual machine ({processor()}).",
+        "The fluid is the paper's, with 8 particles in a cube of the",
+        "cutoff. LAMMPS runs the periodic box of 28,800 on two",
         "ranks, in double precision; Jostle finds pair forces in single precision. They take turns, and figures are",
         "medians. Times are for each particle of the fluid, and memory is the run's peak.",
         "",
@@ -86,7 +88,8 @@ def main() -> None:
         lines.append(f"| {name} | {1e-6 / median(at):.2f} | {median(0, at):.1f} | {median(at, 1):.2f} | |")
     for side, steps in ((34, 80), (73, 20)):
         (seconds, memory), (reference, _) = jostle([side] * 3, steps), jostle([30, 5, 24], 600)
-        lines.append(f"| Periodic, {8 * side**3:,} particles | {1e-6 / seconds:.2f} | | {seconds / reference:.2f} | {memory:.0f} |")
+        figures = f"{1e-6 / seconds:.2f} | | {seconds / reference:.2f} | {memory:.0f}"
+        lines.append(f"| Periodic, {8 * side**3:,} particles | {figures} |")
     write_report("performance-dpd.md", lines)
 
 

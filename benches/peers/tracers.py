@@ -8,7 +8,10 @@ import statistics
 from common import ROOT, ROUNDS, THREADS, processor, run_jostle, write_report
 
 COUNTS = (1000, 10000)
-VESSELS = [("The example `vessel`", "examples/vessel", 600), ("The paper's vessel", "papers/liu-2018-nanoparticles", 120)]
+VESSELS = [
+    ("The example `vessel`", "examples/vessel", 600),
+    ("The paper's vessel", "papers/liu-2018-nanoparticles", 120),
+]
 
 
 def case(path: str, steps: int, count: int) -> str:
@@ -16,7 +19,9 @@ def case(path: str, steps: int, count: int) -> str:
     tables = [each for each in text.split("\n\n") if not each.startswith(("[particles", "[run", "[measure"))]
     text = "\n\n".join(tables)
     if "temperature" not in text:
-        text = text.replace("[fluid]", '[fluid]\ntemperature = "298 K"').replace("[lattice]", '[lattice]\nnoise = "particles"')
+        text = text.replace("[fluid]", '[fluid]\ntemperature = "298 K"').replace(
+            "[lattice]", '[lattice]\nnoise = "particles"'
+        )
     particles = f'[particles.d100]\nradius = "50 nm"\ncount = {count}' if count else ""
     return f"""{text}
         {particles}
@@ -36,7 +41,8 @@ def main() -> None:
         "# Performance with nanoparticles",
         "",
         f"Made by `python benches/peers/tracers.py` on {THREADS} threads of a shared virtual machine ({processor()}).",
-        "Particles of 100 nm fill the plasma, with their own noise and their contact. The example has 77,000 nodes and 24",
+        "Particles of 100 nm fill the plasma, with their own noise and",
+        "their contact. The example has 77,000 nodes and 24",
         "cells, and the paper's vessel 648,000 nodes and 40 cells. Runs take turns, and figures are medians.",
         "",
         "| Vessel | Step without (ms) | " + " | ".join(f"{count:,} add" for count in COUNTS) + " |",

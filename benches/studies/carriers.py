@@ -27,8 +27,10 @@ def nanoparticles() -> list[str]:
     lines = [
         "## Nanoparticles",
         "",
-        "The example `nanoparticles`: the radial diffusivity over its Brownian part, by the lag. Liu et al. (2018) have about",
-        "1 at 50 and 100 nm, and 1.6 at 450 nm, at a lag of 1,000 steps that they give as 14.7 µs. Their Reynolds number",
+        "The example `nanoparticles`: the radial diffusivity over its",
+        "Brownian part, by the lag. Liu et al. (2018) have about",
+        "1 at 50 and 100 nm, and 1.6 at 450 nm, at a lag of 1,000 steps",
+        "that they give as 14.7 µs. Their Reynolds number",
         "is raised some 40 times, so in the flow's own time that lag may be nearer to 0.6 ms.",
         *table("Lag (ms)", *SIZES.values(), "Athermal (µm²/s)"),
     ]
@@ -56,7 +58,8 @@ def filaments() -> list[str]:
     lines = [
         "## Filaments",
         "",
-        "The example `filaments`: the share of centres within 3 µm of the wall, over the time that Tan, Sinno and Diamond",
+        "The example `filaments`: the share of centres within 3 µm of the",
+        "wall, over the time that Tan, Sinno and Diamond",
         "(2018) reach in 8 million steps. With 156 filaments of a kind, chance alone scatters a share by 4 points. The",
         "short ones are 2 µm long here, and 1.66 µm there.",
         *table(
@@ -67,7 +70,14 @@ def filaments() -> list[str]:
     for name, (share, size) in FILAMENTS.items():
         shares, even = layer_shares(run, name), run.column(f"{name}.layer_fraction", 3)[0]
         means = [shares[0], *(statistics.mean(shares[at] for at in part) for part in fifths), even, share]
-        lines.append(row(f"`{name}`", *(f"{mean:.1%}" for mean in means), show(run.result(f"{name}.apparent_size"), 2, 1e-6), size))
+        lines.append(
+            row(
+                f"`{name}`",
+                *(f"{mean:.1%}" for mean in means),
+                show(run.result(f"{name}.apparent_size"), 2, 1e-6),
+                size,
+            )
+        )
     return lines
 
 
@@ -79,7 +89,10 @@ def period(run: Run) -> float:
 
 def couplings() -> list[str]:
     orbit: dict[str, object] = {"run.steps": 7850, "expect": []}
-    orbits = [run_case("validation/lattice-jeffery", f"orbit-{each}", orbit | {"lattice.coupling": each}) for each in COUPLINGS]
+    orbits = [
+        run_case("validation/lattice-jeffery", f"orbit-{each}", orbit | {"lattice.coupling": each})
+        for each in COUPLINGS
+    ]
     cells = [run_case("examples/cell-in-shear", f"sheared-{each}", {"lattice.coupling": each}) for each in COUPLINGS]
     lines = [
         "## The two couplings",
@@ -88,7 +101,11 @@ def couplings() -> list[str]:
         *table("", *(f"`{each}`" for each in COUPLINGS), "Apart"),
     ]
     compared = {"Period over Jeffery's": [period(run) for run in orbits]}
-    for label, name in [("Deformation", "deformation"), ("Inclination (rad)", "inclination"), ("Tank-treading (1/s)", "tank_treading_frequency")]:
+    for label, name in [
+        ("Deformation", "deformation"),
+        ("Inclination (rad)", "inclination"),
+        ("Tank-treading (1/s)", "tank_treading_frequency"),
+    ]:
         compared[label] = [run.result(f"red.{name}")[0] for run in cells]
     return lines + [row(label, f"{a:.3f}", f"{b:.3f}", f"{b / a - 1:+.1%}") for label, (a, b) in compared.items()]
 

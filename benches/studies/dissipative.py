@@ -7,6 +7,7 @@ studies, it only runs and prints those.
 """
 
 import math
+import statistics
 import sys
 
 import gsd.hoomd
@@ -26,7 +27,8 @@ def field(run: Run, frame: int, name: str) -> Array:
     start += int(data[:start].decode().split(f'Name="{name}"')[1].split('"')[5])
     values = np.frombuffer(data, "<f4", int.from_bytes(data[start : start + 8], "little") // 4, start + 8)
     nx, ny, nz = (int(run.summary("grid", "cells", axis)) for axis in range(3))
-    return values.reshape(nz, ny, nx, -1).astype(np.float64)
+    shaped: Array = values.reshape(nz, ny, nx, -1).astype(np.float64)
+    return shaped
 
 
 def series(is_couette: bool, time: float) -> Array:
@@ -40,13 +42,24 @@ def series(is_couette: bool, time: float) -> Array:
 
 
 def channel() -> list[str]:
-    shared: dict[str, object] = {"output.every": WINDOW, "output.fields": "true", "output.trajectory": [], "measure.start": 10}
-    sliding: dict[str, object] = {"box.size": [30, 15, 20], "fluid.body_force": [0, 0, 0], "walls.z_high.velocity": [1, 0, 0]}
+    shared: dict[str, object] = {
+        "output.every": WINDOW,
+        "output.fields": "true",
+        "output.trajectory": [],
+        "measure.start": 10,
+    }
+    sliding: dict[str, object] = {
+        "box.size": [30, 15, 20],
+        "fluid.body_force": [0, 0, 0],
+        "walls.z_high.velocity": [1, 0, 0],
+    }
     lines = [
         "## Flow starts in a channel",
         "",
-        "The example `dpd-channel` against the series for ν = 0.275, in layers one cutoff thick and over the 10 time units",
-        "before each time. The error is the largest of any layer, over the final peak speed. Couette flow is in a box three",
+        "The example `dpd-channel` against the series for ν = 0.275, in",
+        "layers one cutoff thick and over the 10 time units",
+        "before each time. The error is the largest of any layer, over the",
+        "final peak speed. Couette flow is in a box three",
         "times as wide, against its noise. Density and temperature are the worst of the 40 layers of half a cutoff.",
         *table("Flow", "t = 10", "50", "100", "200", "Density", "Temperature"),
     ]
@@ -57,12 +70,19 @@ def channel() -> list[str]:
             found = field(run, time // WINDOW, "velocity")[..., 0].mean(axis=(1, 2))
             errors.append(f"{abs(found - series(bool(settings), time)).max() / peak:.1%}")
         profiles = (np.array(run.column("fluid.profile", 1)) / 8, np.array(run.column("fluid.temperature", 1)))
-        lines.append(row(name, *errors, *[""] * (4 - len(errors)), *(f"{abs(each - 1).max():.1%}" for each in profiles)))
+        lines.append(
+            row(name, *errors, *[""] * (4 - len(errors)), *(f"{abs(each - 1).max():.1%}" for each in profiles))
+        )
     return lines
 
 
 def cylinders() -> list[str]:
-    shared: dict[str, object] = {"output.fields": "true", "output.trajectory": [], "run.duration": 400, "output.every": 200}
+    shared: dict[str, object] = {
+        "output.fields": "true",
+        "output.trajectory": [],
+        "run.duration": 400,
+        "output.every": 200,
+    }
     grid: dict[str, object] = {
         "run.method": "navier-stokes",
         "fluid.kT": 0,
@@ -79,9 +99,12 @@ def cylinders() -> list[str]:
     return [
         "## Eccentric cylinders",
         "",
-        "The example `eccentric-cylinders`, averaged from t = 200 to 400, against `navier-stokes` on 96 x 96 cells at the",
-        f"same Reynolds number of 18. In the {is_fluid.sum()} squares of one cutoff that hold only fluid, the velocities differ by",
-        f"{math.sqrt((apart**2).mean()):.1%} of the wall's speed in the root mean square, and by {apart.max():.1%} at most.",
+        "The example `eccentric-cylinders`, averaged from t = 200 to 400,",
+        "against `navier-stokes` on 96 x 96 cells at the",
+        f"same Reynolds number of 18. In the {is_fluid.sum()} squares of one",
+        "cutoff that hold only fluid, the velocities differ by",
+        f"{math.sqrt((apart**2).mean()):.1%} of the wall's speed in the",
+        f"root mean square, and by {apart.max():.1%} at most.",
     ]
 
 
@@ -94,13 +117,22 @@ def roughness() -> list[str]:
     ]
     points = []
     for density, reach in [(density, reach) for density in (4, 8, 16) for reach in (1, 1.5, 2)]:
-        settings: dict[str, object] = {"box.size": [20, 20, 8], "run.steps": 0, "measure.start": 0, "dpd.repulsion": 75 / density}
+        settings: dict[str, object] = {
+            "box.size": [20, 20, 8],
+            "run.steps": 0,
+            "measure.start": 0,
+            "dpd.repulsion": 75 / density,
+        }
         settings |= {"dpd.number_density": density, "dpd.wall_cutoff": reach}
-        run, count = run_case("examples/dpd-channel", f"rough-{density}-{reach}", settings), 2 * math.pi / 3 * reach**3 * density
+        run, count = (
+            run_case("examples/dpd-channel", f"rough-{density}-{reach}", settings),
+            2 * math.pi / 3 * reach**3 * density,
+        )
         height = run.result("wall.roughness")[0]
         lines.append(row(density, reach, f"{count:.0f}", f"{height:.4f}", f"{height * math.sqrt(count):.2f}"))
         points.append((math.log(count), math.log(height)))
-    return [*lines, "", f"A fit over all gives the power {np.polyfit(*np.transpose(points), 1)[0]:.2f} of N."]
+    power = statistics.linear_regression([point[0] for point in points], [point[1] for point in points]).slope
+    return [*lines, "", f"A fit over all gives the power {power:.2f} of N."]
 
 
 def obstacles() -> list[str]:
@@ -114,34 +146,57 @@ def obstacles() -> list[str]:
     return [
         "## Obstacles",
         "",
-        "`cases/studies/obstacles.toml` has a plate one cutoff thick, a wedge of 20°, overlapping solids and a piston. In",
-        f"{run.summary('steps') * run.summary('dpd', 'particles'):.2e} particle-steps, {crossed} particles changed their chamber. The deepest that any",
-        f"was seen inside a given shape or wall is {run.result('wall.deepest')[0]:.2f} cutoffs, where the roughness is {run.result('wall.roughness')[0]:.2f}.",
+        "`cases/studies/obstacles.toml` has a plate one cutoff thick, a",
+        "wedge of 20°, overlapping solids and a piston. In",
+        f"{run.summary('steps') * run.summary('dpd', 'particles'):.2e} particle-steps,",
+        f"{crossed} particles changed their chamber. The deepest that any",
+        f"was seen inside a given shape or wall is {run.result('wall.deepest')[0]:.2f}",
+        f"cutoffs, where the roughness is {run.result('wall.roughness')[0]:.2f}.",
     ]
 
 
 def micelles() -> list[str]:
-    still: dict[str, object] = {"box.size": [18, 18, 18], "solids": "{}", "dpd": "{ number_density = 4, repulsion = 37.5, time_step = 0.01 }"}
+    still: dict[str, object] = {
+        "box.size": [18, 18, 18],
+        "solids": "{}",
+        "dpd": "{ number_density = 4, repulsion = 37.5, time_step = 0.01 }",
+    }
     pairs = [("head", "head", 45), ("head", "tail", 75), ("head", "solvent", 37.5), ("tail", "solvent", 150)]
-    still["pair"] = "[" + ", ".join(f'{{ between = ["{a}", "{b}"], dpd.repulsion = {each} }}' for a, b, each in pairs) + "]"
-    rest, device = run_case("examples/surfactant-device", "micelles", still), run_case("examples/surfactant-device", "device", {})
+    still["pair"] = (
+        "[" + ", ".join(f'{{ between = ["{a}", "{b}"], dpd.repulsion = {each} }}' for a, b, each in pairs) + "]"
+    )
+    rest, device = (
+        run_case("examples/surfactant-device", "micelles", still),
+        run_case("examples/surfactant-device", "device", {}),
+    )
     names = ("micelle_size", "micelle_length", "micelle_anisotropy")
     lines = [
         "## Micelles",
         "",
-        "The surfactant of the example `surfactant-device` from t = 250 to 500, at rest in a periodic box and in the device.",
-        f"Of its chains, {rest.result('surfactant.micellar_share')[0]:.0%} and {device.result('surfactant.micellar_share')[0]:.0%} are in micelles.",
+        "The surfactant of the example `surfactant-device` from t = 250 to",
+        "500, at rest in a periodic box and in the device.",
+        f"Of its chains, {rest.result('surfactant.micellar_share')[0]:.0%} and",
+        f"{device.result('surfactant.micellar_share')[0]:.0%} are in micelles.",
         *table("Micelles", "Chains", "Length", "Anisotropy"),
         row("at rest", *(show(rest.result(f"surfactant.{name}"), 2) for name in names)),
     ]
     for at, speed in enumerate(device.column("surfactant.micelle_size_by_speed", 0)):
         tables = [f"surfactant.{name}_by_speed" for name in names]
-        lines.append(row(f"at a speed of {speed:.2f}", *(show((device.column(each, 1)[at], device.column(each, 2)[at]), 2) for each in tables)))
+        lines.append(
+            row(
+                f"at a speed of {speed:.2f}",
+                *(show((device.column(each, 1)[at], device.column(each, 2)[at]), 2) for each in tables),
+            )
+        )
     return lines
 
 
 if __name__ == "__main__":
-    studies = [study() for study in (channel, cylinders, roughness, obstacles, micelles) if study.__name__ in (sys.argv[1:] or [study.__name__])]
+    studies = [
+        study()
+        for study in (channel, cylinders, roughness, obstacles, micelles)
+        if study.__name__ in (sys.argv[1:] or [study.__name__])
+    ]
     if sys.argv[1:]:
         print("\n".join(line for lines in studies for line in lines))
     else:

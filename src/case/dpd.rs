@@ -23,6 +23,7 @@ const USUAL_DENSITY: f64 = 3.0;
 const USUAL_REPULSION: f64 = 75.0;
 const USUAL_FRICTION: f64 = 4.5;
 const USUAL_INLET_RATE: f64 = 0.25;
+const FEWEST_IN_AN_INLET: f64 = 10.0;
 const DENSITIES: [f64; 2] = [0.5, 100.0];
 /// The frozen particles that a point on a wall should feel.
 pub const WALL_NEIGHBOURS: f64 = 15.0;
@@ -90,6 +91,11 @@ pub fn read(root: &Table, domain: &Domain, fluid: &mut Fluid, is_used: bool) -> 
         return Err(entry.error("this must be from 1 to 5 times the cutoff").help("leave it out"));
     }
     refuse_box(root, domain, wall_cutoff.max(cutoff), number_density)?;
+    if inlet.is_some_and(|inlet| fluid_in(domain, inlet.region) * number_density < FEWEST_IN_AN_INLET) {
+        return Err(table
+            .need("inlet", "")?
+            .error(format!("its region holds fewer than {FEWEST_IN_AN_INLET} particles of fluid")));
+    }
     let time = cutoff * (mass / fluid.kt).sqrt();
     let scheme = Scheme {
         cutoff,
@@ -106,6 +112,10 @@ pub fn read(root: &Table, domain: &Domain, fluid: &mut Fluid, is_used: bool) -> 
     Ok(Some(Dpd { scheme, time_step, repulsion, has_friction: friction.is_some() }))
 }
 
+fn fluid_in(domain: &Domain, region: [DVec3; 2]) -> f64 {
+    (region[1] - region[0]).max(DVec3::ZERO).element_product() * domain.fluid_share(region)
+}
+
 /// With a rate of zero if none is given.
 fn inlet(entry: &Entry, domain: &Domain) -> Result<Inlet> {
     let table = entry.table(&["region", "velocity", "rate", "proportional"])?;
@@ -115,9 +125,7 @@ fn inlet(entry: &Entry, domain: &Domain) -> Result<Inlet> {
     if velocity == DVec3::ZERO || (0..3).any(|axis| velocity[axis] != 0.0 && !domain.is_periodic(axis)) {
         return Err(given.error("an inlet drives the fluid round the box, so this must be along a periodic axis"));
     }
-    if (region[1] - region[0]).min_element() <= 0.0 || domain.fluid_share(region) == 0.0 {
-        return Err(entry.error("there is no fluid in this region"));
-    }
+
     Ok(Inlet {
         region,
         velocity,
@@ -171,8 +179,7 @@ pub fn add_species(
     taken: &[&str],
 ) -> Result<()> {
     let (whole, volume) = ([domain.origin, domain.origin + domain.size], scheme.number_density.recip());
-    let in_region =
-        |region: [DVec3; 2]| (region[1] - region[0]).element_product() * domain.fluid_share(region) / volume;
+    let in_region = |region: [DVec3; 2]| fluid_in(domain, region) / volume;
     let (all, mut is_tracked) = (in_region(whole).round() as usize, None);
     let add = |groups: &mut Vec<Group>, name: &str, key: String, count: usize, region: [DVec3; 2]| {
         let first = groups.last().map_or(0, |group| group.kind.ids.end);
@@ -224,6 +231,7 @@ pub fn add_species(
             false => format!("species and beads are {others} particles, but at its number density the fluid has {all}"),
         }));
     }
+    refuse_overfilled(root, domain, scheme, groups)?;
     let rest = all.saturating_sub(others);
     let is_tracked = rest > 0 && is_tracked.unwrap_or_else(|| {
         if rest > MOST_TRACKED {
@@ -235,5 +243,26 @@ pub fn add_species(
         add(groups, SOLVENT, format!("species.{SOLVENT}"), rest, whole);
     }
     scheme.ends = groups.iter().map(|group| group.kind.ids.end).chain((!is_tracked).then_some(others + rest)).collect();
+    Ok(())
+}
+
+fn refuse_overfilled(root: &Table, domain: &Domain, scheme: &Scheme, groups: &[Group]) -> Result<()> {
+    let regions = groups.iter().filter(|group| group.noun() != "bead").filter_map(|group| match group.placement {
+        Placement::Random { region, .. } => Some((group, region)),
+        Placement::Given(_) => None,
+    });
+    for (group, [low, high]) in regions.clone() {
+        let within = |(other, region): (&Group, [DVec3; 2])| {
+            other.count() as f64 * fluid_in(domain, [low.max(region[0]), high.min(region[1])])
+                / fluid_in(domain, region)
+        };
+        let (put, room) =
+            (regions.clone().map(within).sum::<f64>(), fluid_in(domain, [low, high]) * scheme.number_density);
+        if put > 1.01 * room + groups.len() as f64 {
+            let message =
+                format!("the fractions in the region of `{}` add up to {}", group.name, digits(put / room, 3));
+            return Err(root.need("species", "")?.error(message));
+        }
+    }
     Ok(())
 }

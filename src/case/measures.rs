@@ -226,7 +226,7 @@ fn refuse_if_impossible(entry: Entry, domain: &Domain, method: Method) -> Result
             "cells"
         }
         "radial" | "dispersion" if Tube::of(domain).is_none() => {
-            "a tube: one solid, a cylinder or an open mesh, with the fluid inside"
+            "a tube: one solid, a cylinder or an open mesh, with the fluid inside, that does not move"
         }
         "filaments" | "micelles" if Table(entry.reader.root()).get("polymers").is_none() => "polymers",
         "wall_force" | "roughness" if !domain.has_surfaces() => "a wall or a solid",

@@ -106,6 +106,11 @@ fn solid(entry: &Entry, domain: &Domain, method: Method) -> Result<(Solid, Strin
         velocity: motion("velocity", VELOCITY)?,
         spin: motion("spin", RATE)?,
     };
+    if let (&Form::Cylinder { axis, .. }, Some(entry)) = (&solid.form, table.get("spin"))
+        && entry.list()?.iter().enumerate().any(|(at, part)| at != axis && part.quantity(RATE).ok() != Some(0.0))
+    {
+        return Err(entry.error("a cylinder has no ends, so it can turn only about its own axis"));
+    }
     Ok((solid, format!("{description}, with the fluid {}", if holds_fluid { "inside" } else { "outside" })))
 }
 

@@ -89,7 +89,9 @@ pub(super) fn of_box(request: &Request, is_asked: bool, setup: &Setup) -> Option
     let (is_of_particles, layers) = (physics.dpd().is_some(), particle_fluid::Layers::new);
     match *request {
         Request::Pressure => made(particle_fluid::Pressure, is_of_particles),
-        Request::Viscosity => made(viscosity::Viscosity::of(physics)?, true),
+        Request::Viscosity => {
+            made(viscosity::Viscosity::of(physics).or(is_asked.then_some(viscosity::Viscosity::Unknown))?, true)
+        }
         Request::Roughness => made(particle_fluid::Roughness, is_of_particles && physics.domain.has_surfaces()),
         Request::Profile { axis, bins } => made(
             particle_fluid::Profile(layers(physics, is_asked.then_some(axis), bins)?),

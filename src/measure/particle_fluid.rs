@@ -138,7 +138,7 @@ impl Measure for Profile {
     }
 }
 
-/// From the virial, over the volume of the fluid at the start.
+/// From the virial.
 pub struct Pressure;
 
 impl Measure for Pressure {
@@ -150,20 +150,22 @@ impl Measure for Pressure {
         let (mut sum, cells) =
             (Bin::default(), Layers::new(subject.physics(), None, None).map_or([1; 3], |layers| layers.cells));
         sample.ask_particles(|fluid| fluid.bins(cells)).iter().for_each(|bin| sum.add(bin));
-        memory.add_to_history(sample.time, &[sum.work() / sum.count]);
+        memory.add_to_history(
+            sample.time,
+            &[sum.work() / sum.count * sample.ask_particles(|fluid| fluid.number_density())],
+        );
         Ok(())
     }
 
-    fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
-        let density = subject.physics().dpd().map_or(f64::NAN, |physics| physics.scheme.number_density);
-        outcome.scalars.push(scalar("fluid.pressure", memory.series(0).mean(0).scaled(density), PRESSURE));
+    fn report(&self, _: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        outcome.scalars.push(scalar("fluid.pressure", memory.series(0).mean(0), PRESSURE));
         let table = Table::new(
             "fluid.pressure_history".into(),
             "Pressure".into(),
             memory.history_times(),
             ("pressure", PRESSURE),
         );
-        outcome.tables.push(table.with("pressure", |row| memory.history_at(row, 0).scaled(density)));
+        outcome.tables.push(table.with("pressure", |row| memory.history_at(row, 0)));
     }
 }
 

@@ -127,7 +127,7 @@ impl Measure for Profile {
         if !domain.is_periodic(self.axis) {
             outcome.scalars.push(subject.scalar("mean_height", moments.mean(0), LENGTH));
         }
-        if domain.has_surfaces() && !domain.has_open_top() {
+        if domain.has_surfaces() && !domain.has_open_top() && !domain.has_moving_solids() {
             outcome.scalars.push(subject.scalar("mean_wall_distance", moments.mean(1), LENGTH));
         }
         let above = shares.mean(self.bins).value;

@@ -24,6 +24,8 @@ pub enum Viscosity {
     Poiseuille(usize, DVec3),
     /// In a periodic box, under a force that varies along an axis: the cosine and the sine of its longest wave.
     Wave(usize, [DVec3; 2]),
+    /// It is asked for, but the case has none of these flows.
+    Unknown,
 }
 
 /// The longest wave of values at the middles of the layers.
@@ -81,6 +83,7 @@ impl Measure for Viscosity {
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let domain = &subject.physics().domain;
         let found = match *self {
+            Self::Unknown => None,
             Self::LeesEdwards => Some([sample.ask_particles(|fluid| fluid.shear_stress()), domain.shear_rate]),
             Self::Couette(axis, sliding) => sample.surface_forces(subject, memory)?.map(|forces| {
                 let stress = 0.5 * (forces[0] - forces[1]) * domain.size[axis] / domain.volume();
@@ -106,6 +109,9 @@ impl Measure for Viscosity {
     }
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
+        if matches!(self, Self::Unknown) {
+            outcome.warnings.push("there is no fluid.viscosity: it needs one steady drive alone, without solids: Lees-Edwards shear, sliding walls, or a body force".into());
+        }
         let viscosity = memory.series(0).estimate(|means| means.of(0) / means.of(1));
         outcome.scalars.push(scalar("fluid.viscosity", viscosity, VISCOSITY));
         outcome.scalars.push(scalar(

@@ -40,6 +40,7 @@ fn longest_step(setup: &Setup, physics: &dpd::Physics) -> (f64, &'static str) {
         (0.11 / physics.damping(), "the friction"),
         (0.4 * (units.mass / stiffest.fold(0.0, f64::max)).sqrt(), "the bonds"),
         (0.08 * scheme.cutoff / given_speed(setup, physics), "the speed of the flow"),
+        (scheme.inlet.map_or(f64::INFINITY, |inlet| 0.2 / inlet.rate), "the inlet's rate"),
     ];
     limits.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
 }
@@ -50,7 +51,13 @@ pub fn suggested_time_step(setup: &Setup, physics: &dpd::Physics) -> f64 {
 
 /// The largest of any surface, of shear, of the inlet and of the flow at the start.
 fn given_speed(setup: &Setup, physics: &dpd::Physics) -> f64 {
-    let moving = physics.domain.solids.iter().map(|solid| advice::largest(setup, &solid.velocity));
+    let (domain, cuts) = (&physics.domain, || setup.carving.iter().flat_map(|carving| &carving.cuts));
+    let moving = domain.solids.iter().enumerate().filter(|(_, solid)| solid.moves()).map(|(at, solid)| {
+        let axis = solid.spin.at(solid.centre(domain), 0.0).normalize_or_zero();
+        let arms = cuts().filter(|cut| cut.solid == at).map(|cut| domain.shortest(cut.point - solid.centre(domain)));
+        let reach = arms.map(|arm| (arm - axis * axis.dot(arm)).length()).fold(0.0, f64::max);
+        advice::largest(setup, &solid.velocity) + advice::largest(setup, &solid.spin) * reach
+    });
     moving.chain(physics.scheme.inlet.map(|inlet| inlet.velocity.length())).fold(advice::imposed_speed(setup), f64::max)
 }
 

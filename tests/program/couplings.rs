@@ -95,7 +95,14 @@ fn lubrication_gives_a_sphere_brenners_drag_at_a_wall_a_solid_and_another_sphere
         let force = desk.result("out/a", "b.force_y");
         assert_close(force, -1e-7 * stokes * brenner(0.02, false), 0.15);
         assert_close(desk.result("out/a", "y_low.force_y") + desk.result("out/a", "y_high.force_y"), force, 0.01);
-        desk.jostle(&format!("{run} {held} --set lattice.lubrication=false"));
-        assert!(desk.result("out/a", "b.force_y") / force < 0.3);
+        // The lattice alone has far less, and that does not build up with time.
+        let bare = [400, 1200].map(|steps| {
+            desk.jostle(&format!(
+                "{run} {held} --set lattice.lubrication=false --set run.steps={steps} --set measure.start_steps={steps}"
+            ));
+            desk.result("out/a", "b.force_y")
+        });
+        assert!(bare[0] / force < 0.3);
+        assert_close(bare[1], bare[0], 0.02);
     }
 }

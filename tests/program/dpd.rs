@@ -195,3 +195,14 @@ fn micelles_are_counted_across_periodic_faces_with_their_shape() {
         .into_iter()
         .for_each(|(name, value)| assert_close(desk.result("out/a", &format!("s.{name}")), value, 1e-6));
 }
+
+#[test]
+fn measures_follow_a_piston() {
+    let desk = Desk::new(FLUID);
+    let piston = "--set box.size=[5,4,12] --set box.z=wall --set solids.s={block={low=[0,0,9],high=[5,4,16]},velocity=[0,0,'-0.5*(t<4)']}";
+    desk.jostle(&format!(
+        "run a.toml {piston} --set run.steps=2500 --set measure.lines.l={{from=[1,1,7.3],to=[1,1,12],points=4}}"
+    ));
+    assert_close(desk.result("out/a", "fluid.pressure"), desk.result("out/a", "s.force_z") / 20.0, 0.02);
+    assert_eq!(column(&desk, "fluid.line_l", 5), [0.0; 4]);
+}

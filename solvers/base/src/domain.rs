@@ -115,6 +115,11 @@ impl Domain {
         self.wall_axis().is_some() || !self.solids.is_empty()
     }
 
+    /// Whether a solid leaves the place that its form has.
+    pub fn has_moving_solids(&self) -> bool {
+        self.solids.iter().any(Solid::moves)
+    }
+
     /// Whether a no-slip wall or a solid holds the fluid against a net force.
     pub fn holds_fluid(&self) -> bool {
         self.sides.as_flattened().contains(&Side::NoSlip) || !self.solids.is_empty()

@@ -15,8 +15,11 @@ pub struct Tube {
 }
 
 impl Tube {
-    /// If the fluid is in a cylinder, or in a mesh that is open along one axis.
+    /// If the fluid is in a cylinder, or in a mesh that is open along one axis, and that stays in its place.
     pub fn of(domain: &Domain) -> Option<Self> {
+        if domain.has_moving_solids() {
+            return None;
+        }
         match &*domain.solids {
             &[Solid { form: Form::Cylinder { axis, centre, .. }, holds_fluid: true, .. }] => {
                 Some(Self { axis, centre })

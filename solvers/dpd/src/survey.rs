@@ -138,11 +138,12 @@ impl Suspension {
 
     /// Under Lees-Edwards shear, the mean of the stress xy.
     pub fn shear_stress(&mut self) -> f64 {
-        let (domain, step, mut kinetic) = (self.physics.domain.clone(), self.physics.time_step, 0.0);
+        let (domain, step, mut sums) = (self.physics.domain.clone(), self.physics.time_step, DVec3::ZERO);
         self.each(|&Particle { position, velocity, .. }, _, _| {
-            kinetic += (velocity.x - domain.shear_rate * (position.y - 0.5 * step * velocity.y - domain.centre().y))
-                * velocity.y;
+            let along = velocity.x - domain.shear_rate * (position.y - 0.5 * step * velocity.y - domain.centre().y);
+            sums += DVec3::new(along, velocity.y, along * velocity.y);
         });
+        let kinetic = sums.z - sums.x * sums.y / self.physics.count() as f64;
         let pairs = self.loads.sums.iter().map(|sums| sums.shear).sum::<i64>() as f64;
         let mut flux = kinetic * self.physics.units().mass + pairs * self.physics.kt / self.loads.strengths.scale;
         self.each_bead(|_, offset, force| flux += offset.y * force.x);
@@ -169,7 +170,7 @@ impl Suspension {
         }
     }
 
-    /// The mean velocity within a cutoff of each point, with the weights 1 - r. It is zero where there are no particles.
+    /// The mean velocity within a cutoff of each point, with the weights 1 - r. In a solid it is that one's.
     pub fn flow_at(&self, points: &[DVec3]) -> Vec<DVec3> {
         let (rows, columns, speed) = (&self.loads.rows, &self.loads.columns, self.physics.units().velocity);
         let vector = |point: [f32; 3]| DVec3::from(point.map(f64::from));
@@ -184,7 +185,10 @@ impl Suspension {
             });
             if sum.w > 0.0 { sum.truncate() / sum.w } else { DVec3::ZERO }
         };
-        points.iter().map(at).collect()
+        points
+            .iter()
+            .map(|point| self.walls.velocity_within(&self.physics, *point, self.time()).unwrap_or_else(|| at(point)))
+            .collect()
     }
 
     /// What each of the box's walls, and then each solid, has taken from the fluid since the start.

@@ -70,8 +70,8 @@ impl Coupling {
     pub const NAMED: [(&str, Self); 2] =
         [("immersed-boundary", Self::ImmersedBoundary), ("bounce-back", Self::BounceBack)];
 
-    /// In spacings: the gap below which the lattice gives a film too little friction. That of bounce-back is from Nguyen
-    /// and Ladd (2002), and the other is fitted to Brenner's sphere before a wall.
+    /// In spacings: the gap below which the lattice gives a film too little friction. It is chosen to match the
+    /// drag of spheres of 3 and 5 spacings before a wall.
     pub fn resolved_gap(self) -> f64 {
         match self {
             Self::ImmersedBoundary => 0.5,

@@ -67,6 +67,11 @@ impl Suspension {
         self.walls.roughness
     }
 
+    /// The mean over the room that the fluid has now.
+    pub fn number_density(&self) -> f64 {
+        self.physics.scheme.number_density * self.walls.compression(&self.physics)
+    }
+
     pub fn frozen_count(&self) -> usize {
         self.walls.count()
     }

@@ -8,6 +8,7 @@ mod sheet;
 mod surfaces;
 
 use glam::{DQuat, DVec3};
+use jostle_base::solids::Clearance;
 use jostle_matter::failure::{Drive, StepError};
 use rayon::prelude::*;
 
@@ -19,6 +20,9 @@ use self::surfaces::{FACES, Surface, nearest};
 pub use self::surfaces::{Way, ways};
 use crate::physics::Physics;
 use crate::tile::Tile;
+
+/// They give a volume to about a thousandth.
+const VOLUME_POINTS: u32 = 20_000;
 
 #[derive(Clone, Debug)]
 pub struct Walls {
@@ -36,6 +40,11 @@ fn shown(physics: &Physics, surfaces: &[Surface], frozen: &Frozen, id: usize) ->
     let (position, surface) =
         (physics.domain.wrap(frozen.position).0, surfaces[usize::from(frozen.surface)].number() as u32);
     Shown { position, velocity: frozen.velocity, weight: frozen.weight, id: id as u32, surface }
+}
+
+fn nearest_rigid(physics: &Physics, surfaces: &[Surface], point: DVec3) -> Option<(usize, Clearance)> {
+    let rigid = surfaces.iter().enumerate().filter(|each| each.1.way != Way::Deforming);
+    nearest(rigid, &physics.domain, point, 2.0 * physics.scheme.wall_cutoff)
 }
 
 impl Walls {
@@ -107,9 +116,24 @@ impl Walls {
 
     /// How far a point is inside the shapes that the case gives, but for any that deform. It is known up to two wall cutoffs.
     pub fn depth(&self, physics: &Physics, point: DVec3) -> f64 {
-        let rigid = self.surfaces.iter().enumerate().filter(|each| each.1.way != Way::Deforming);
-        nearest(rigid, &physics.domain, point, 2.0 * physics.scheme.wall_cutoff)
-            .map_or(f64::NEG_INFINITY, |(_, at)| -at.distance)
+        nearest_rigid(physics, &self.surfaces, point).map_or(f64::NEG_INFINITY, |(_, at)| -at.distance)
+    }
+
+    /// If a point is in a wall or a solid, the velocity of that.
+    pub fn velocity_within(&self, physics: &Physics, point: DVec3, time: f64) -> Option<DVec3> {
+        let surface =
+            &self.surfaces[nearest_rigid(physics, &self.surfaces, point).filter(|(_, at)| at.distance <= 0.0)?.0];
+        Some(surface.velocity(physics, surface.unwrapped(&physics.domain, point), time))
+    }
+
+    /// The fluid's volume at the start, over that which solids leave it now.
+    pub fn compression(&self, physics: &Physics) -> f64 {
+        let room = |surfaces: &[Surface]| {
+            let is_free =
+                |&point: &DVec3| nearest_rigid(physics, surfaces, point).is_none_or(|(_, at)| at.distance > 0.0);
+            physics.domain.even_points(VOLUME_POINTS).filter(is_free).count() as f64
+        };
+        if physics.domain.has_moving_solids() { room(&Surface::all(physics)) / room(&self.surfaces) } else { 1.0 }
     }
 
     /// Each surface's centre and turn, then each moving particle's position and velocity.

@@ -1,7 +1,11 @@
 //! Rigid bodies that bounce the fluid back. A hull has no mass but that of the fluid in it, so it moves at the velocity and
 //! spin at which its crossings balance its load.
+//!
+//! By a wall or another body some of its links are missing, so its motion would pump fluid into it, and that pressure would
+//! push it back. So the part of the excess that is an even pressure passes through.
 
 use glam::DVec3;
+use jostle_base::mesh::area_vector;
 use jostle_matter::failure::StepError;
 use jostle_matter::objects::{Kind, Object, Screw};
 use rayon::prelude::*;
@@ -22,6 +26,17 @@ const LEAST_FRICTION: f64 = 1e-10;
 struct Hull {
     corners: Vec<DVec3>,
     faces: Vec<[u32; 3]>,
+    normals: Vec<DVec3>,
+}
+
+/// A crossing, as its body sees it.
+struct Link {
+    c: DVec3,
+    offset: DVec3,
+    /// 1 if c leaves by the front of its face, else -1.
+    side: f64,
+    excess: f64,
+    drag: f64,
 }
 
 /// An entry a kind.
@@ -32,6 +47,11 @@ pub struct Hulls(Vec<Hull>);
 struct Friction {
     lower: [[f64; 6]; 6],
     per_diagonal: [f64; 6],
+}
+
+fn add_square(matrix: &mut [[f64; 6]; 6], vector: Screw, factor: f64) {
+    let parts = vector.to_array();
+    (0..36).for_each(|at| matrix[at / 6][at % 6] += factor * parts[at / 6] * parts[at % 6]);
 }
 
 impl Friction {
@@ -65,7 +85,12 @@ impl Hulls {
         let hull = |kind: &Kind| {
             let (corners, faces) =
                 kind.body.as_ref()?.shape.outline.as_ref()?.mesh(EDGE * physics.units().length).indexed();
-            Some(Hull { corners, faces: faces.into_iter().map(|face| face.map(|corner| corner as u32)).collect() })
+            let normals = faces.iter().map(|face| area_vector(&face.map(|corner| corners[corner]))).collect();
+            Some(Hull {
+                corners,
+                normals,
+                faces: faces.into_iter().map(|face| face.map(|corner| corner as u32)).collect(),
+            })
         };
         Self(physics.kinds.iter().map(|kind| hull(kind).unwrap_or_default()).collect())
     }
@@ -81,19 +106,16 @@ impl Hulls {
         &hull.faces
     }
 
-    /// Shows `visit` each crossing's c and offset from the body's origin. That gives its excess from then on.
-    fn visit(
-        &self,
-        physics: &Physics,
-        body: &Object,
-        surface: &mut Crossed,
-        mut visit: impl FnMut(DVec3, DVec3, f64, f64) -> f64,
-    ) {
+    /// Shows `visit` each crossing. That gives its excess from then on.
+    fn visit(&self, physics: &Physics, body: &Object, surface: &mut Crossed, mut visit: impl FnMut(Link) -> f64) {
         let (hull, per_length) = (&self.0[body.kind as usize], physics.units().length.recip());
         let turn = glam::DMat3::from_quat(body.orientation) * per_length;
         for (c, crossing) in surface.each() {
-            crossing.excess =
-                visit(c, turn * crossing.interpolate(&hull.faces, &hull.corners), crossing.excess, crossing.drag);
+            let (offset, side) = (
+                turn * crossing.interpolate(&hull.faces, &hull.corners),
+                c.dot(turn * hull.normals[crossing.face as usize]).signum(),
+            );
+            crossing.excess = visit(Link { c, offset, side, excess: crossing.excess, drag: crossing.drag });
         }
     }
 
@@ -112,13 +134,17 @@ impl Hulls {
             let [velocity, spin] = prescribed(physics, body, time);
             let given = Screw { linear: velocity.unwrap_or_default(), angular: spin.unwrap_or_default() };
             let (mut matrix, mut load) = ([[0.0; 6]; 6], units.of_load(load));
-            self.visit(physics, body, surface, |c, offset, excess, drag| {
+            let (mut opening, mut pressure, mut drags) = (Screw::ZERO, 0.0, f64::MIN_POSITIVE);
+            self.visit(physics, body, surface, |Link { c, offset, side, excess, drag }| {
                 let along = Screw::of_force(c, offset);
-                load += along * (2.0 * (excess - drag * along.dot(given)));
-                let parts = along.to_array();
-                (0..36).for_each(|at| matrix[at / 6][at % 6] += 2.0 * drag * parts[at / 6] * parts[at % 6]);
+                let left = excess - drag * along.dot(given);
+                load += along * (2.0 * left);
+                add_square(&mut matrix, along, 2.0 * drag);
+                (opening, pressure, drags) = (opening + along * (side * drag), pressure + side * left, drags + drag);
                 excess
             });
+            load += opening * (-2.0 * pressure / drags);
+            add_square(&mut matrix, opening, -2.0 / drags);
             let friction = Friction::new(matrix, [velocity.is_none(), spin.is_none()]);
             (given + friction.answer(load), friction)
         });
@@ -127,8 +153,14 @@ impl Hulls {
         lubrication.resist(physics, bodies, time, &mut motions, |body, load| frictions[body].answer(load));
         (bodies, motions, surfaces, &mut state.efforts).into_par_iter().for_each(|(body, motion, surface, effort)| {
             *effort = Effort { motion, ..Effort::NONE };
-            self.visit(physics, body, surface, |c, offset, excess, drag| {
-                let excess = excess - drag * c.dot(motion.velocity_at(offset));
+            let (mut pressure, mut drags) = (0.0, f64::MIN_POSITIVE);
+            self.visit(physics, body, surface, |Link { c, offset, side, excess, drag }| {
+                let left = excess - drag * c.dot(motion.velocity_at(offset));
+                (pressure, drags) = (pressure + side * left, drags + drag);
+                left
+            });
+            self.visit(physics, body, surface, |Link { c, offset, side, excess, drag }| {
+                let excess = excess - side * drag * pressure / drags;
                 effort.push(-2.0 * excess * c, offset);
                 excess
             });

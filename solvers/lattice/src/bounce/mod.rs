@@ -1,4 +1,4 @@
-//! Bodies and membranes that bounce the fluid back on both of their sides (Ladd 1994).
+//! Bodies and membranes that bounce the fluid back on both of their sides.
 //!
 //! After everything has streamed as if they were not there, each link that crosses one hands back
 //!

@@ -105,7 +105,7 @@ impl Ellipsoid {
 }
 
 impl Gap {
-    /// The friction of squeezing it, times its width and over the viscosity (Cox 1974).
+    /// The friction of squeezing it, times its width and over the viscosity.
     pub fn squeezing(&self) -> f64 {
         let [trace, determinant] = trace_and_determinant(self.curvature, self.normal);
         12.0 * std::f64::consts::PI / (determinant.sqrt() * trace)

@@ -1,6 +1,6 @@
 //! The friction of films that are too thin for the lattice, between bodies and with walls and solids.
 //!
-//! Below the gap h_c, closing a film of width h takes R (1/h - 1/h_c) more per speed (Ladd and Verberg 2001). That is far
+//! Below the gap h_c, closing a film of width h takes R (1/h - 1/h_c) more per speed. That is far
 //! more than the fluid's friction in one step, so the films' forces are those at the motions that they lead to.
 
 mod gap;

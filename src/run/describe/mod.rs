@@ -1,18 +1,17 @@
 //! What was understood of a case, in words: for `check` and for the report.
 
-use std::fmt::Debug;
+mod methods;
 
 use glam::DVec3;
 use jostle_base::domain::Side;
 use jostle_base::varying::Varying;
-use jostle_blobs::{Resolution, Solute};
-use jostle_lattice::NoiseOn;
+use jostle_blobs::Solute;
 use jostle_matter::cells::stretching::extent;
 use jostle_matter::chains::Bond;
 
-use super::{Physics, Setup, advice, cells, dpd, machine};
+use super::{Physics, Setup, advice, cells};
 use crate::case::units::*;
-use crate::case::{AXES, CellGroup, Group, Polymer, SOLVENT, SolidName, WALLS};
+use crate::case::{AXES, CellGroup, Group, Polymer, SolidName, WALLS};
 
 /// A heading, and its lines as (label, text).
 pub type Section = (String, Vec<(String, String)>);
@@ -91,7 +90,7 @@ pub fn sections(setup: &Setup) -> Vec<Section> {
     sections.extend(solutes.map(|(name, each)| section(&format!("Solute: {name}"), &|lines| solute(lines, each))));
     sections.extend([
         section("Potentials", &potentials),
-        section(&format!("Method: {}", setup.case.method.name()), &method),
+        section(&format!("Method: {}", setup.case.method.name()), &methods::method),
     ]);
     sections.retain(|section| !section.1.is_empty());
     sections
@@ -328,116 +327,4 @@ fn potentials(lines: &mut Lines) {
         let reach = pair.potentials.iter().map(|potential| potential.cutoff).fold(0.0, f64::max);
         lines.text(&names, format!("{}, cut at {}", pair.law, case.units.show(reach, LENGTH)));
     }
-}
-
-fn lattice(lines: &mut Lines, physics: &jostle_lattice::Physics) {
-    let (scheme, word) = (physics.scheme, |choice: &dyn Debug| format!("{choice:?}").to_lowercase());
-    lines.text("nodes", scheme.cells.map(|count| count.to_string()).join(" x "));
-    lines.quantity("spacing", physics.spacing().x, LENGTH);
-    lines.text("collision", format!("{}, in {} precision", word(&scheme.collision), word(&scheme.precision)));
-    lines.quantity("tau", physics.tau(), NUMBER);
-    if lines.setup.case.numerics.reynolds_factor != 1.0 {
-        lines.quantity("Reynolds factor", lines.setup.case.numerics.reynolds_factor, NUMBER);
-    }
-    lines.quantity("speed of sound", physics.mach(1.0).recip(), VELOCITY);
-    lines.quantity("Mach number, about", physics.mach(advice::flow_speed(lines.setup)), NUMBER);
-    lines.scalar("thermal Mach number", &Varying::Constant(physics.mach(physics.thermal_speed())), NUMBER);
-    if !(physics.kinds.is_empty() && physics.cells.is_empty()) {
-        lines.text("noise on", word(if scheme.is_free_draining { &NoiseOn::Particles } else { &scheme.noise }));
-        lines.text("coupling", if scheme.is_free_draining { "free-draining" } else { "two-way" });
-        lines.text("kernel", format!("{}, with g = {}", scheme.kernel.name(), digits(physics.g, 4)));
-        lines.quantity("kernel's radius", physics.kernel_radius(), LENGTH);
-    }
-    if physics.bounces() {
-        lines.text("surfaces", "bounce the fluid back");
-        for group in &lines.setup.case.cells {
-            lines.quantity(
-                &format!("`{}`: membrane's mass over its fluid's", group.name),
-                physics.mass_ratio(&group.kind.membrane),
-                NUMBER,
-            );
-        }
-    }
-    lines.scalar("lubrication below", &Varying::Constant(scheme.lubrication_gap.unwrap_or(0.0)), LENGTH);
-}
-
-fn particle_fluid(lines: &mut Lines, physics: &jostle_dpd::Physics) {
-    let (scheme, units, case) = (&physics.scheme, physics.units(), &lines.setup.case);
-    lines.text("particles", physics.count());
-    lines.quantity("cutoff", scheme.cutoff, LENGTH);
-    lines.quantity("particles in its cube", physics.reduced_density(), NUMBER);
-    lines.quantity("mass of one", units.mass, MASS);
-    lines.quantity("time to cross it", units.time, TIME);
-    lines.quantity("friction", scheme.friction, MASS.over(TIME));
-    let name = |of: usize| case.groups.get(of).map_or(SOLVENT, |group| &group.name);
-    for (of, row) in scheme.repulsions.iter().enumerate() {
-        let others = (of..scheme.ends.len()).map(|other| (name(other), row[other]));
-        let walls = row.last().filter(|_| case.domain.has_surfaces()).map(|&repulsion| ("wall", repulsion));
-        let each =
-            others.chain(walls).map(|(name, repulsion)| format!("{} with {name}", case.units.show(repulsion, FORCE)));
-        lines.text(&format!("repulsion of {}", name(of)), each.collect::<Vec<_>>().join(", "));
-    }
-    lines.quantity("speed of sound, about", dpd::sound_speed(physics), VELOCITY);
-    if case.domain.has_surfaces() {
-        lines.quantity("wall cutoff", scheme.wall_cutoff, LENGTH);
-        lines.quantity("frozen neighbours", scheme.wall_neighbours(), NUMBER);
-    }
-    scheme.inlet.inspect(|inlet| lines.vector("inlet's velocity", &Varying::Constant(inlet.velocity), VELOCITY));
-    lines.text("cells of the fields", scheme.cells.map(|count| count.to_string()).join(" x "));
-}
-
-fn staggered(lines: &mut Lines, resolution: &Resolution) {
-    let (setup, case) = (lines.setup, &lines.setup.case);
-    let grows = if case.domain.has_open_top() { "; the height follows the highest object" } else { "" };
-    lines.text("grid", format!("{} cells{grows}", resolution.cells().map(|count| count.to_string()).join(" x ")));
-    lines.sides("spacing", resolution.spacing());
-    let solver = match (case.domain.is_layered(), case.solids.is_empty()) {
-        (true, _) => "direct",
-        (false, true) => "transforms, and conjugate gradients on the walls",
-        (false, false) => "conjugate gradients with multigrid",
-    };
-    lines.text("solver", solver);
-    if let Some(time) = advice::viscous_time(setup) {
-        let (step, spacing) = (setup.physics.time_step, resolution.spacing().min_element());
-        lines.text("advection", if case.numerics.advects { "on" } else { "off" });
-        lines.quantity("viscous CFL number", step / time, NUMBER);
-        lines.scalar(
-            "advective CFL number, about",
-            &Varying::Constant(advice::flow_speed(setup) * step / spacing),
-            NUMBER,
-        );
-    }
-    let sharpness = format!(", sharpness {}", Units::Bare.show_all(&resolution.sharpness.to_array(), NUMBER, ", "));
-    lines.text(
-        "kernel",
-        resolution.kernel.name().to_string() + if resolution.kernel.is_tunable() { &sharpness } else { "" },
-    );
-    lines.text("kernel's radius", case.units.show_all(&resolution.radius().to_array(), LENGTH, ", "));
-}
-
-fn method(lines: &mut Lines) {
-    let (setup, case) = (lines.setup, &lines.setup.case);
-    match &setup.physics {
-        Physics::Staggered(physics) => staggered(lines, &physics.resolution),
-        Physics::Lattice(physics) => lattice(lines, physics),
-        Physics::Dpd(physics) => particle_fluid(lines, physics),
-    }
-    if let Some((time, key)) = advice::fastest_relaxation(setup) {
-        lines.text("fastest relaxation", format!("{} ({key})", case.units.show(time, TIME)));
-    }
-    let is_lattice = setup.physics.lattice().is_some();
-    for (label, step) in [
-        ("time step", case.numerics.time_step),
-        (
-            if is_lattice { "longest step for the objects" } else { "suggested time step" },
-            advice::suggested_time_step(setup),
-        ),
-    ] {
-        step.into_iter().for_each(|step| lines.quantity(label, step, TIME));
-    }
-    if let Ok(steps) = setup.steps() {
-        lines.text("steps", format!("{steps} ({})", case.units.show(steps as f64 * setup.physics.time_step, TIME)));
-    }
-    lines.text("seed", case.seed);
-    lines.text("memory", format!("about {}", machine::show_bytes(setup.bytes.max(1e6))));
 }
