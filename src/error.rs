@@ -57,6 +57,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn within(self, context: &str) -> Self {
+        Self { message: format!("{context}: {}", self.message), ..self }
+    }
+
     pub(crate) fn exit_status(&self) -> u8 {
         match self.kind {
             ErrorKind::Failed => 1,

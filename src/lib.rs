@@ -27,6 +27,7 @@ mod import;
 mod measure;
 mod report;
 mod run;
+mod study;
 
 pub use case::Case;
 #[doc(hidden)]

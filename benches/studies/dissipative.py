@@ -38,7 +38,8 @@ def series(is_couette: bool, time: float) -> Array:
     decayed = (np.exp(-rates * (time - WINDOW)) - np.exp(-rates * time)) / (rates * WINDOW)
     heights = -2 * (-1.0) ** n / (n * math.pi) if is_couette else 0.02 / rates * 4 / (n * math.pi) * (n % 2)
     steady = z if is_couette else 0.02 * 400 / (2 * NU) * z * (1 - z)
-    return np.asarray(steady[:, 0] - np.sin(n * math.pi * z) @ (heights * decayed)).reshape(20, -1).mean(axis=1)
+    layers: Array = (steady[:, 0] - np.sin(n * math.pi * z) @ (heights * decayed)).reshape(20, -1).mean(axis=1)
+    return layers
 
 
 def channel() -> list[str]:

@@ -23,6 +23,7 @@ pub enum Request {
     Velocity,
     Profile { axis: usize, bins: Option<usize> },
     PairCorrelation { range: Option<f64>, bins: Option<usize> },
+    CrossDiffusion { range: Option<f64>, bins: Option<usize> },
     StructureFactor { range: Option<f64>, bins: Option<usize> },
     SelfMobility { heights: Vec<f64>, samples: usize, entries: Vec<String> },
     Orientation,
@@ -108,6 +109,8 @@ pub struct MeasureSettings {
 
 #[derive(Clone, Debug)]
 pub struct Asked {
+    /// Its key under `[measure]`.
+    pub name: &'static str,
     pub request: Request,
     /// One that the case does not name is taken where it is usual.
     pub is_named: bool,
@@ -118,24 +121,17 @@ pub struct Asked {
 type ReadRequest = fn(&Table, &Domain) -> Result<Request>;
 
 /// Each measure's name, its options and its reader.
-const MEASURES: [(&str, &[&str], ReadRequest); 32] = [
+const MEASURES: [(&str, &[&str], ReadRequest); 33] = [
     ("diffusion", &[], |_, _| Ok(Request::Diffusion)),
     ("velocity", &[], |_, _| Ok(Request::Velocity)),
     ("profile", &["axis", "bins"], |table, domain| {
         Ok(Request::Profile { axis: axis(table)?.or(domain.wall_axis()).unwrap_or(2), bins: bins(table)? })
     }),
     ("pair_correlation", &["range", "bins"], |table, domain| {
-        let half_box = (0..3)
-            .filter(|&axis| domain.is_periodic(axis))
-            .map(|axis| 0.5 * domain.size[axis])
-            .fold(f64::MAX, f64::min);
-        let range = table.read("range", |entry| match entry.positive(LENGTH)? {
-            range if range > 1.000_001 * half_box => {
-                Err(entry.error("this is more than half of the box's shortest periodic side"))
-            }
-            range => Ok(range),
-        });
-        Ok(Request::PairCorrelation { range: range?, bins: bins(table)? })
+        Ok(Request::PairCorrelation { range: pair_range(table, domain)?, bins: bins(table)? })
+    }),
+    ("cross_diffusion", &["range", "bins"], |table, domain| {
+        Ok(Request::CrossDiffusion { range: pair_range(table, domain)?, bins: bins(table)? })
     }),
     ("structure_factor", &["range", "bins"], |table, domain| {
         let range = table.read("range", |entry| match entry.positive(WAVENUMBER)? {
@@ -191,12 +187,12 @@ pub fn settings(root: &Table, domain: &Domain, method: Method) -> Result<Measure
             table.get(name).map_or(Ok(()), |entry| refuse_if_impossible(entry, domain, method))?;
             let options = table.options(name, &[options, &["every", "every_steps"]].concat())?;
             let every = Span::read(&options, "every", "every_steps", false)?;
-            requests.push(Asked { request: read(&options, domain)?, is_named: is_asked.is_some(), every });
+            requests.push(Asked { name, request: read(&options, domain)?, is_named: is_asked.is_some(), every });
         }
     }
     if let Some(entries) = table.read("lines", Entry::named)? {
         let request = Request::Lines(entries.iter().map(|entry| line(entry, domain)).collect::<Result<_>>()?);
-        requests.push(Asked { request, is_named: true, every: None });
+        requests.push(Asked { name: "lines", request, is_named: true, every: None });
     }
     Ok(MeasureSettings {
         start: Span::read(&table, "start", "start_steps", true)?,
@@ -216,7 +212,7 @@ fn refuse_if_impossible(entry: Entry, domain: &Domain, method: Method) -> Result
         "pair_correlation" | "structure_factor" if has_solids || is_closed => {
             "a periodic axis, and a box without solids"
         }
-        "structure_factor" if domain.shear_rate != 0.0 => "a box without shear",
+        "structure_factor" | "cross_diffusion" if domain.shear_rate != 0.0 => "a box without shear",
         "velocity_structure_factor" if method == Method::Lattice && domain.has_surfaces() => {
             "a periodic box without solids, under the `lattice` method"
         }
@@ -254,6 +250,15 @@ fn line(entry: &Entry, domain: &Domain) -> Result<Line> {
         (end("from")?, end("to")?, table.read("points", |entry| entry.whole(2, MOST_BINS))?.unwrap_or(101));
     let points = (0..count).map(|at| from.lerp(to, at as f64 / (count - 1) as f64).clamp(domain.origin, top)).collect();
     Ok(Line { name: entry.name().into(), points })
+}
+
+fn pair_range(table: &Table, domain: &Domain) -> Result<Option<f64>> {
+    table.read("range", |entry| match entry.positive(LENGTH)? {
+        range if range > 1.000_001 * domain.half_period() => {
+            Err(entry.error("this is more than half of the box's shortest periodic side"))
+        }
+        range => Ok(range),
+    })
 }
 
 fn axis(table: &Table) -> Result<Option<usize>> {

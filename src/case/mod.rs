@@ -2,6 +2,7 @@
 
 mod bodies;
 mod cells;
+mod compare;
 mod dpd;
 mod expect;
 mod formula;
@@ -19,6 +20,7 @@ mod shapes;
 mod solids;
 mod solutes;
 mod space;
+mod sweep;
 mod tree;
 pub(crate) mod units;
 
@@ -27,6 +29,7 @@ use std::path::Path;
 use jostle_base::domain::Domain;
 
 pub(crate) use self::cells::CellGroup;
+pub(crate) use self::compare::Compare;
 pub(crate) use self::dpd::{Dpd, SOLVENT, WALL_NEIGHBOURS};
 pub(crate) use self::expect::Expectation;
 pub(crate) use self::groups::Group;
@@ -34,13 +37,15 @@ pub(crate) use self::measures::{Asked, Line, MeasureSettings, Micelles, Request,
 pub(crate) use self::pairs::Pair;
 pub(crate) use self::placement::Placement;
 pub(crate) use self::polymers::Polymer;
-use self::reader::{Findings, Reader};
+pub(crate) use self::reader::Input;
+use self::reader::{Findings, Reader, Table};
 pub(crate) use self::settings::{Method, Numerics, Output, Span, TrajectoryFormat};
 pub(crate) use self::shapes::fitted_sphere;
 pub(crate) use self::solids::SolidName;
 pub(crate) use self::space::{AXES, Fluid, WALLS};
-use self::tree::{Source, Value};
-use self::units::Units;
+pub(crate) use self::sweep::{Choice, Sweep, Variant};
+pub(crate) use self::tree::{Source, Value};
+use self::units::{Dimension, Units};
 use crate::error::{Error, Result};
 use crate::formats::{InputFile, text};
 
@@ -73,24 +78,49 @@ pub struct Case {
     pub(crate) expectations: Vec<Expectation>,
 }
 
+/// The text of a case file, and a notice if its encoding is a guess.
+fn text_of(path: &Path) -> Result<(String, Option<String>)> {
+    let file = InputFile::read(path, LARGEST_FILE)
+        .map_err(|why| Error::bad_input(format!("cannot read the case {}: {why}", path.display())))?;
+    let notice =
+        text::is_legacy(&file.bytes).then(|| file.about(None, "this is not UTF-8, so it is read as Windows-1252"));
+    Ok((file.text()?, notice))
+}
+
+impl Source {
+    fn with_settings(text: String, path: &Path, settings: &[&str]) -> Result<Self> {
+        let mut source = Self::parse(path, text)?;
+        settings.iter().try_for_each(|setting| source.set(setting)).map(|()| source)
+    }
+
+    /// A case file that is not checked yet, and may stand for many cases.
+    pub fn read(path: &Path, settings: &[&str]) -> Result<Self> {
+        let (text, notice) = text_of(path)?;
+        let mut source = Self::with_settings(text, path, settings)?;
+        source.notice = notice;
+        Ok(source)
+    }
+}
+
 impl Case {
     /// Reads a case file, and applies `settings` of the form `KEY=VALUE` as `--set` does.
     pub fn read(path: impl AsRef<Path>, settings: &[&str]) -> Result<Self> {
-        let path = path.as_ref();
-        let file = InputFile::read(path, LARGEST_FILE)
-            .map_err(|why| Error::bad_input(format!("cannot read the case {}: {why}", path.display())))?;
-        let mut case = Self::parse(&file.text()?, path, settings)?;
-        if text::is_legacy(&file.bytes) {
-            case.findings.notices.push(file.about(None, "this is not UTF-8, so it is read as Windows-1252"));
-        }
-        Ok(case)
+        Self::of(&Source::read(path.as_ref(), settings)?)
     }
 
     /// Reads a case from text. `path` names it in messages, and the files that it names are looked for beside it.
     pub fn parse(text: &str, path: impl AsRef<Path>, settings: &[&str]) -> Result<Self> {
-        let mut source = Source::parse(path.as_ref(), text.into())?;
-        settings.iter().try_for_each(|setting| source.set(setting))?;
-        let reader = Reader::new(&source);
+        Self::of(&Source::with_settings(text.into(), path.as_ref(), settings)?)
+    }
+
+    pub(crate) fn of(source: &Source) -> Result<Self> {
+        if Sweep::is_in(source) {
+            let error = source.error("sweep", "this makes the file many cases, where one is needed");
+            return Err(error.help("leave it out with the setting sweep={}"));
+        }
+        Compare::read(source)?;
+        let reader = Reader::new(source);
+        reader.findings.borrow_mut().notices.extend(source.notice.clone());
         let sections = [
             "title",
             "box",
@@ -112,6 +142,8 @@ impl Case {
             "output",
             "measure",
             "expect",
+            "sweep",
+            "compare",
         ];
         let root = reader.root().table(&sections)?;
         let (method, length, seed) = settings::run(&root)?;
@@ -141,7 +173,7 @@ impl Case {
             lattice::refuse_others(&root, &groups)?;
         }
         let cells = cells::read(&root, &domain, &groups, &numerics)?;
-        let file_name = || path.as_ref().file_stem().unwrap_or_default().to_string_lossy().into();
+        let file_name = || source.path.file_stem().unwrap_or_default().to_string_lossy().into();
         Ok(Self {
             title: root.read("title", |entry| entry.text())?.map_or_else(file_name, String::from),
             units: reader.units,
@@ -177,13 +209,11 @@ impl Case {
         format!("{}.{key}", self.method.name())
     }
 
-    /// The case as TOML, with the files that it names moved to these paths, in the order of `findings.inputs`.
-    pub(crate) fn text_with_inputs(&self, paths: &[String]) -> String {
-        let mut source = self.source.clone();
-        for ((key, _), path) in self.findings.inputs.iter().zip(paths) {
-            source.replace(key, Value::Text(path.clone()));
-        }
-        source.to_text()
+    /// The value at a key and its dimension, if it is one number or quantity.
+    pub(crate) fn quantity_at(&self, path: &[String]) -> Option<(f64, Option<Dimension>)> {
+        let reader = Reader::new(&self.source);
+        reader.kt.set(Some(self.fluid.kt));
+        path.iter().try_fold(reader.root(), |entry, key| Table(entry).get(key))?.any_quantity().ok()
     }
 
     /// The index of the polymer whose beads a group holds.

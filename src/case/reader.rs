@@ -14,18 +14,17 @@ use super::units::{Dimension, NUMBER, Units};
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::formats::InputFile;
 
-/// Keys of the case format that belong to features which this version lacks.
-const NOT_YET: [&str; 1] = ["sweep"];
-
 static EMPTY: Node = Node { value: Value::Table(Vec::new()), place: Place::Offset(0) };
+
+/// The path of a key, and the file that it names as that was read.
+pub type Input = (Vec<String>, Arc<InputFile>);
 
 /// What reading a case has found out, beyond its values.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
     /// Each key's meaning in a fixed spelling, by which a resumed case is compared with the stored one.
     pub understood: BTreeMap<String, String>,
-    /// The files that the case names, as they were read, each with the path of its key.
-    pub inputs: Vec<(Vec<String>, Arc<InputFile>)>,
+    pub inputs: Vec<Input>,
     pub notices: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -71,8 +70,8 @@ impl<'a> Reader<'a> {
 #[derive(Clone)]
 pub struct Entry<'a> {
     pub reader: &'a Reader<'a>,
-    path: Vec<String>,
-    node: &'a Node,
+    pub(super) path: Vec<String>,
+    pub(super) node: &'a Node,
 }
 
 /// A table whose keys are all known.
@@ -130,9 +129,6 @@ impl<'a> Entry<'a> {
         let entries = self.named()?;
         self.reader.findings.borrow_mut().understood.remove(&self.key());
         match entries.iter().find(|entry| !known.contains(&entry.name())) {
-            Some(entry) if NOT_YET.contains(&entry.name()) => Err(entry
-                .error("this version of Jostle cannot do that here")
-                .help(suggestion("", known.iter().copied()))),
             Some(entry) => Err(entry.error("unknown key").help(suggestion(entry.name(), known.iter().copied()))),
             None => Ok(Table(self.clone())),
         }

@@ -51,7 +51,7 @@ pub enum Method {
 }
 
 impl Method {
-    const NAMED: [(&'static str, Method); 4] = [
+    pub const NAMED: [(&'static str, Method); 4] = [
         ("stokes", Method::Stokes),
         ("navier-stokes", Method::NavierStokes),
         ("lattice", Method::Lattice),
@@ -60,6 +60,10 @@ impl Method {
 
     pub fn name(self) -> &'static str {
         Self::NAMED[self as usize].0
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::NAMED.iter().find(|named| named.0 == name).map(|named| named.1)
     }
 
     /// Refuses an entry that only a fluid with inertia can honour.

@@ -47,9 +47,34 @@ pub struct Source {
     text: String,
     pub root: Node,
     is_edited: bool,
+    /// Of how its file was read.
+    pub notice: Option<String>,
+    /// The keys that were set on the command line.
+    pub set_keys: Vec<Vec<String>>,
+}
+
+/// The parts of a dotted key, in which `a[0]` is `a.0`.
+pub fn key_path(key: &str) -> Vec<String> {
+    const LONGEST: usize = 16;
+    let key = key.replace('[', ".").replace(']', "");
+    key.splitn(LONGEST, '.').map(|part| part.trim().trim_matches('"').into()).collect()
+}
+
+/// Whether to set one of these keys replaces the other, or a part of it.
+pub fn overlap(a: &[String], b: &[String]) -> bool {
+    let are_rivals = |a: &str, b: &str| ALTERNATIVES.iter().any(|keys| keys.contains(&a) && keys.contains(&b));
+    a.iter().zip(b).find(|(a, b)| a != b).is_none_or(|(a, b)| are_rivals(a, b))
 }
 
 impl Node {
+    /// As a user would write it, but without quotes.
+    pub fn text(&self) -> String {
+        match &self.value {
+            Value::Text(text) => text.clone(),
+            _ => self.to_toml().to_string().replace('"', ""),
+        }
+    }
+
     fn from_toml(value: &DeValue, place: &dyn Fn(usize) -> Place, offset: usize) -> Self {
         let value = match value {
             DeValue::String(text) => Value::Text(text.to_string()),
@@ -123,7 +148,8 @@ impl Node {
 impl Source {
     pub fn parse(path: &Path, text: String) -> Result<Self> {
         let empty = Node { value: Value::Table(Vec::new()), place: Place::Offset(0) };
-        let mut source = Self { path: path.into(), text, root: empty, is_edited: false };
+        let mut source =
+            Self { path: path.into(), text, root: empty, is_edited: false, notice: None, set_keys: Vec::new() };
         source.root = match DeTable::parse(&source.text) {
             Ok(table) => Node::from_toml(&DeValue::Table(table.into_inner()), &Place::Offset, 0),
             Err(error) => {
@@ -147,7 +173,6 @@ impl Source {
 
     /// Applies one `KEY=VALUE`. A value that is not TOML is taken as text, so quantities need no inner quotes.
     pub fn set(&mut self, setting: &str) -> Result<()> {
-        const LONGEST_PATH: usize = 16;
         let refuse = |why: &str| {
             Error::bad_input(format!("--set {}: {why}", excerpt(setting))).help("for example --set run.seed=2")
         };
@@ -157,17 +182,27 @@ impl Source {
             Err(error) if text.trim().starts_with(['[', '{']) => return Err(refuse(error.message())),
             Err(_) => Value::Text(text.trim().into()),
         };
-        let key = key.replace('[', ".").replace(']', "");
-        let path: Vec<&str> = key.splitn(LONGEST_PATH, '.').map(|part| part.trim().trim_matches('"')).collect();
+        let path = key_path(key);
+        self.set_keys.push(path.clone());
         self.replace(&path, value)
             .ok_or_else(|| refuse("the case has no such table or list entry (lists count from 0)"))
     }
 
     pub fn replace(&mut self, path: &[impl AsRef<str>], value: Value) -> Option<()> {
-        let node = path.iter().try_fold(&mut self.root, |node, key| node.child_made(key.as_ref()))?;
-        *node = Node { value, place: Place::CommandLine };
+        self.put(path, Node { value, place: Place::CommandLine })
+    }
+
+    /// `None` if a list on the way has no such entry.
+    pub fn put(&mut self, path: &[impl AsRef<str>], node: Node) -> Option<()> {
+        *path.iter().try_fold(&mut self.root, |node, key| node.child_made(key.as_ref()))? = node;
         self.is_edited = true;
         Some(())
+    }
+
+    pub fn remove(&mut self, table: &str) {
+        if let Value::Table(entries) = &mut self.root.value {
+            self.is_edited |= entries.extract_if(.., |entry| entry.0 == table).count() > 0;
+        }
     }
 
     /// The case as TOML: the user's own text, comments and all, unless something was set.

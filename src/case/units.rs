@@ -174,6 +174,14 @@ impl Units {
         if self == Units::Si { dimension.si_unit() } else { String::new() }
     }
 
+    /// A column's name with that unit.
+    pub fn heading(self, name: &str, dimension: Dimension) -> String {
+        match self.label(dimension) {
+            unit if unit.is_empty() => name.into(),
+            unit => format!("{name} ({unit})"),
+        }
+    }
+
     /// A unit in which values of about `size` read well: its size in SI, and its name.
     pub fn readable(self, dimension: Dimension, size: f64) -> (f64, String) {
         let steps: &[(f64, &str)] = match dimension {

@@ -1,14 +1,15 @@
 //! What each command prints.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::terminal::{Terminal, aligned, print, tell, tell_advice};
 use crate::case::units::*;
 use crate::error::{Error, Result, excerpt, suggestion};
+use crate::measure::Scalar;
 use crate::report::{show_estimate, validation};
 use crate::run::mobility::Mobility;
 use crate::run::validate::VALIDATIONS;
-use crate::run::{self, Existing, REPORT, Setup, advice, describe};
+use crate::run::{self, Existing, REPORT, Setup, advice, describe, folder};
 
 pub fn run(setup: &Setup, folder: &Path, existing: Existing) -> Result<()> {
     let mut terminal = Terminal::new(false);
@@ -16,17 +17,40 @@ pub fn run(setup: &Setup, folder: &Path, existing: Existing) -> Result<()> {
     terminal.finish();
     let (summary, told) = (summary?, advice::warnings(setup));
     summary.warnings.iter().filter(|warning| !told.contains(warning)).for_each(|warning| tell("warning", warning));
-    let results = summary
-        .scalars
-        .iter()
-        .map(|scalar| (scalar.name.clone(), show_estimate(summary.units, scalar.estimate, scalar.dimension)));
     let (title, each) = (excerpt(&setup.case.title), Units::Si.show(summary.seconds_per_step(), TIME));
-    let results = aligned(&results.collect::<Vec<_>>());
-    print(&format!(
-        "{title}: {} steps at {each} a step\n{results}Report: {}",
-        summary.steps,
-        folder.join(REPORT).display()
-    ))
+    conclude(
+        &format!("{title}: {} steps at {each} a step\n{}", summary.steps, results(summary.units, &summary.scalars)),
+        folder,
+    )
+}
+
+pub fn results(units: Units, scalars: &[Scalar]) -> String {
+    let line = |scalar: &Scalar| (scalar.name.clone(), show_estimate(units, scalar.estimate, scalar.dimension));
+    aligned(&scalars.iter().map(line).collect::<Vec<_>>())
+}
+
+/// Prints results, and where the report is.
+pub fn conclude(results: &str, folder: &Path) -> Result<()> {
+    print(&format!("{results}Report: {}", folder.join(REPORT).display()))
+}
+
+pub fn case_to_analyse(run: &Path, given: Option<PathBuf>) -> Result<PathBuf> {
+    if run.join(folder::CHECKPOINT).is_file() {
+        return Ok(given.unwrap_or_else(|| run.join(folder::CASE)));
+    }
+    let advice = match run.join(folder::RUNS).is_dir() {
+        true => format!("name one of the folders in {}", run.join(folder::RUNS).display()),
+        false => "name the folder that `jostle run` wrote".into(),
+    };
+    Err(Error::bad_input(format!("{} holds no checkpoint of a run", run.display())).help(advice))
+}
+
+pub fn analyse(setup: &Setup, run: &Path, folder: &Path, existing: Existing) -> Result<()> {
+    let summary = run::analyse(setup, run, folder, existing, &mut Terminal::new(true))?;
+    summary.notices.iter().for_each(|notice| tell("notice", notice));
+    summary.warnings.iter().for_each(|warning| tell("warning", warning));
+    let title = excerpt(&setup.case.title);
+    conclude(&format!("{title}: {} steps\n{}", summary.steps, results(summary.units, &summary.scalars)), folder)
 }
 
 pub fn check(setup: &Setup) -> Result<()> {

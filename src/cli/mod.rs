@@ -2,6 +2,7 @@
 
 mod commands;
 mod examples;
+mod studies;
 mod terminal;
 
 use std::path::PathBuf;
@@ -9,9 +10,10 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::case::Case;
-use crate::error::{Error, Result};
-use crate::run::{Existing, Setup};
+use crate::case::{Case, Source, Sweep};
+use crate::error::Result;
+use crate::run::{Existing, Setup, machine};
+use crate::study::Study;
 
 #[derive(Parser)]
 #[command(name = "jostle", version, about)]
@@ -35,19 +37,53 @@ struct CaseArguments {
     method: Option<String>,
 }
 
+#[derive(Args)]
+struct FolderArguments {
+    /// The folder for the results [default: out/NAME, after the case]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Go on from the folder's checkpoints
+    #[arg(long, conflicts_with = "overwrite")]
+    resume: bool,
+    /// Replace earlier results in the folder
+    #[arg(long)]
+    overwrite: bool,
+}
+
 #[derive(Subcommand)]
 enum Command {
-    /// Run a case, and write its trajectory, results and report
+    /// Run a case or its sweep, and write its trajectory, results and report
     Run {
         #[command(flatten)]
         case: CaseArguments,
-        /// The folder for the run [default: out/NAME, after the case]
+        #[command(flatten)]
+        folder: FolderArguments,
+    },
+    /// Run a case on several methods, and write one report of their results and cost
+    Compare {
+        #[command(flatten)]
+        case: CaseArguments,
+        /// The methods [default: those under [compare], or else all that can run the case]
+        #[arg(long, value_name = "A,B", value_delimiter = ',')]
+        methods: Vec<String>,
+        #[command(flatten)]
+        folder: FolderArguments,
+    },
+    /// Take new measures of an earlier run, without running it again
+    #[command(alias = "analyze")]
+    Analyse {
+        /// The run's folder
+        run: PathBuf,
+        /// A case with the same physics and the new measures [default: the run's own]
+        #[arg(long, value_name = "FILE")]
+        case: Option<PathBuf>,
+        /// Change a key of the case, as in --set measure.pair_correlation=true (repeatable)
+        #[arg(long, value_name = "KEY=VALUE")]
+        set: Vec<String>,
+        /// The folder for the results [default: RUN/analysis]
         #[arg(long, value_name = "DIR")]
         out: Option<PathBuf>,
-        /// Go on from the folder's checkpoint
-        #[arg(long, conflicts_with = "overwrite")]
-        resume: bool,
-        /// Replace an earlier run in the folder
+        /// Replace an earlier analysis in that folder
         #[arg(long)]
         overwrite: bool,
     },
@@ -75,11 +111,6 @@ enum Command {
     },
     /// Print a case for an input file of RigidMultiblobsWall
     Import { file: PathBuf },
-    #[command(hide = true)]
-    Compare {
-        #[arg(allow_hyphen_values = true)]
-        arguments: Vec<String>,
-    },
     /// Run the validation cases and write their pages
     Validate {
         /// The cases to run [default: all]
@@ -94,9 +125,9 @@ enum Command {
 }
 
 impl CaseArguments {
-    fn setup(&self) -> Result<Setup> {
+    fn source(&self) -> Result<Source> {
         let method = self.method.as_ref().map(|method| format!("run.method={method}"));
-        Setup::new(&Case::read(&self.case, &self.set.iter().chain(&method).map(String::as_str).collect::<Vec<_>>())?)
+        Source::read(&self.case, &self.set.iter().chain(&method).map(String::as_str).collect::<Vec<_>>())
     }
 
     /// `out/` and the case's name, which for a `case.toml` is that of its folder.
@@ -108,27 +139,52 @@ impl CaseArguments {
     }
 }
 
+impl FolderArguments {
+    fn existing(&self) -> Existing {
+        if self.resume { Existing::Resume } else { replacing(self.overwrite) }
+    }
+
+    fn path(&self, usual: PathBuf) -> PathBuf {
+        self.out.clone().unwrap_or(usual)
+    }
+}
+
+fn replacing(overwrite: bool) -> Existing {
+    if overwrite { Existing::Overwrite } else { Existing::Refuse }
+}
+
+fn setup(source: &Source) -> Result<Setup> {
+    Setup::new(&Case::of(source)?)
+}
+
 impl Command {
     fn execute(self) -> Result<()> {
         match self {
-            Command::Run { case, out, resume, overwrite } => {
-                let existing = if resume {
-                    Existing::Resume
-                } else if overwrite {
-                    Existing::Overwrite
-                } else {
-                    Existing::Refuse
-                };
-                commands::run(&case.setup()?, &out.unwrap_or_else(|| case.usual_folder()), existing)
+            Command::Run { case, folder } => match (case.source()?, folder.path(case.usual_folder())) {
+                (source, path) if Sweep::is_in(&source) => {
+                    studies::run(&Study::sweep(source)?, &path, folder.existing())
+                }
+                (source, path) => commands::run(&setup(&source)?, &path, folder.existing()),
+            },
+            Command::Compare { case, methods, folder } => {
+                let methods = studies::methods(methods.iter().chain(&case.method))?;
+                let mut usual = case.usual_folder();
+                usual.as_mut_os_string().push("-compared");
+                studies::run(&Study::comparison(case.source()?, &methods)?, &folder.path(usual), folder.existing())
             }
-            Command::Check { case } => commands::check(&case.setup()?),
-            Command::Mobility { case, matrix, json } => commands::mobility(&case.setup()?, matrix, json),
+            Command::Analyse { run, case, set, out, overwrite } => {
+                let case = CaseArguments { case: commands::case_to_analyse(&run, case)?, set, method: None };
+                let out = out.unwrap_or_else(|| run.join("analysis"));
+                commands::analyse(&setup(&case.source()?)?, &run, &out, replacing(overwrite))
+            }
+            Command::Check { case } => match case.source()? {
+                source if Sweep::is_in(&source) => studies::check(&Study::sweep(source)?),
+                source => commands::check(&setup(&source)?),
+            },
+            Command::Mobility { case, matrix, json } => commands::mobility(&setup(&case.source()?)?, matrix, json),
             Command::New { example: None, .. } => examples::list(),
             Command::New { example: Some(name), dir } => examples::write(&name, dir),
             Command::Import { file } => commands::import(&file),
-            Command::Compare { .. } => {
-                Err(Error::bad_input("this version of Jostle has no `compare`").help("run the case with each --method"))
-            }
             Command::Validate { names, full, out } => commands::validate(&names, full, &out),
         }
     }
@@ -137,10 +193,7 @@ impl Command {
 /// The `jostle` program, on the process's arguments.
 pub fn main() -> ExitCode {
     let Arguments { command, threads } = Arguments::parse();
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0).into()).build();
-    let pool = pool.map_err(|cause| {
-        Error::failed(format!("cannot start the threads: {cause}")).help("ask for fewer with --threads")
-    });
+    let pool = machine::threads(threads.unwrap_or(0).into());
     match pool.and_then(|pool| pool.install(|| command.execute())) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

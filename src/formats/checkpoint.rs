@@ -5,6 +5,7 @@
 //! ```
 //! Numbers are little-endian.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
@@ -13,26 +14,45 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 const MAGIC: &[u8] = b"JOSTLECP";
-const VERSION: u32 = 1;
-/// The last array, if there is one of this name, is too large to hold twice.
-const BULK: &str = "populations";
+/// The header of format 1 lists the time of every frame, where that of format 2 counts them.
+const VERSION: u32 = 2;
 
-pub type Arrays = BTreeMap<String, Vec<f64>>;
+/// Takes an array's values, piece by piece.
+pub type Sink<'s> = &'s mut dyn FnMut(&[f64]) -> io::Result<()>;
+type Pour<'a> = Box<dyn Fn(Sink) -> io::Result<()> + 'a>;
 
-/// That array, as so many rows of one length, each filled when it is asked for.
-pub struct Rows<'a> {
-    pub count: usize,
-    pub length: usize,
-    pub fill: &'a dyn Fn(usize, &mut [f64]),
+/// An array to be written. It need never be in memory whole.
+pub struct Array<'a> {
+    name: String,
+    count: usize,
+    pour: Pour<'a>,
 }
 
-/// That array, still in its file.
-pub struct Unread {
+impl<'a> Array<'a> {
+    pub fn poured(name: impl Into<String>, count: usize, pour: impl Fn(Sink) -> io::Result<()> + 'a) -> Self {
+        Self { name: name.into(), count, pour: Box::new(pour) }
+    }
+
+    pub fn held(name: impl Into<String>, values: impl Into<Cow<'a, [f64]>>) -> Self {
+        let values = values.into();
+        Self::poured(name, values.len(), move |sink| values.chunks(4096).try_for_each(sink))
+    }
+}
+
+/// The arrays of a checkpoint, still in its file.
+pub struct Stored {
     file: BufReader<File>,
-    pub count: usize,
+    /// Where each starts, and its count.
+    places: BTreeMap<String, (u64, usize)>,
 }
 
-impl Unread {
+impl Stored {
+    /// Goes to the start of an array, and returns its count.
+    pub fn open(&mut self, name: &str) -> Option<usize> {
+        let &(start, count) = self.places.get(name)?;
+        self.file.seek(io::SeekFrom::Start(start)).ok().map(|_| count)
+    }
+
     /// Reads the next values.
     pub fn fill(&mut self, values: &mut [f64]) -> io::Result<()> {
         let mut bytes = [0; 8];
@@ -40,14 +60,14 @@ impl Unread {
             .iter_mut()
             .try_for_each(|value| self.file.read_exact(&mut bytes).map(|()| *value = f64::from_le_bytes(bytes)))
     }
+
+    pub fn whole(&mut self, name: &str) -> Option<Vec<f64>> {
+        let mut values = vec![0.0; self.open(name)?];
+        self.fill(&mut values).ok().map(|()| values)
+    }
 }
 
-pub fn write(
-    out: &mut dyn Write,
-    header: &impl Serialize,
-    arrays: &[(&str, &[f64])],
-    bulk: Option<Rows>,
-) -> io::Result<()> {
+pub fn write(out: &mut dyn Write, header: &impl Serialize, arrays: &[Array]) -> io::Result<()> {
     let mut checksum = crc32fast::Hasher::new();
     let mut put = |bytes: &[u8]| {
         checksum.update(bytes);
@@ -55,28 +75,19 @@ pub fn write(
     };
     put(MAGIC)?;
     put(&VERSION.to_le_bytes())?;
-    let directory = arrays.iter().map(|(name, values)| (*name, values.len()));
-    let directory: Vec<(&str, usize)> =
-        directory.chain(bulk.iter().map(|rows| (BULK, rows.count * rows.length))).collect();
+    let directory: Vec<(&str, usize)> = arrays.iter().map(|array| (array.name.as_str(), array.count)).collect();
     for json in [serde_json::to_vec(header)?, serde_json::to_vec(&directory)?] {
         put(&(json.len() as u64).to_le_bytes())?;
         put(&json)?;
     }
     let mut put =
         |values: &[f64]| put(values.iter().map(|value| value.to_le_bytes()).collect::<Vec<_>>().as_flattened());
-    arrays.iter().flat_map(|array| array.1.chunks(4096)).try_for_each(&mut put)?;
-    if let Some(Rows { count, length, fill }) = bulk {
-        let mut values = vec![0.0; length];
-        for row in 0..count {
-            fill(row, &mut values);
-            put(&values)?;
-        }
-    }
+    arrays.iter().try_for_each(|array| (array.pour)(&mut put))?;
     out.write_all(&checksum.finalize().to_le_bytes())
 }
 
 /// The header and the arrays, or what is wrong with the file.
-pub fn read<H: DeserializeOwned>(file: File) -> Result<(H, Arrays, Unread), String> {
+pub fn read<H: DeserializeOwned>(file: File) -> Result<(H, Stored), String> {
     let unreadable = |cause: io::Error| cause.to_string();
     let length = file.metadata().map_err(unreadable)?.len().checked_sub(4).ok_or("it is cut short")?;
     let (mut file, mut start) = (BufReader::with_capacity(1 << 16, file), [0; 12]);
@@ -88,10 +99,8 @@ pub fn read<H: DeserializeOwned>(file: File) -> Result<(H, Arrays, Unread), Stri
     }
     file.seek(io::SeekFrom::Start(12)).map_err(unreadable)?;
     match u32::from_le_bytes([start[8], start[9], start[10], start[11]]) {
-        VERSION => {
-            contents(Unread { file, count: 0 }, length).ok_or_else(|| "its contents do not fit its format".into())
-        }
-        other => Err(format!("it has format {other}, from a later Jostle; this one reads format {VERSION}")),
+        1..=VERSION => contents(file, length).ok_or_else(|| "its contents do not fit its format".into()),
+        other => Err(format!("it has format {other}, from a later Jostle; this one reads up to format {VERSION}")),
     }
 }
 
@@ -108,18 +117,18 @@ fn has_its_checksum(file: &mut BufReader<File>, mut left: u64) -> io::Result<boo
     Ok(piece[..4] == checksum.finalize().to_le_bytes())
 }
 
-fn contents<H: DeserializeOwned>(mut rest: Unread, length: u64) -> Option<(H, Arrays, Unread)> {
+fn contents<H: DeserializeOwned>(mut file: BufReader<File>, length: u64) -> Option<(H, Stored)> {
     let mut json = || {
         let (mut size, mut text) = ([0; 8], Vec::new());
-        rest.file.read_exact(&mut size).ok()?;
-        rest.file.by_ref().take(u64::from_le_bytes(size)).read_to_end(&mut text).ok().map(|_| text)
+        file.read_exact(&mut size).ok()?;
+        file.by_ref().take(u64::from_le_bytes(size)).read_to_end(&mut text).ok().map(|_| text)
     };
     let header = serde_json::from_slice(&json()?).ok()?;
-    let mut directory: Vec<(String, usize)> = serde_json::from_slice(&json()?).ok()?;
-    rest.count = directory.pop_if(|(name, _)| name == BULK).map_or(0, |(_, count)| count);
-    let array = |(name, count): (String, usize)| {
-        let mut values = vec![0.0; Some(count).filter(|&count| count as u64 <= length / 8)?];
-        rest.fill(&mut values).ok().map(|()| (name, values))
-    };
-    Some((header, directory.into_iter().map(array).collect::<Option<_>>()?, rest))
+    let directory: Vec<(String, usize)> = serde_json::from_slice(&json()?).ok()?;
+    let (mut places, mut start) = (BTreeMap::new(), file.stream_position().ok()?);
+    for (name, count) in directory {
+        places.insert(name, (start, count));
+        start = (count as u64).checked_mul(8)?.checked_add(start).filter(|&end| end <= length)?;
+    }
+    Some((header, Stored { file, places }))
 }

@@ -167,14 +167,20 @@ fn pose(
     Ok(Pose::new(DVec3::from_slice(&values), turned, line.number))
 }
 
-/// Columns of numbers under headings of our own. A value that is not known is an empty cell.
-pub fn table(columns: &[(String, Vec<f64>)]) -> String {
-    let mut text = columns.iter().map(|column| column.0.as_str()).collect::<Vec<_>>().join(",") + "\n";
-    for row in 0..columns.first().map_or(0, |column| column.1.len()) {
-        let cell = |column: &(String, Vec<f64>)| {
-            if column.1[row].is_finite() { format!("{:?}", column.1[row]) } else { String::new() }
-        };
-        text += &(columns.iter().map(cell).collect::<Vec<_>>().join(",") + "\n");
+/// A number with every digit. What is not known stays empty.
+pub fn number_cell(value: f64) -> String {
+    if value.is_finite() { format!("{value:?}") } else { String::new() }
+}
+
+/// Text that stays text: quoted if it must be, and marked with `'` where a spreadsheet would see a formula.
+pub fn text_cell(text: &str) -> String {
+    let mark = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    match text.contains([',', ';', '"', '\n', '\r', '\t']) {
+        true => format!("\"{mark}{}\"", text.replace('"', "\"\"")),
+        false => format!("{mark}{text}"),
     }
-    text
+}
+
+pub fn line(cells: impl IntoIterator<Item = String>) -> String {
+    cells.into_iter().collect::<Vec<_>>().join(",") + "\n"
 }

@@ -9,6 +9,7 @@ pub mod mesh;
 pub mod picture;
 pub mod pos;
 pub mod poses;
+pub mod spool;
 pub mod text;
 pub mod vertex;
 pub mod vtk;

@@ -98,11 +98,20 @@ pub fn write_surfaces(
     appended.write(out, "PolyData", &xml)
 }
 
+/// The points of a file that [`write_surfaces`] wrote.
+pub fn read_points(bytes: &[u8]) -> Option<Vec<DVec3>> {
+    let (xml, appended) = bytes.split_at(bytes.windows(3).position(|three| three == b">\n_")? + 3);
+    let declared = std::str::from_utf8(xml).ok()?.split_once("Name=\"position\"")?.1;
+    let offset: usize = declared.split_once("offset=\"")?.1.split_once('"')?.0.parse().ok()?;
+    let (length, values) = appended.get(offset..)?.split_first_chunk()?;
+    let values = values.get(..usize::try_from(u64::from_le_bytes(*length)).ok()?)?.as_chunks().0.as_chunks::<3>().0;
+    let point = |point: &[[u8; 4]; 3]| DVec3::from(point.map(|part| f32::from_le_bytes(part).into()));
+    values.iter().map(|each| Some(point(each)).filter(|point| point.is_finite())).collect()
+}
+
 /// A list of files, each with its time.
-pub fn collection(files: impl Iterator<Item = (f64, String)>) -> String {
-    let entries: String =
-        files.map(|(time, file)| format!("<DataSet timestep=\"{time:?}\" file=\"{}\"/>\n", escape(&file))).collect();
-    format!(
-        "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n"
-    )
+pub fn write_collection(out: &mut dyn Write, mut files: impl Iterator<Item = (f64, String)>) -> io::Result<()> {
+    writeln!(out, "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>")?;
+    files.try_for_each(|(time, file)| writeln!(out, "<DataSet timestep=\"{time:?}\" file=\"{}\"/>", escape(&file)))?;
+    writeln!(out, "</Collection>\n</VTKFile>")
 }

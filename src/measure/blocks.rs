@@ -14,12 +14,14 @@ pub struct Estimate {
     pub value: f64,
     /// One standard error; not a number where there were too few samples.
     pub error: f64,
-    /// False if the series drifts, or is correlated over much of its length.
+    /// False if the series drifts, is correlated over much of its length, or is too short for an error.
     pub is_settled: bool,
 }
 
 impl Estimate {
     pub const UNKNOWN: Self = Self { value: f64::NAN, error: f64::NAN, is_settled: true };
+
+    pub const TOO_SHORT: Self = Self { is_settled: false, ..Self::UNKNOWN };
 
     pub fn scaled(self, factor: f64) -> Self {
         Self { value: self.value * factor, error: self.error * factor.abs(), ..self }
@@ -89,7 +91,7 @@ impl Blocks {
         let value = function(Means(&|column| total(column) / self.samples as f64));
         let (full, rest) = (self.samples / self.length(), (self.samples - self.length()) as f64);
         if full < FEWEST_BLOCKS {
-            return Estimate { value, ..Estimate::UNKNOWN };
+            return Estimate { value, ..Estimate::TOO_SHORT };
         }
         let without: Vec<f64> = self
             .blocks()
@@ -99,8 +101,10 @@ impl Blocks {
         let mean = without.iter().sum::<f64>() / full as f64;
         let lagged =
             |lag: usize| without.iter().zip(&without[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>();
-        let correlation = if lagged(0) > 0.0 { (lagged(1) / lagged(0)).clamp(0.0, 0.9) } else { 0.0 };
-        let error = (lagged(0) * (full - 1) as f64 / full as f64 * (1.0 + correlation) / (1.0 - correlation)).sqrt();
+        let correlation = if lagged(0) > 0.0 { lagged(1) / lagged(0) } else { 0.0 };
+        // From n blocks, a correlation c comes out too low by (1 + 4 c)/n.
+        let unbiased = (correlation + (1.0 + 4.0 * correlation) / full as f64).clamp(0.0, 0.9);
+        let error = (lagged(0) * (full - 1) as f64 / full as f64 * (1.0 + unbiased) / (1.0 - unbiased)).sqrt();
         Estimate { value, error, is_settled: correlation < SETTLED_CORRELATION || error < 1e-9 * value.abs() }
     }
 

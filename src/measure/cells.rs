@@ -7,7 +7,7 @@ use jostle_matter::cells::Obstacle;
 use jostle_matter::cells::crossings::{Insides, crossing_pairs};
 use rayon::prelude::*;
 
-use super::{Estimate, Measure, Memory, Outcome, Sample, Subject};
+use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Want};
 use crate::case::units::*;
 use crate::error::Result;
 
@@ -30,6 +30,7 @@ impl Measure for Velocity {
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        sample.need(Want::CellPaths)?;
         velocity(subject, sample, memory).inspect(|velocity| memory.add(0, &velocity.to_array()));
         Ok(())
     }
@@ -54,11 +55,11 @@ impl Measure for Soundness {
             volume = volume.max((moments.volume / kind.membrane.volume - 1.0).abs());
             area = area.max((moments.area / kind.membrane.area - 1.0).abs());
             let is_in_wall = |&vertex: &DVec3| cells.walls.is_within(domain, domain.wrap(vertex).0, 0.0);
-            in_walls += usize::from(sample.vertices[cell.vertices()].iter().any(is_in_wall));
+            in_walls += usize::from(sample.vertices()[cell.vertices()].iter().any(is_in_wall));
         }
-        let pairs = crossing_pairs(cells, domain, sample.vertices);
+        let pairs = crossing_pairs(cells, domain, sample.vertices());
         let (insides, blobs) = (
-            Insides::new(cells, domain, sample.vertices),
+            Insides::new(cells, domain, sample.vertices()),
             Obstacle::each(domain, subject.physics().body_kinds(), sample.all),
         );
         let swallowed: BTreeSet<_> =
@@ -103,12 +104,8 @@ impl Measure for Intrusions {
         "soundness"
     }
 
-    fn sample(
-        &self,
-        subject: &Subject,
-        &Sample { objects, domain, vertices, .. }: &Sample,
-        memory: &mut Memory,
-    ) -> Result<()> {
+    fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
+        let (objects, domain, vertices) = (sample.objects, sample.domain, sample.vertices());
         let insides = Insides::new(&subject.physics().cells, domain, vertices);
         let intrudes = |&point: &DVec3| domain.clearance(point) < 0.0 || insides.holding(point).next().is_some();
         memory.snapshots.resize(1, vec![0.0]);

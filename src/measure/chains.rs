@@ -44,6 +44,10 @@ impl Measure for ChainShape {
         "chains"
     }
 
+    fn keeps_history(&self) -> bool {
+        true
+    }
+
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let chains = &subject.physics().interactions.chains[self.0];
         let (mut sums, mut modes, beads) = ([0.0; 6], Vec::new(), chains.length as f64);
@@ -95,8 +99,7 @@ impl Measure for ChainShape {
             .scalars
             .extend(lengths.map(|(part, estimate): (String, _)| subject.whole_scalar(&part, estimate, LENGTH)));
         let domain = &subject.physics().domain;
-        let wraps =
-            |&axis: &usize| (0..memory.samples).any(|row| memory.history_at(row, axis).value > domain.size[axis]);
+        let wraps = |&axis: &usize| memory.history.rows().any(|row| row[1 + axis] > domain.size[axis]);
         if let Some(axis) = subject.free_axes().into_iter().find(wraps) {
             outcome
                 .warnings
@@ -112,7 +115,16 @@ impl Measure for ChainShape {
         }
         // A run that is not much longer than the time itself underrates it.
         let is_known = fitted >= 3 && time.value > 0.0 && 10.0 * time.value < memory.samples as f64;
-        let estimate = if is_known { time.scaled(subject.interval) } else { Estimate::UNKNOWN };
+        let estimate = if is_known {
+            time.scaled(subject.interval)
+        } else if modes.samples() > 0 && fitted < 3 {
+            outcome.warnings.extend((physics.kt > 0.0).then(|| {
+                format!("`{name}` relaxes within two samples, so it has no relaxation_time: shorten measure.every")
+            }));
+            Estimate::UNKNOWN
+        } else {
+            Estimate::TOO_SHORT
+        };
         outcome.scalars.push(subject.whole_scalar("relaxation_time", estimate, TIME));
 
         let table = subject.whole_table("extension", "Extension", memory.history_times(), ("extension", LENGTH));

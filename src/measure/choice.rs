@@ -1,7 +1,7 @@
 //! Which measures a case gets.
 
 use super::*;
-use crate::case::SOLVENT;
+use crate::case::{Asked, SOLVENT};
 
 fn made(measure: impl Measure + 'static, is_wanted: bool) -> Option<Box<dyn Measure>> {
     is_wanted.then(|| Box::new(measure) as Box<dyn Measure>)
@@ -12,7 +12,10 @@ fn is_sheared(physics: &Physics) -> bool {
 }
 
 /// The measure for a request, unless it cannot apply to the subject, or is neither asked for nor usual for it.
-pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> Option<Box<dyn Measure>> {
+pub(super) fn of_group(
+    &Asked { ref request, is_named: is_asked, .. }: &Asked,
+    subject: &Subject,
+) -> Option<Box<dyn Measure>> {
     let (physics, kind) = (subject.physics(), subject.kind());
     let (moves, is_body) = (is_asked || !kind.is_fixed, kind.body.is_some());
     let is_phoretic =
@@ -30,6 +33,10 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
         Request::PairCorrelation { range, bins } => {
             made(pair_correlation::PairCorrelation::new(subject, range, bins), is_asked)
         }
+        Request::CrossDiffusion { range, bins } => made(
+            cross_diffusion::CrossDiffusion::new(subject, range, bins),
+            is_asked && !kind.is_fixed && kind.ids.len() > 1,
+        ),
         Request::StructureFactor { range, bins } if is_asked => {
             made(structure_factor::StructureFactor::new(subject, range, bins), true)
         }
@@ -65,7 +72,10 @@ pub(super) fn of_group(request: &Request, is_asked: bool, subject: &Subject) -> 
 }
 
 /// The same for a group of cells.
-pub(super) fn of_cells(request: &Request, is_asked: bool, subject: &Subject) -> Option<Box<dyn Measure>> {
+pub(super) fn of_cells(
+    &Asked { ref request, is_named: is_asked, .. }: &Asked,
+    subject: &Subject,
+) -> Option<Box<dyn Measure>> {
     let physics = subject.physics();
     match request {
         Request::Velocity => made(cells::Velocity, true),
@@ -81,7 +91,10 @@ pub(super) fn of_cells(request: &Request, is_asked: bool, subject: &Subject) -> 
 }
 
 /// The same for measures of the whole box.
-pub(super) fn of_box(request: &Request, is_asked: bool, setup: &Setup) -> Option<Box<dyn Measure>> {
+pub(super) fn of_box(
+    &Asked { ref request, is_named: is_asked, .. }: &Asked,
+    &Subject { setup, .. }: &Subject,
+) -> Option<Box<dyn Measure>> {
     let physics = &setup.physics;
     // In a bare slit of Stokes fluid these are known beforehand.
     let is_driven = physics.is_driven() || physics.dpd().is_some_and(|physics| physics.scheme.inlet.is_some());

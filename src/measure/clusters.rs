@@ -31,6 +31,10 @@ impl Measure for Clusters {
         "clusters"
     }
 
+    fn keeps_history(&self) -> bool {
+        true
+    }
+
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (domain, kind, count) = (sample.domain, subject.kind(), sample.objects.len());
         let blobs = sample.objects.iter().flat_map(|object| {

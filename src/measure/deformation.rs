@@ -79,13 +79,17 @@ impl Measure for Deformation {
         "deformation"
     }
 
+    fn keeps_history(&self) -> bool {
+        true
+    }
+
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let kind = &subject.cells().kind;
         let (share, moments) = (1.0 / kind.ids.len() as f64, sample.moments(kind));
         let (mut means, mut turns, mut angles) = ([0.0; 5], DVec2::ZERO, Vec::new());
         memory.snapshots.resize(MARKS + 1, Vec::new());
         for (at, (cell, moments)) in kind.each().zip(moments).enumerate() {
-            let points = &sample.vertices[cell.vertices()];
+            let points = &sample.vertices()[cell.vertices()];
             let (squares, inclination) =
                 self.0.as_ref().map_or_else(|| (extremes(moments.spread), 0.0), |shear| shear.ellipse(moments.spread));
             let [x, y, z] = DVec3::AXES.map(|axis| extent(points, axis));

@@ -28,7 +28,7 @@ pub fn long_time_level(memory: &Memory) -> Option<usize> {
 /// Half the slope of a `variance` between the last two lags. Doubling a lag makes its variance share half its error with
 /// the shorter's.
 pub fn long_time_slope(memory: &Memory, interval: f64, variance: impl Fn(usize) -> Estimate) -> Estimate {
-    long_time_level(memory).map_or(Estimate::UNKNOWN, |level| {
+    long_time_level(memory).map_or(Estimate::TOO_SHORT, |level| {
         let (long, short) = (variance(level), variance(level - 1));
         let error = (long.error.powi(2) - 3.0 * short.error.powi(2)).max(short.error.powi(2)).sqrt();
         Estimate { value: long.value - short.value, error, is_settled: true }

@@ -89,7 +89,7 @@ impl Measure for Dispersion {
         let along = |level: usize| memory.series(level).estimate(|means| means.of(2) - means.of(1).powi(2));
         let reached = self.0.radius(&subject.physics().domain) - subject.kind().drag_radius();
         let is_mixed = |level: usize| memory.series(level - 1).mean(0).value > MIXED * reached * reached / 9.0;
-        let is_settled = long_time_level(memory).is_none_or(is_mixed);
+        let is_settled = long_time_level(memory).is_some_and(is_mixed);
         add("dispersion", Estimate { is_settled, ..long_time_slope(memory, subject.interval, along) });
 
         let (lag, y) = (("lag", TIME, lags.clone()), ("diffusivity", DIFFUSIVITY));

@@ -1,6 +1,6 @@
 //! Comparing results with what a case expects of them.
 
-use super::{Estimate, Outcome, Table};
+use super::{Estimate, Outcome};
 use crate::case::units::{Dimension, Units};
 use crate::case::{Case, Expectation};
 use crate::error::{Result, suggestion};
@@ -21,6 +21,12 @@ pub struct Verdict {
 impl Verdict {
     pub fn is_met(&self) -> bool {
         (self.found.value - self.expected).abs() <= self.allowed
+    }
+
+    /// The warning for one that is not met.
+    pub fn complaint(&self, units: Units) -> Option<String> {
+        let expected = units.show(self.expected, self.dimension);
+        (!self.is_met()).then(|| format!("{} is not the expected {expected}", self.label(units)))
     }
 
     pub fn label(&self, units: Units) -> String {
@@ -59,9 +65,10 @@ fn compare(case: &Case, expectation: &Expectation, outcome: &Outcome) -> Result<
         allowed: expectation.allowed(place, found.error),
         source: expectation.source.clone(),
     };
-    let columns = outcome.tables.iter().flat_map(|table| {
-        table.series.iter().map(move |series| (format!("{}.{}", table.name, series.name), table, series))
-    });
+    let columns = outcome
+        .tables
+        .iter()
+        .flat_map(|table| table.series.iter().map(move |series| (table.column_name(series), table, series)));
     let columns: Vec<_> = columns.collect();
     if let Some(scalar) = outcome.scalars.iter().find(|scalar| scalar.name == expectation.result) {
         check("value", &expectation.dimensions, scalar.dimension)?;
@@ -90,19 +97,7 @@ fn compare(case: &Case, expectation: &Expectation, outcome: &Outcome) -> Result<
     let each = expectation.at.iter().zip(0..);
     Ok(each
         .map(|(&at, place)| {
-            verdict(Some((at, table.x_dimension)), table.y_dimension, place, interpolate(table, &series.points, at))
+            verdict(Some((at, table.x_dimension)), table.y_dimension, place, table.at(&series.points, at))
         })
         .collect())
-}
-
-/// The row at `at`, or the straight line between the two around it.
-fn interpolate(table: &Table, points: &[Estimate], at: f64) -> Estimate {
-    if let Some(row) = table.x.iter().position(|x| (x - at).abs() <= 1e-6 * at.abs()) {
-        return points[row];
-    }
-    table.x.windows(2).position(|x| (x[0]..x[1]).contains(&at)).map_or(Estimate::UNKNOWN, |row| {
-        let share = (at - table.x[row]) / (table.x[row + 1] - table.x[row]);
-        let (a, b) = (points[row].scaled(1.0 - share), points[row + 1].scaled(share));
-        Estimate { value: a.value + b.value, error: a.error + b.error, is_settled: a.is_settled && b.is_settled }
-    })
 }

@@ -29,6 +29,10 @@ impl Measure for Flow {
         "flow"
     }
 
+    fn keeps_history(&self) -> bool {
+        true
+    }
+
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (flow, momentum) = sample.ask_of_flow(|model| model.mean_flow())?;
         let [stress, bare] = flow.shear_stress.unwrap_or([DVec3::ZERO; 2]);

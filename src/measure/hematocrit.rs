@@ -82,12 +82,14 @@ impl Measure for Hematocrit {
         let (kind, physics) = (&subject.cells().kind, subject.physics());
         let volume: f64 = sample.moments(kind).iter().map(|cell| cell.volume).sum();
         memory.add(0, &[volume]);
-        if let Some((force, velocity)) = bare::driving_force(physics).zip(cells::velocity(subject, sample, memory)) {
+        let force = bare::driving_force(physics).filter(|_| !subject.is_replayed);
+        if let Some((force, velocity)) = force.zip(cells::velocity(subject, sample, memory)) {
             let flow = sample.ask_of_flow(|model| model.mean_flow())?.0.velocity;
             memory.add(FLUX_SERIES, &[volume * velocity.dot(force), physics.domain.volume() * flow.dot(force)]);
         }
         let nodes @ [nx, ny, _] = physics.cells();
-        let inside: Vec<_> = kind.each().flat_map(|cell| spans(cell, sample.domain, nodes, sample.vertices)).collect();
+        let inside: Vec<_> =
+            kind.each().flat_map(|cell| spans(cell, sample.domain, nodes, sample.vertices())).collect();
         for (series, shells) in (FLUX_SERIES + 1..).zip(self.shells(subject.setup)) {
             let Some(shells) = shells else { continue };
             let mut counts = vec![0.0; usize::from(NO_BIN) + 1];

@@ -1,14 +1,40 @@
 //! What a measure remembers.
 
 use super::blocks::{Blocks, Estimate};
-use crate::case::units::{Dimension, TIME};
+use super::table::Abscissa;
+use crate::case::units::TIME;
 
 /// One measure's record of one group: averages, and earlier poses to compare with.
 #[derive(Clone, Debug, Default)]
 pub struct Memory {
     pub(super) samples: usize,
     pub(super) averages: Vec<Blocks>,
+    /// Checkpoints store a history as snapshot 0, so a measure that keeps one leaves that empty.
     pub(super) snapshots: Vec<Vec<f64>>,
+    pub(super) history: History,
+}
+
+/// Some rows of a record that has one for each sample. The others are on the disk.
+#[derive(Clone, Debug, Default)]
+pub struct History {
+    pub(super) first_row: usize,
+    pub(super) width: usize,
+    pub(super) numbers: Vec<f64>,
+}
+
+impl History {
+    pub(super) fn push(&mut self, row: &[f64]) {
+        self.width = row.len();
+        self.numbers.extend(row);
+    }
+
+    pub(super) fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.numbers.chunks_exact(self.width.max(1))
+    }
+
+    pub(super) fn at(&self, row: usize, column: usize) -> Estimate {
+        Estimate { value: self.numbers[row * self.width + column], ..Estimate::UNKNOWN }
+    }
 }
 
 impl Memory {
@@ -40,22 +66,17 @@ impl Memory {
         self.averages.get(series).cloned().unwrap_or_default()
     }
 
-    /// Adds values to series 0, and keeps them with their time in snapshot 0.
+    /// Adds values to series 0, and to the history with their time.
     pub(super) fn add_to_history(&mut self, time: f64, values: &[f64]) {
         self.add(0, values);
-        self.snapshots.resize(self.snapshots.len().max(1), Vec::new());
-        self.snapshots[0].extend([&[time], values].concat());
+        self.history.push(&[&[time], values].concat());
     }
 
-    fn history(&self, row: usize) -> &[f64] {
-        &self.snapshots[0][row * self.snapshots[0].len() / self.samples..]
-    }
-
-    pub(super) fn history_times(&self) -> (&'static str, Dimension, Vec<f64>) {
-        ("time", TIME, (0..self.samples).map(|row| self.history(row)[0]).collect())
+    pub(super) fn history_times(&self) -> Abscissa {
+        Abscissa::of_history("time", TIME, self.history.rows().map(|row| row[0]).collect())
     }
 
     pub(super) fn history_at(&self, row: usize, column: usize) -> Estimate {
-        Estimate { value: self.history(row)[1 + column], ..Estimate::UNKNOWN }
+        self.history.at(row, 1 + column)
     }
 }

@@ -57,7 +57,11 @@ impl Micelles {
                 .unwrap_or(physics.dpd().map_or(3.0 * subject.kind().radius, |physics| physics.scheme.cutoff)),
             least: asked.least,
             beads: subject.kind().ids.len() / polymer.count,
-            top_speed: if physics.inertia.is_some() { inlet.max(advice::flow_speed(subject.setup)) } else { 0.0 },
+            top_speed: if physics.inertia.is_some() && !subject.is_replayed {
+                inlet.max(advice::flow_speed(subject.setup))
+            } else {
+                0.0
+            },
         })
     }
 
@@ -92,6 +96,10 @@ impl Micelles {
 impl Measure for Micelles {
     fn name(&self) -> &'static str {
         "micelles"
+    }
+
+    fn keeps_history(&self) -> bool {
+        true
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {

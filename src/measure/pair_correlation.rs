@@ -18,12 +18,7 @@ pub struct PairCorrelation {
 
 impl PairCorrelation {
     pub fn new(subject: &Subject, range: Option<f64>, bins: Option<usize>) -> Self {
-        let size = subject.physics().domain.size;
-        let usual = subject
-            .free_axes()
-            .into_iter()
-            .map(|axis| 0.5 * size[axis])
-            .fold(10.0 * subject.kind().drag_radius(), f64::min);
+        let usual = subject.physics().domain.half_period().min(10.0 * subject.kind().drag_radius());
         Self { range: range.unwrap_or(usual), bins: bins.unwrap_or(100) }
     }
 }

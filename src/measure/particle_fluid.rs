@@ -1,6 +1,6 @@
 //! Measures of a fluid of particles: its pressure, temperature, profiles and walls.
 
-use jostle_dpd::{Bin, Suspension};
+use jostle_dpd::Bin;
 
 use super::{Blocks, Estimate, Measure, Memory, Outcome, Sample, Scalar, Subject, Table, bin_centres};
 use crate::case::AXES;
@@ -14,13 +14,6 @@ const LAYER: f64 = 0.5;
 const TOLERATED_HEAT: f64 = 0.03;
 /// In wall cutoffs. Roughness and round corners let no particle so deep into a solid.
 const DEEPEST: f64 = 0.7;
-
-impl Sample<'_, '_> {
-    /// Nothing under any other method.
-    pub(super) fn ask_particles<T: Default>(&self, question: impl FnOnce(&mut Suspension) -> T) -> T {
-        self.model.borrow_mut().dpd().map(question).unwrap_or_default()
-    }
-}
 
 pub(super) fn scalar(name: &str, estimate: Estimate, dimension: Dimension) -> Scalar {
     Scalar { name: name.into(), estimate, dimension }
@@ -144,6 +137,10 @@ pub struct Pressure;
 impl Measure for Pressure {
     fn name(&self) -> &'static str {
         "pressure"
+    }
+
+    fn keeps_history(&self) -> bool {
+        true
     }
 
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {

@@ -38,6 +38,10 @@ impl Measure for Radial {
         "radial"
     }
 
+    fn keeps_history(&self) -> bool {
+        true
+    }
+
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (centres, domain): (Vec<DVec3>, _) = (sample.centres(subject), sample.domain);
         let (share, mut means, mut shares) = (1.0 / centres.len() as f64, [0.0; 2], vec![0.0; self.bins]);

@@ -1,6 +1,6 @@
 //! What a measure is given: the group that it looks at, and the state at one time.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
@@ -10,11 +10,42 @@ use jostle_matter::cells::surface::Moments;
 use jostle_matter::failure::StepError;
 use jostle_matter::objects::{Object, Screw};
 
+use super::table::Abscissa;
 use super::{Blocks, Estimate, Memory, Scalar, Table};
 use crate::case::units::Dimension;
 use crate::case::{AXES, CellGroup};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::run::{Model, Physics, Setup};
+
+/// What a measure can want, and a frame can lack.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Want {
+    Fluid,
+    Solutes,
+    Membranes,
+    CellPaths,
+}
+
+impl Want {
+    pub fn text(self) -> &'static str {
+        match self {
+            Want::Fluid => "the fluid or the velocities at each instant",
+            Want::Solutes => "the solutes at each instant",
+            Want::Membranes => "the membranes, which output.surfaces writes",
+            Want::CellPaths => "how often each cell has passed through the box",
+        }
+    }
+}
+
+/// All that is suspended, at one time.
+pub struct Moment {
+    pub step: u64,
+    pub time: f64,
+    pub objects: Vec<Object>,
+    pub vertices: Vec<DVec3>,
+    /// Nothing, unless it comes from a frame.
+    pub lacks: Vec<Want>,
+}
 
 /// One group's objects at one time.
 pub struct Sample<'a, 's> {
@@ -22,22 +53,78 @@ pub struct Sample<'a, 's> {
     pub(super) objects: &'a [Object],
     /// Those of every group.
     pub(super) all: &'a [Object],
-    pub(super) vertices: &'a [DVec3],
+    vertices: &'a [DVec3],
     pub(super) step: u64,
     pub(super) time: f64,
-    pub(super) solutes: &'a [SoluteState],
+    solutes: &'a [SoluteState],
     /// The box at this time.
     pub(super) domain: &'a Domain,
-    pub(super) model: &'a RefCell<&'s mut Model>,
-    pub(super) response: &'a OnceCell<Result<Response, StepError>>,
+    model: &'a RefCell<&'s mut Model>,
+    response: &'a OnceCell<Result<Response, StepError>>,
+    lacks: &'a [Want],
+    /// What was wanted and lacking. Whatever has been measured then is void.
+    pub(super) missed: Cell<Option<Want>>,
+}
+
+/// What the samples of all groups at one time share.
+pub(super) struct Occasion<'a> {
+    setup: &'a Setup,
+    moment: &'a Moment,
+    solutes: Vec<SoluteState>,
+    domain: Domain,
+    model: RefCell<&'a mut Model>,
+    response: OnceCell<Result<Response, StepError>>,
+}
+
+impl<'s> Occasion<'s> {
+    pub(super) fn new(setup: &'s Setup, model: &'s mut Model, moment: &'s Moment) -> Result<Self> {
+        if let Model::Staggered(suspension) = model {
+            suspension.start().map_err(|error| setup.explain(error, moment.step))?;
+        }
+        let solutes = model.staggered_state().map(|state| state.solutes.clone()).unwrap_or_default();
+        let domain = setup.case.domain.at(moment.time);
+        Ok(Self { setup, moment, solutes, domain, model: RefCell::new(model), response: OnceCell::new() })
+    }
+
+    pub(super) fn sample(&self, group: usize) -> Sample<'_, 's> {
+        let Self { setup, moment, solutes, domain, model, response } = self;
+        let &&Moment { step, time, objects: ref all, ref vertices, ref lacks } = moment;
+        let objects = setup.physics.kinds.get(group).map_or(&[][..], |kind| &all[kind.ids.clone()]);
+        let missed = Cell::new(None);
+        Sample { setup, objects, all, vertices, step, time, solutes, domain, model, response, lacks, missed }
+    }
 }
 
 impl Sample<'_, '_> {
+    pub(super) fn need(&self, want: Want) -> Result<()> {
+        if !self.lacks.contains(&want) {
+            return Ok(());
+        }
+        self.missed.set(Some(want));
+        Err(Error::bad_input(want.text()))
+    }
+
+    pub(super) fn vertices(&self) -> &[DVec3] {
+        self.need(Want::Membranes).ok();
+        self.vertices
+    }
+
+    pub(super) fn solutes(&self) -> Result<&[SoluteState]> {
+        self.need(Want::Solutes).map(|()| self.solutes)
+    }
+
+    /// Nothing under any other method.
+    pub(super) fn ask_particles<T: Default>(&self, question: impl FnOnce(&mut jostle_dpd::Suspension) -> T) -> T {
+        let mut model = self.model.borrow_mut();
+        model.dpd().inspect(|_| drop(self.need(Want::Fluid))).map(question).unwrap_or_default()
+    }
+
     pub(super) fn explained<T>(&self, result: Result<T, StepError>) -> Result<T> {
         result.map_err(|error| self.setup.explain(error, self.step))
     }
 
     pub(super) fn ask<T>(&self, question: impl FnOnce(&mut Model) -> Result<T, StepError>) -> Result<T> {
+        self.need(Want::Fluid)?;
         self.explained(question(&mut self.model.borrow_mut()))
     }
 
@@ -70,7 +157,7 @@ impl Sample<'_, '_> {
     }
 
     pub(super) fn moments(&self, kind: &CellKind) -> Vec<Moments> {
-        kind.each().map(|cell| cell.surface().moments(&self.vertices[cell.vertices()])).collect()
+        kind.each().map(|cell| cell.surface().moments(&self.vertices()[cell.vertices()])).collect()
     }
 
     /// The fluid's force on each wall and each solid. Particles give its mean since the last sample, and at the first none.
@@ -92,18 +179,22 @@ impl Sample<'_, '_> {
 
     /// How everything moves now. It costs a solve, which all measures share.
     pub(super) fn response(&self) -> Result<&Response> {
+        self.need(Want::Fluid)?;
         let found = self.response.get_or_init(|| self.model.borrow_mut().response());
         self.explained(found.as_ref().map_err(|&error| error))
     }
 }
 
 /// The group that a measure looks at. Those of cells follow those of objects. A measure of the whole box has group 0, and does not use it.
+#[derive(Clone, Copy)]
 pub struct Subject<'a> {
     pub(super) setup: &'a Setup,
     pub(super) group: usize,
     /// The steps and the time between samples.
     pub(super) every: u64,
     pub(super) interval: f64,
+    /// Whether its samples come from the frames of an earlier run.
+    pub(super) is_replayed: bool,
 }
 
 impl Subject<'_> {
@@ -144,13 +235,7 @@ impl Subject<'_> {
             .into_iter()
     }
 
-    pub(super) fn table(
-        &self,
-        name: &str,
-        title: &str,
-        x: (&'static str, Dimension, Vec<f64>),
-        y: (&'static str, Dimension),
-    ) -> Table {
+    pub(super) fn table(&self, name: &str, title: &str, x: impl Into<Abscissa>, y: (&'static str, Dimension)) -> Table {
         Table::new(self.name(name), format!("{title} of {}", self.group_name()), x, y)
     }
 
@@ -177,7 +262,7 @@ impl Subject<'_> {
         &self,
         name: &str,
         title: &str,
-        x: (&'static str, Dimension, Vec<f64>),
+        x: impl Into<Abscissa>,
         y: (&'static str, Dimension),
     ) -> Table {
         Table::new(format!("{}.{name}", self.whole_name()), format!("{title} of {}", self.whole_name()), x, y)

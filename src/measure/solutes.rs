@@ -27,6 +27,10 @@ impl Measure for Uptake {
         "uptake"
     }
 
+    fn keeps_history(&self) -> bool {
+        true
+    }
+
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (response, ids) = (sample.response()?, &subject.kind().ids);
         let mean = |(solute, _): (usize, _)| {
@@ -62,12 +66,16 @@ impl Measure for SoluteBudget {
         "budget"
     }
 
+    fn keeps_history(&self) -> bool {
+        true
+    }
+
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (Some(physics), mut means, mut terms) = (subject.physics().staggered(), Vec::new(), Vec::new()) else {
             return Ok(());
         };
         for (at, solute) in physics.solutes.iter().enumerate() {
-            let state = &sample.solutes[at];
+            let state = &sample.solutes()?[at];
             let Budget { start, supplied, emitted, entered, absorbed, decayed } = state.budget;
             let amount = state.concentration.iter().sum::<f64>() * physics.resolution.grid.cell_volume();
             means.push(if solute.is_steady {

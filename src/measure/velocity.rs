@@ -49,6 +49,10 @@ impl Measure for History {
         "velocity_history"
     }
 
+    fn keeps_history(&self) -> bool {
+        true
+    }
+
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let sum: DVec3 = sample.ask(|model| model.velocities())?[subject.kind().ids.clone()].iter().sum();
         memory.add_to_history(sample.time, &(sum / sample.objects.len() as f64).to_array());

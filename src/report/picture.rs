@@ -3,9 +3,9 @@
 use glam::{DMat3, DVec2, DVec3};
 
 use super::COLOURS;
-use super::shading::Canvas;
+use super::shading::{Canvas, Colour};
 use crate::case::units::LENGTH;
-use crate::case::{AXES, SOLVENT};
+use crate::case::{AXES, Case, SOLVENT};
 use crate::formats::escape;
 use crate::measure::Shape;
 use crate::run::{Model, Setup};
@@ -18,7 +18,27 @@ const MOST_SPHERES: usize = 20_000;
 const MOST_DOTS: usize = 12_000;
 
 /// Red first, and then colours that differ from it in brightness too.
-const CELL_COLOURS: [(u8, u8, u8); 3] = [(205, 45, 40), (240, 228, 66), (235, 235, 235)];
+const CELL_COLOURS: [Colour; 3] = [(205, 45, 40), (240, 228, 66), (235, 235, 235)];
+
+/// Of a group, with those of cells numbered on from those of objects.
+pub fn colour(case: &Case, group: usize) -> Colour {
+    group
+        .checked_sub(case.groups.len())
+        .map_or(COLOURS[group % COLOURS.len()], |own| CELL_COLOURS[own % CELL_COLOURS.len()])
+}
+
+/// A solvent would hide what is in it.
+pub fn is_shown(case: &Case, group: usize) -> bool {
+    case.dpd.is_none() || case.groups.len() == 1 || case.groups[group].name != SOLVENT
+}
+
+/// Points on the surfaces of the solids as they start, and the distance between them.
+pub fn solid_dots(setup: &Setup, most: usize) -> (Vec<DVec3>, f64) {
+    let Some(carving) = &setup.carving else { return (Vec::new(), 0.0) };
+    let step = carving.cuts.len().div_ceil(most).max(1);
+    let dots = carving.cuts.iter().step_by(step).map(|cut| setup.case.domain.wrap(cut.point).0);
+    (dots.collect(), carving.grid.spacing.max_element() * (step as f64).sqrt())
+}
 
 /// A parallel projection onto the page, with the depth towards the eye as third coordinate.
 struct View {
@@ -75,15 +95,11 @@ pub fn draw(setup: &Setup, model: &Model) -> String {
             .flat_map(|(group, kind)| kind.each().map(move |cell| (group, kind, cell.in_box(domain, model.vertices()))))
     };
     // An entry a group: its name, its count and its colour.
-    let colours = COLOURS.into_iter().cycle().take(case.groups.len()).chain(CELL_COLOURS.into_iter().cycle());
-    let legend: Vec<_> = case.counts().zip(colours).take(COLOURS.len()).collect();
+    let legend: Vec<_> = case.counts().zip((0..COLOURS.len()).map(|group| colour(case, group))).collect();
     let corner =
         |bits: usize| domain.origin + domain.size * DVec3::from([0, 1, 2].map(|axis| (bits >> axis & 1) as f64));
-    // A solvent would hide what is in it.
-    let is_shown =
-        |kind: u32| case.dpd.is_none() || case.groups.len() == 1 || case.groups[kind as usize].name != SOLVENT;
     let blobs = || {
-        objects.iter().filter(|object| is_shown(object.kind)).flat_map(|object| {
+        objects.iter().filter(|object| is_shown(case, object.kind as usize)).flat_map(|object| {
             let blobs = case.groups[object.kind as usize].kind.blobs().iter();
             blobs.map(|&blob| (object.position + object.orientation * blob, object.kind as usize))
         })
@@ -113,13 +129,12 @@ pub fn draw(setup: &Setup, model: &Model) -> String {
             view.path(&[corner(bits), corner(bits | 1 << axis)])
         );
     }
-    if let Some(carving) = &setup.carving {
-        let (step, width) = (carving.cuts.len().div_ceil(MOST_DOTS), view.scale * carving.grid.spacing.max_element());
-        let seen = carving.cuts.iter().step_by(step).map(|cut| view.project(domain.wrap(cut.point).0));
+    if let (dots, apart @ f64::MIN_POSITIVE..) = solid_dots(setup, MOST_DOTS) {
+        let seen = dots.into_iter().map(|dot| view.project(dot));
         let dots: String = seen.map(|seen| format!("<path d=\"M{:.0} {:.0}h0\"/>", seen.x, seen.y)).collect();
         svg += &format!(
             "<g stroke=\"#56626e\" stroke-opacity=\".07\" stroke-linecap=\"round\" stroke-width=\"{:.1}\">{dots}</g>\n",
-            width * (step as f64).sqrt()
+            view.scale * apart
         );
     }
 

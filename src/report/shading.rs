@@ -1,15 +1,16 @@
 //! Shaded surfaces and balls as pixels, so that a page stays small however many triangles there are.
 
-use base64::Engine;
 use glam::{DVec2, DVec3, Vec3Swizzles};
 use jostle_matter::cells::surface::Surface;
+
+use super::html::base64;
 
 /// Pixels along each unit of the page, which smooths the outlines.
 const FINENESS: f64 = 2.0;
 /// Towards the light: from the upper left, with y down the page and z towards the eye.
 const LIGHT: DVec3 = DVec3::new(-0.42, -0.57, 0.706);
 
-type Colour = (u8, u8, u8);
+pub type Colour = (u8, u8, u8);
 
 pub struct Canvas {
     size: [usize; 2],
@@ -67,14 +68,21 @@ impl Canvas {
     }
 
     pub fn svg_image(&self) -> String {
-        let mut file = Vec::new();
-        let mut encoder = png::Encoder::new(&mut file, self.size[0] as u32, self.size[1] as u32);
-        encoder.set_color(png::ColorType::Rgba);
-        if encoder.write_header().and_then(|mut writer| writer.write_image_data(self.pixels.as_flattened())).is_err() {
-            return String::new();
-        }
-        let ([width, height], text) =
-            (self.size.map(|side| side as f64 / FINENESS), base64::engine::general_purpose::STANDARD.encode(file));
-        format!("<image width=\"{width}\" height=\"{height}\" href=\"data:image/png;base64,{text}\"/>\n")
+        let [width, height] = self.size.map(|side| side as f64 / FINENESS);
+        svg_image(self.pixels.as_flattened(), self.size[0], [0.0, width, height])
     }
+}
+
+/// Pixels of four bytes, stretched over a frame at the top of the picture.
+pub fn svg_image(pixels: &[u8], columns: usize, [left, width, height]: [f64; 3]) -> String {
+    let mut file = Vec::new();
+    let mut encoder = png::Encoder::new(&mut file, columns as u32, (pixels.len() / 4 / columns.max(1)) as u32);
+    encoder.set_color(png::ColorType::Rgba);
+    if encoder.write_header().and_then(|mut writer| writer.write_image_data(pixels)).is_err() {
+        return String::new();
+    }
+    format!(
+        "<image x=\"{left}\" width=\"{width}\" height=\"{height}\" preserveAspectRatio=\"none\" href=\"data:image/png;base64,{}\"/>\n",
+        base64(&file)
+    )
 }

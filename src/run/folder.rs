@@ -6,14 +6,17 @@ use std::path::{Path, PathBuf};
 
 use super::frames::{FIELDS, GSD, SURFACES, Series, XYZ, clones_file};
 use super::saved;
-use crate::case::Case;
+use crate::case::{Case, Group, Input, Source, Value};
 use crate::error::{Error, Result};
 use crate::formats::{file_name_for, make_folder, write_text, write_whole};
 
 pub const CHECKPOINT: &str = "checkpoint";
 pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";
-const CASE: &str = "case.toml";
+/// The folder of a sweep's or a comparison's runs, and its one table.
+pub const RUNS: &str = "runs";
+pub const RESULTS: &str = "results.csv";
+pub const CASE: &str = "case.toml";
 const CASE_MARK: &str = "# The case as run by Jostle.\n";
 
 /// What to do about an earlier run in the folder.
@@ -36,6 +39,13 @@ pub struct Folder {
     _lock: Option<File>,
 }
 
+fn holds_our_case(folder: &Path) -> bool {
+    let mut start = String::new();
+    let read =
+        File::open(folder.join(CASE)).and_then(|file| file.take(CASE_MARK.len() as u64).read_to_string(&mut start));
+    read.is_ok() && start == CASE_MARK
+}
+
 impl Folder {
     pub fn claim(path: &Path) -> Result<Self> {
         make_folder(path)?;
@@ -45,10 +55,7 @@ impl Folder {
             return Err(Error::bad_input(format!("another run is writing to {}", path.display()))
                 .help("wait for it, or choose another folder with --out"));
         }
-        let mut start = String::new();
-        let is_ours =
-            |file: File| file.take(CASE_MARK.len() as u64).read_to_string(&mut start).is_ok() && start == CASE_MARK;
-        if File::open(path.join(CASE)).is_ok_and(|file| !Some(file).is_some_and(is_ours)) {
+        if File::open(path.join(CASE)).is_ok() && !holds_our_case(path) {
             let error = Error::bad_input(format!(
                 "{} holds a {CASE} that no run wrote, and a run would replace it",
                 path.display()
@@ -76,17 +83,32 @@ impl Folder {
     pub fn conclusions(&self) -> Vec<PathBuf> {
         let summary: serde_json::Value =
             serde_json::from_slice(&fs::read(self.file(SUMMARY)).unwrap_or_default()).unwrap_or_default();
-        let is_listed = |name: &str| {
-            summary["tables"].as_array().is_some_and(|tables| tables.contains(&format!("measures/{name}").into()))
-        };
-        [self.files("measures", is_listed), self.files("", |name| [SUMMARY, REPORT].contains(&name))].concat()
+        let is_listed = |path: String| summary["tables"].as_array().is_some_and(|tables| tables.contains(&path.into()));
+        let is_own = |name: &str| [SUMMARY, REPORT].contains(&name) || is_listed(name.into());
+        [self.files("measures", |name| is_listed(format!("measures/{name}"))), self.files("", is_own)].concat()
     }
 
-    /// All that an earlier run wrote or that `case` would replace, but for the case and its inputs. The checkpoint is
+    /// The folders of the runs of a sweep or a comparison.
+    pub fn members(&self) -> Vec<PathBuf> {
+        let mut members = self.files(RUNS, |_| true);
+        members.retain(|member| member.join(CHECKPOINT).exists() || holds_our_case(member));
+        members
+    }
+
+    /// Deletes a run with its case, and then its folder unless a user has put more there.
+    pub fn discard(self) -> Result<()> {
+        remove(&[self.files("inputs", |_| true), self.results(&[]), self.files("", |name| name == CASE)].concat())?;
+        for subfolder in ["inputs", "measures", FIELDS.name, SURFACES.name, ""] {
+            let _ = fs::remove_dir(self.file(subfolder));
+        }
+        Ok(())
+    }
+
+    /// All that an earlier run wrote or that one of these `groups` would replace, but for the case and its inputs. The checkpoint is
     /// last, and so is deleted last.
-    pub fn results(&self, case: &Case) -> Vec<PathBuf> {
+    pub fn results(&self, groups: &[Group]) -> Vec<PathBuf> {
         let mut names = saved::text_files(&self.file(CHECKPOINT));
-        names.extend(case.groups.iter().map(clones_file).chain([GSD, XYZ].map(String::from)));
+        names.extend(groups.iter().map(clones_file).chain([GSD, XYZ].map(String::from)));
         let is_trajectory = |name: &str| names.iter().any(|known| known == name);
         let of_series = |series: Series| {
             [
@@ -107,15 +129,19 @@ impl Folder {
 
     /// Stores the case and copies of the files that it names, so that the folder is all that a resumed run needs.
     pub fn store_case(&self, case: &Case) -> Result<()> {
-        let mut paths = Vec::new();
-        for (key, source) in &case.findings.inputs {
+        self.store(&case.source, &case.findings.inputs)
+    }
+
+    pub fn store(&self, case: &Source, inputs: &[Input]) -> Result<()> {
+        let mut case = case.clone();
+        for (key, source) in inputs {
             let ending = source.extension();
             let path = format!("inputs/{}.{}", file_name_for(&key.join(".")), file_name_for(&ending));
             make_folder(&self.file("inputs"))?;
             write_whole(&self.file(&path), |copy| copy.write_all(&source.bytes))?;
-            paths.push(path);
+            case.replace(key, Value::Text(path));
         }
-        let text = case.text_with_inputs(&paths);
+        let text = case.to_text();
         write_text(&self.file(CASE), &format!("{CASE_MARK}{}", text.strip_prefix(CASE_MARK).unwrap_or(&text)))
     }
 }

@@ -11,13 +11,13 @@ use jostle_matter::objects::Object;
 use serde::{Deserialize, Serialize};
 
 use super::folder::{self, Folder};
-use super::{Model, Setup};
-use crate::case::units::{BOLTZMANN, Units, digits};
+use super::{Model, Setup, fields};
+use crate::case::units::digits;
 use crate::case::{Case, Group, TrajectoryFormat};
 use crate::error::{Error, Result};
 use crate::formats::gsd::{self, Chunk};
 use crate::formats::poses::w_first;
-use crate::formats::{clones, file_name_for, make_folder, vtk, write_text, write_whole, xyz};
+use crate::formats::{clones, file_name_for, make_folder, vtk, write_whole, xyz};
 
 pub const GSD: &str = "trajectory.gsd";
 pub const XYZ: &str = "trajectory.xyz";
@@ -29,11 +29,18 @@ pub fn clones_file(group: &Group) -> String {
 /// How far the files have been written.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Marks {
-    /// The time of each frame.
-    pub times: Vec<f64>,
+    #[serde(alias = "times", deserialize_with = "count_or_list")]
+    pub frames: usize,
     gsd: Option<gsd::Mark>,
     /// The length of each text file, by its name.
     pub lengths: BTreeMap<String, u64>,
+}
+
+/// Checkpoints of format 1 list the frames' times.
+fn count_or_list<'de, D: serde::Deserializer<'de>>(from: D) -> Result<usize, D::Error> {
+    let value = serde_json::Value::deserialize(from)?;
+    let count = value.as_array().map(Vec::len).or(value.as_u64().map(|count| count as usize));
+    count.ok_or_else(|| serde::de::Error::custom("no count of frames"))
 }
 
 /// A trajectory in text: `.xyz` for all objects, or `.clones` for one group.
@@ -49,6 +56,9 @@ pub struct Frames<'a> {
     gsd: Option<gsd::Writer>,
     texts: Vec<TextFile>,
     series: Vec<Series>,
+    /// The steps between frames, and the step of the newest if that is known: a run's last comes sooner.
+    every: u64,
+    newest: u64,
     marks: Marks,
 }
 
@@ -63,7 +73,7 @@ pub const FIELDS: Series = Series { name: "fields", ending: ".vti" };
 pub const SURFACES: Series = Series { name: "surfaces", ending: ".vtp" };
 
 impl Series {
-    fn file(self, frame: usize) -> String {
+    pub fn file(self, frame: usize) -> String {
         format!("{}/{frame:06}{}", self.name, self.ending)
     }
 
@@ -75,7 +85,7 @@ impl Series {
 
 impl<'a> Frames<'a> {
     /// Opens the files, and drops whatever was written after `marks`.
-    pub fn open(setup: &'a Setup, folder: &'a Folder, marks: Marks) -> Result<Self> {
+    pub fn open(setup: &'a Setup, folder: &'a Folder, every: u64, marks: Marks) -> Result<Self> {
         let (case, has) = (&setup.case, |format| setup.case.output.trajectory.contains(&format));
         let groups = case.groups.iter().enumerate().filter(|_| has(TrajectoryFormat::Clones));
         let clones = groups.map(|(at, group)| (clones_file(group), Some(at)));
@@ -95,7 +105,7 @@ impl<'a> Frames<'a> {
             && (!case.cells.is_empty() || case.groups.iter().any(|group| group.kind.body.is_some()));
         let series =
             [case.output.fields.then_some(FIELDS), has_surfaces.then_some(SURFACES)].into_iter().flatten().collect();
-        let frames = Self { setup, folder, gsd: gsd.transpose()?, texts, series, marks };
+        let frames = Self { setup, folder, gsd: gsd.transpose()?, texts, series, every, newest: u64::MAX, marks };
         frames.list_series()?;
         for series in &frames.series {
             make_folder(&folder.file(series.name))?;
@@ -107,7 +117,7 @@ impl<'a> Frames<'a> {
     }
 
     pub fn count(&self) -> usize {
-        self.marks.times.len()
+        self.marks.frames
     }
 
     /// Makes sure that the frames so far are on the disk, and says where they end.
@@ -122,7 +132,7 @@ impl<'a> Frames<'a> {
         model.refresh();
         let (case, objects, time) = (&self.setup.case, model.objects(), model.time());
         if let Some(writer) = &mut self.gsd {
-            let frame = gsd_frame(self.setup, objects, model.steps_done(), time, self.marks.times.is_empty());
+            let frame = gsd_frame(self.setup, objects, model.steps_done(), time, self.marks.frames == 0);
             writer.append(&frame).map_err(|cause| Error::writing(&self.folder.file(GSD), &cause))?;
             self.marks.gsd = Some(writer.mark);
         }
@@ -134,7 +144,7 @@ impl<'a> Frames<'a> {
                 Error::writing(&self.folder.file(name), &cause)
             })?;
         }
-        self.marks.times.push(time);
+        (self.marks.frames, self.newest) = (self.marks.frames + 1, model.steps_done());
         if self.series.contains(&SURFACES) {
             self.write_surfaces(model)?;
         }
@@ -180,19 +190,7 @@ impl<'a> Frames<'a> {
 
     fn write_fields(&self, model: &mut Model) -> Result<()> {
         let (case, physics) = (&self.setup.case, &self.setup.physics);
-        let (fields, further) = match model {
-            Model::Dpd(suspension) => {
-                let jostle_dpd::Fields { flow, density, temperature, shares } = suspension.fields();
-                let per_degree = if case.units == Units::Si { BOLTZMANN.recip() } else { 1.0 };
-                let own = [
-                    ("density".into(), density),
-                    ("temperature".into(), temperature.iter().map(|kt| kt * per_degree).collect()),
-                ];
-                let names = case.groups.iter().map(|group| format!("{}.share", group.name));
-                (flow, own.into_iter().chain(names.zip(shares)).collect())
-            }
-            _ => (model.cell_fields().map_err(|error| self.setup.explain(error, model.steps_done()))?, Vec::new()),
-        };
+        let (fields, further) = fields::all(self.setup, model)?;
         let unit = case.output.length_unit;
         let mut arrays = vec![
             vtk::Array {
@@ -207,12 +205,10 @@ impl<'a> Frames<'a> {
                 values: Box::new(fields.is_solid.iter().map(|&is_solid| is_solid.into())),
             },
         ];
-        let named =
-            case.solutes.names.iter().zip(&fields.solutes).chain(further.iter().map(|(name, values)| (name, values)));
-        arrays.extend(named.map(|(name, values)| vtk::Array {
-            name,
+        arrays.extend(further.iter().map(|field| vtk::Array {
+            name: &field.name,
             components: 1,
-            values: Box::new(values.iter().copied()),
+            values: Box::new(field.values.iter().copied()),
         }));
         write_whole(&self.folder.file(&FIELDS.file(self.count() - 1)), |file| {
             vtk::write_image(file, physics.cells(), case.domain.origin / unit, physics.spacing() / unit, arrays)
@@ -222,8 +218,10 @@ impl<'a> Frames<'a> {
     fn list_series(&self) -> Result<()> {
         let rounded = |time: f64| digits(time, 14).parse().unwrap_or(time);
         self.series.iter().try_for_each(|series| {
-            let files = self.marks.times.iter().enumerate().map(|(frame, &time)| (rounded(time), series.file(frame)));
-            write_text(&self.folder.file(&format!("{}.pvd", series.name)), &vtk::collection(files))
+            let time =
+                |frame: usize| (frame as u64 * self.every).min(self.newest) as f64 * self.setup.physics.time_step;
+            let files = (0..self.count()).map(|frame| (rounded(time(frame)), series.file(frame)));
+            write_whole(&self.folder.file(&format!("{}.pvd", series.name)), |file| vtk::write_collection(file, files))
         })
     }
 }
@@ -268,7 +266,7 @@ fn append_text(file: &mut File, case: &Case, group: Option<usize>, objects: &[Ob
 }
 
 /// Under shear, the least xy tilt of a cell that has the same images as the box.
-fn tilt(domain: &Domain) -> f64 {
+pub fn tilt(domain: &Domain) -> f64 {
     (domain.slide - (domain.slide / domain.size.x).round() * domain.size.x) / domain.size.y
 }
 

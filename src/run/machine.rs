@@ -3,6 +3,7 @@
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
 use crate::case::units::digits;
+use crate::error::{Error, Result};
 
 /// The least of the machine's memory, its container's, and the process's address space, in bytes.
 pub fn memory() -> f64 {
@@ -11,6 +12,14 @@ pub fn memory() -> f64 {
     let limits =
         [Some(system.total_memory()), system.cgroup_limits().map(|limits| limits.total_memory), address_space()];
     limits.into_iter().flatten().filter(|&bytes| bytes > 0).min().map_or(f64::INFINITY, |bytes| bytes as f64)
+}
+
+/// A pool of so many threads, or with 0 of one for each core.
+pub fn threads(count: usize) -> Result<rayon::ThreadPool> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(count).build();
+    pool.map_err(|cause| {
+        Error::failed(format!("cannot start the threads: {cause}")).help("ask for fewer with --threads")
+    })
 }
 
 /// The limit of `ulimit -v`, which batch systems set, where Linux tells it.

@@ -1,6 +1,7 @@
 //! Running a case: the loop, its frames, samples and checkpoints.
 
 pub(crate) mod advice;
+mod analysis;
 pub(crate) mod bare;
 mod carving;
 mod cells;
@@ -8,34 +9,38 @@ mod couplings;
 pub(crate) mod describe;
 mod dpd;
 mod explain;
-mod folder;
+pub(crate) mod fields;
+pub(crate) mod folder;
 mod frames;
 mod lattice;
-mod machine;
+pub(crate) mod machine;
 pub(crate) mod mobility;
 mod model;
 mod placing;
+mod recording;
 mod saved;
 mod setup;
 mod staggered;
-mod summary;
+pub(crate) mod summary;
 pub(crate) mod validate;
 
 use std::path::Path;
 use std::time::Instant;
 
+pub(crate) use self::analysis::analyse;
 pub use self::folder::Existing;
 pub(crate) use self::folder::REPORT;
-use self::folder::{CHECKPOINT, Folder};
+use self::folder::{CHECKPOINT, Folder, SUMMARY};
 use self::frames::{Frames, Marks};
 pub(crate) use self::model::{Model, Physics};
-use self::saved::{Progress, Saved, Schedule, Seconds};
+pub(crate) use self::recording::Recording;
+use self::saved::{Progress, Purpose, Saved, Schedule, Seconds};
 pub(crate) use self::setup::Setup;
 pub use self::summary::{Measured, Summary};
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
+use crate::formats::checkpoint::Stored;
 use crate::measure::{Measures, expect};
-use crate::report;
 
 const USUAL_FRAMES: u64 = 100;
 
@@ -71,11 +76,11 @@ pub(crate) fn run_watched(
         // Whatever can be wrong with the case is found before the folder is touched.
         let mut model = if is_resumed { setup.model() } else { setup.started_model() }?;
         let folder = Folder::claim(path)?;
-        let saved = match is_resumed {
-            true => resumed(setup, &folder, &mut model, steps)?,
-            false => clear(&folder, &setup.case, existing).map(|()| starting_point(setup, steps))?,
+        let (progress, stored) = match is_resumed {
+            true => resumed(setup, &folder, &mut model, steps).map(|saved| (saved.progress, Some(saved.arrays)))?,
+            false => clear(&folder, &setup.case, existing).map(|()| (starting_point(setup, steps), None))?,
         };
-        let mut run = Run::open(setup, &folder, model, saved.progress, saved.measures)?;
+        let mut run = Run::open(setup, &folder, model, progress, stored)?;
         run.progress.seconds.setup += began.elapsed().as_secs_f64();
         watcher.started(setup, run.model.steps_done(), steps);
         run.advance_to(steps, watcher)?;
@@ -85,23 +90,38 @@ pub(crate) fn run_watched(
 
 /// The number of steps, if nothing in the case stands in the way of a run.
 pub(crate) fn check(setup: &Setup) -> Result<u64> {
-    expect::verdicts(&setup.case, &Measures::new(setup, 1).outcome())?;
+    expect::verdicts(&setup.case, &Measures::new(setup, 1, "".as_ref()).outcome()?)?;
     setup.steps()
 }
 
-fn starting_point(setup: &Setup, steps: u64) -> Saved {
-    let (case, in_steps) =
-        (&setup.case, |span: Option<crate::case::Span>| span.map(|span| span.steps(setup.physics.time_step)));
-    let frame_every = in_steps(case.output.every).unwrap_or((steps / USUAL_FRAMES).max(1));
-    let sample_every = in_steps(case.measures.every).unwrap_or(frame_every);
-    let schedule = Schedule { frame_every, sample_every, first_sample: in_steps(case.measures.start).unwrap_or(0) };
-    let progress = Progress { schedule, marks: Marks::default(), seconds: Seconds::default() };
-    Saved { progress, measures: Default::default() }
+/// The results of the run in a folder, if that has come to its end. It changes no file.
+pub(crate) fn finished(setup: &Setup, path: &Path) -> Result<Option<Summary>> {
+    let steps = check(setup)?;
+    let written: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(path.join(SUMMARY)).unwrap_or_default()).unwrap_or_default();
+    if written["steps"] != steps || !path.join(CHECKPOINT).exists() {
+        return Ok(None);
+    }
+    let mut model = setup.model()?;
+    let mut saved = saved::read(&path.join(CHECKPOINT), setup, &mut model, Purpose::Resume)?;
+    let mut measures = Measures::new(setup, saved.progress.schedule.sample_every, path);
+    measures.restore(&mut saved.arrays)?;
+    let summary = Summary::new(setup, &model, &measures, saved.progress.seconds)?;
+    let threads = written["threads"].as_u64().map_or(summary.threads, |threads| threads as usize);
+    Ok(Some(Summary { threads, ..summary }).filter(|summary| summary.steps == steps))
+}
+
+fn starting_point(setup: &Setup, steps: u64) -> Progress {
+    let schedule = Schedule::new(setup, steps / USUAL_FRAMES);
+    Progress { schedule, marks: Marks::default(), seconds: Seconds::default() }
 }
 
 fn clear(folder: &Folder, case: &Case, existing: Existing) -> Result<()> {
-    let (earlier, path) = (folder.results(case), folder.path().display());
+    let (earlier, path) = (folder.results(&case.groups), folder.path().display());
     match existing {
+        _ if !folder.members().is_empty() => {
+            Err(Error::bad_input(format!("{path} holds a sweep or a comparison")).help("choose another --out"))
+        }
         Existing::Refuse if !earlier.is_empty() => Err(Error::bad_input(format!("{path} holds an earlier run"))
             .help("go on with --resume, replace it with --overwrite, or choose another --out")),
         Existing::Resume if !earlier.is_empty() => {
@@ -113,7 +133,7 @@ fn clear(folder: &Folder, case: &Case, existing: Existing) -> Result<()> {
 }
 
 fn resumed(setup: &Setup, folder: &Folder, model: &mut Model, steps: u64) -> Result<Saved> {
-    let saved = saved::read(&folder.file(CHECKPOINT), setup, model)?;
+    let saved = saved::read(&folder.file(CHECKPOINT), setup, model, Purpose::Resume)?;
     if model.steps_done() > steps {
         let key =
             if matches!(setup.case.length, Some(crate::case::Span::Time(_))) { "run.duration" } else { "run.steps" };
@@ -147,17 +167,17 @@ impl<'a> Run<'a> {
         folder: &'a Folder,
         model: Model,
         progress: Progress,
-        mut stored: crate::formats::checkpoint::Arrays,
+        stored: Option<Stored>,
     ) -> Result<Self> {
+        let mut measures = Measures::new(setup, progress.schedule.sample_every, folder.path());
+        stored.map_or(Ok(()), |mut stored| measures.restore(&mut stored))?;
         // A checkpoint comes before any frame, so that a run killed at any moment can be resumed.
-        if progress.marks.times.is_empty() {
-            saved::write(&folder.file(CHECKPOINT), setup, &model, progress.clone(), &stored)?;
+        if progress.marks.frames == 0 {
+            saved::write(&folder.file(CHECKPOINT), setup, &model, progress.clone(), &measures)?;
         }
-        let frames = Frames::open(setup, folder, progress.marks.clone())?;
+        let frames = Frames::open(setup, folder, progress.schedule.frame_every, progress.marks.clone())?;
         folder.store_case(&setup.case)?;
         folder::remove(&folder.conclusions())?;
-        let mut measures = Measures::new(setup, progress.schedule.sample_every);
-        measures.restore(&mut stored);
         Ok(Self { setup, folder, model, frames, measures, progress })
     }
 
@@ -198,7 +218,10 @@ impl<'a> Run<'a> {
             self.model.close_averages();
         }
         if let Some(since) = step.checked_sub(schedule.first_sample).filter(|&since| self.measures.is_due(since)) {
-            timed(&mut seconds.measures, || self.measures.sample(self.setup, &mut self.model, since))?;
+            timed(&mut seconds.measures, || {
+                let moment = self.model.moment();
+                self.measures.sample(&mut self.model, &moment, since)
+            })?;
         }
         Ok(())
     }
@@ -207,9 +230,7 @@ impl<'a> Run<'a> {
         self.model.refresh();
         let progress = Progress { marks: self.frames.settle()?, ..self.progress };
         let (path, model) = (self.folder.file(CHECKPOINT), &self.model);
-        timed(&mut self.progress.seconds.output, || {
-            saved::write(&path, self.setup, model, progress, &self.measures.save())
-        })
+        timed(&mut self.progress.seconds.output, || saved::write(&path, self.setup, model, progress, &self.measures))
     }
 
     fn conclude(mut self) -> Result<Summary> {
@@ -219,10 +240,10 @@ impl<'a> Run<'a> {
             self.frames.write(&mut self.model)?;
         }
         self.frames.settle()?;
-        let summary = Summary::new(self.setup, &self.model, self.measures.outcome(), self.progress.seconds)?;
-        let maps =
-            report::maps(self.setup, &mut self.model).map_err(|error| self.setup.explain(error, summary.steps))?;
-        summary.write(self.setup, self.folder, &self.model, &maps)?;
+        let summary = Summary::new(self.setup, &self.model, &self.measures, self.progress.seconds)?;
+        let every = self.progress.schedule.frame_every;
+        let mut recording = Recording::new(self.setup, self.folder.path(), every, summary.steps);
+        summary.write(self.setup, self.folder, &mut self.model, &self.measures, &mut recording)?;
         Ok(summary)
     }
 }

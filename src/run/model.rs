@@ -11,6 +11,8 @@ use jostle_matter::failure::StepError;
 use jostle_matter::objects::Object;
 use jostle_matter::system::System;
 
+use crate::measure::Moment;
+
 /// A [`System`], to which it dereferences, and how a method resolves it.
 #[derive(Clone, Debug)]
 pub enum Physics {
@@ -125,6 +127,13 @@ impl Model {
 
     pub fn objects(&self) -> &[Object] {
         either!(Model, self, suspension => &suspension.state.objects)
+    }
+
+    /// All that is suspended, now.
+    pub fn moment(&mut self) -> Moment {
+        self.refresh();
+        let (objects, vertices) = (self.objects().to_vec(), self.vertices().to_vec());
+        Moment { step: self.steps_done(), time: self.time(), objects, vertices, lacks: Vec::new() }
     }
 
     /// Those of all cells, not wrapped.

@@ -15,12 +15,16 @@ use serde::{Deserialize, Serialize};
 
 use super::frames::Marks;
 use super::{Model, Setup};
+use crate::case::Span;
 use crate::error::{Error, Result, excerpt};
-use crate::formats::checkpoint::{self, Arrays, Rows, Unread};
+use crate::formats::checkpoint::{self, Array, Stored};
 use crate::formats::write_whole;
+use crate::measure::Measures;
 
 /// Keys that may change when a run is resumed.
-const FREE_KEYS: [&str; 5] = ["title", "run.steps", "run.duration", "output.checkpoint_every", "expect."];
+const FREE_KEYS: [&str; 6] = ["title", "run.steps", "run.duration", "output.checkpoint_every", "expect.", "compare"];
+/// The array of a lattice's fluid, or of a fluid's particles.
+const BULK: &str = "populations";
 /// With inertia: the velocity, and with advection its history.
 const FLOWS: [&str; 3] = ["flow/velocity", "flow/midpoint", "flow/advecting"];
 /// Left out where they are empty.
@@ -34,6 +38,16 @@ pub struct Schedule {
     pub frame_every: u64,
     pub sample_every: u64,
     pub first_sample: u64,
+}
+
+impl Schedule {
+    /// That of a run whose frames are so many steps apart, unless the case says otherwise.
+    pub fn new(setup: &Setup, usual_frame_every: u64) -> Self {
+        let (case, in_steps) = (&setup.case, |span: Option<Span>| span.map(|span| span.steps(setup.physics.time_step)));
+        let frame_every = in_steps(case.output.every).unwrap_or(usual_frame_every).max(1);
+        let sample_every = in_steps(case.measures.every).unwrap_or(frame_every);
+        Self { frame_every, sample_every, first_sample: in_steps(case.measures.start).unwrap_or(0) }
+    }
 }
 
 /// Wall time spent so far.
@@ -76,7 +90,17 @@ struct Header {
 
 pub struct Saved {
     pub progress: Progress,
-    pub measures: Arrays,
+    pub arrays: Stored,
+    /// The keys under `[measure]` that differ from those of the stored run.
+    pub changed_measures: Vec<String>,
+}
+
+/// Why a checkpoint is read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Resume,
+    /// Its measures may change.
+    Analyse,
 }
 
 fn fixed_keys(setup: &Setup) -> BTreeMap<String, String> {
@@ -120,8 +144,8 @@ fn flat(vectors: &[DVec3]) -> Cow<'static, [f64]> {
     vectors.iter().flat_map(DVec3::to_array).collect()
 }
 
-fn vectors(arrays: &mut Arrays, name: &str) -> Vec<DVec3> {
-    arrays.remove(name).unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect()
+fn vectors(arrays: &mut Stored, name: &str) -> Vec<DVec3> {
+    arrays.whole(name).unwrap_or_default().chunks_exact(3).map(DVec3::from_slice).collect()
 }
 
 fn staggered_arrays(state: &State) -> Vec<(String, Cow<'_, [f64]>)> {
@@ -140,7 +164,7 @@ fn staggered_arrays(state: &State) -> Vec<(String, Cow<'_, [f64]>)> {
     arrays
 }
 
-pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, measures: &Arrays) -> Result<()> {
+pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, measures: &Measures) -> Result<()> {
     let (no_solves, (wall_crossings, longest_move)) = (State::default(), model.moves());
     let &State { iterations, fastest_flow, courant, flow_effort, .. } = model.staggered_state().unwrap_or(&no_solves);
     let lattice = if let Model::Lattice(suspension) = model { Some(suspension) } else { None };
@@ -182,8 +206,8 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
     ]);
     own.extend(rarer.filter(|array| !array.1.is_empty()).map(|(name, vectors)| (name.into(), flat(vectors))));
     own.push(("objects".into(), model.objects().iter().flat_map(to_numbers).collect()));
-    let arrays = measures.iter().map(|(name, values)| (name.as_str(), &values[..]));
-    let arrays: Vec<_> = arrays.chain(own.iter().map(|(name, values)| (name.as_str(), &values[..]))).collect();
+    let mut arrays = measures.arrays();
+    arrays.extend(own.into_iter().map(|(name, values)| Array::held(name, values)));
     let fill = |row: usize, values: &mut [f64]| match model {
         Model::Staggered(_) => {}
         Model::Lattice(suspension) => suspension.read_row(row, values),
@@ -194,33 +218,47 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
         // Before its first step a lattice follows from the case.
         _ => lattice.filter(|_| header.step > 0).map(|suspension| suspension.rows()),
     };
-    write_whole(path, |file| {
-        checkpoint::write(file, &header, &arrays, rows.map(|(count, length)| Rows { count, length, fill: &fill }))
-    })
+    arrays.extend(rows.map(|(count, length)| {
+        Array::poured(BULK, count * length, move |sink| {
+            let mut values = vec![0.0; length];
+            (0..count).try_for_each(|row| {
+                fill(row, &mut values);
+                sink(&values)
+            })
+        })
+    }));
+    write_whole(path, |file| checkpoint::write(file, &header, &arrays))
 }
 
 /// Gives a new model its state.
-pub fn read(path: &Path, setup: &Setup, model: &mut Model) -> Result<Saved> {
+pub fn read(path: &Path, setup: &Setup, model: &mut Model, purpose: Purpose) -> Result<Saved> {
     let damaged = |why: &str| {
         let error = Error::bad_input(format!("the checkpoint {} is damaged or unreadable: {why}", path.display()));
         error.help("put back a copy of it, or start anew with --overwrite; the frames written so far are untouched")
     };
     let file = File::open(path).map_err(|cause| damaged(&cause.to_string()))?;
-    let (header, mut arrays, rest): (Header, _, _) = checkpoint::read(file).map_err(|why| damaged(&why))?;
+    let (header, mut arrays): (Header, _) = checkpoint::read(file).map_err(|why| damaged(&why))?;
     let (case, now) = (&setup.case, fixed_keys(setup));
-    if let Some(key) = now.keys().chain(header.case.keys()).find(|&key| now.get(key) != header.case.get(key)) {
+    let changed = now.keys().chain(header.case.keys()).filter(|&key| now.get(key) != header.case.get(key));
+    let (changed_measures, refused): (Vec<String>, Vec<String>) =
+        changed.cloned().partition(|key| purpose == Purpose::Analyse && key.starts_with("measure."));
+    if let Some(key) = refused.first() {
+        let (done, advice) = match purpose {
+            Purpose::Resume => {
+                ("resumed", "only the length of a run can change; for anything else use another --out, or --overwrite")
+            }
+            Purpose::Analyse => ("analysed", "only [measure], [[expect]] and the title can change without a new run"),
+        };
         let show = |value: Option<&String>| value.map_or("not given".into(), |value| excerpt(value));
         let error = case.error(
             key,
             format!(
-                "this is now {}, but was {} in the run to be resumed",
+                "this is now {}, but was {} in the run to be {done}",
                 show(now.get(key)),
                 show(header.case.get(key))
             ),
         );
-        return Err(
-            error.help("only the length of a run can change; for anything else use another --out, or --overwrite")
-        );
+        return Err(error.help(advice));
     }
     if header.cells != setup.physics.cells() {
         let error = case.error(
@@ -230,10 +268,10 @@ pub fn read(path: &Path, setup: &Setup, model: &mut Model) -> Result<Saved> {
         return Err(error.help("resume it with that version"));
     }
     let objects: Vec<Object> =
-        arrays.remove("objects").unwrap_or_default().chunks_exact(NUMBERS_AN_OBJECT).map(from_numbers).collect();
+        arrays.whole("objects").unwrap_or_default().chunks_exact(NUMBERS_AN_OBJECT).map(from_numbers).collect();
     let kinds =
         case.groups.iter().enumerate().flat_map(|(kind, group)| group.kind.ids.clone().map(move |_| kind as u32));
-    let vertex_count = arrays.get("vertices").map_or(0, Vec::len) / 3;
+    let vertex_count = arrays.open("vertices").unwrap_or(0) / 3;
     if !kinds.eq(objects.iter().map(|object| object.kind)) || vertex_count != setup.physics.cells.vertex_count() {
         return Err(damaged("its objects are not those of the case"));
     }
@@ -241,16 +279,15 @@ pub fn read(path: &Path, setup: &Setup, model: &mut Model) -> Result<Saved> {
         Model::Staggered(suspension) => {
             staggered_state(setup, &header, objects, &mut arrays).map(|state| suspension.state = state)
         }
-        Model::Lattice(suspension) => restore_lattice(suspension, &header, objects, &mut arrays, rest),
-        Model::Dpd(fluid) => restore_particles(fluid, header.step, objects, &mut arrays, rest),
+        Model::Lattice(suspension) => restore_lattice(suspension, &header, objects, &mut arrays),
+        Model::Dpd(fluid) => restore_particles(fluid, header.step, objects, &mut arrays),
     };
     restored.ok_or_else(|| damaged("its flow is not that of the case"))?;
-    Ok(Saved { progress: header.progress, measures: arrays })
+    Ok(Saved { progress: header.progress, arrays, changed_measures })
 }
 
-fn staggered_state(setup: &Setup, header: &Header, objects: Vec<Object>, arrays: &mut Arrays) -> Option<State> {
-    let [velocity, midpoint, advecting] =
-        FLOWS.map(|name| FaceField::from_values(&setup.grid(), &arrays.remove(name)?));
+fn staggered_state(setup: &Setup, header: &Header, objects: Vec<Object>, arrays: &mut Stored) -> Option<State> {
+    let [velocity, midpoint, advecting] = FLOWS.map(|name| FaceField::from_values(&setup.grid(), &arrays.whole(name)?));
     let momentum =
         velocity.map(|velocity| Arc::new(Momentum { velocity, history: midpoint.zip(advecting).map(Into::into) }));
     if momentum.as_ref().map(|momentum| momentum.history.is_some())
@@ -259,7 +296,7 @@ fn staggered_state(setup: &Setup, header: &Header, objects: Vec<Object>, arrays:
         return None;
     }
     let solute = |at: usize| {
-        let [budget, concentration] = solute_names(at).map(|name| arrays.remove(&name));
+        let [budget, concentration] = solute_names(at).map(|name| arrays.whole(&name));
         let [start, supplied, emitted, entered, absorbed, decayed, iterations] = budget?.try_into().ok()?;
         let budget = Budget { start, supplied, emitted, entered, absorbed, decayed };
         Some(SoluteState { concentration: concentration?, budget, iterations: iterations as u64 })
@@ -289,8 +326,7 @@ fn restore_lattice(
     suspension: &mut jostle_lattice::Suspension,
     header: &Header,
     objects: Vec<Object>,
-    arrays: &mut Arrays,
-    mut rest: Unread,
+    arrays: &mut Stored,
 ) -> Option<()> {
     let &Header { step, wall_crossings, longest_move, mach, .. } = header;
     let [vertices, echoes, blob_forces, vertex_velocities, efforts] = SURFACES.map(|name| vectors(arrays, name));
@@ -313,27 +349,27 @@ fn restore_lattice(
     if step == 0 {
         return suspension.start().ok();
     }
-    let mut values = (suspension.is_whole() && rest.count == count * length).then(|| vec![0.0; length])?;
-    (0..count).try_for_each(|row| rest.fill(&mut values).map(|()| suspension.write_row(row, &values))).ok()
+    let mut values = (suspension.is_whole() && arrays.open(BULK) == Some(count * length)).then(|| vec![0.0; length])?;
+    (0..count).try_for_each(|row| arrays.fill(&mut values).map(|()| suspension.write_row(row, &values))).ok()
 }
 
 fn restore_particles(
     fluid: &mut jostle_dpd::Suspension,
     step: u64,
     objects: Vec<Object>,
-    arrays: &mut Arrays,
-    mut rest: Unread,
+    arrays: &mut Stored,
 ) -> Option<()> {
-    let (mut particles, mut numbers) = (Vec::with_capacity(rest.count / Particle::NUMBERS), [0.0; Particle::NUMBERS]);
-    for _ in 0..rest.count / Particle::NUMBERS {
-        rest.fill(&mut numbers).ok()?;
+    let count = arrays.open(BULK)? / Particle::NUMBERS;
+    let (mut particles, mut numbers) = (Vec::with_capacity(count), [0.0; Particle::NUMBERS]);
+    for _ in 0..count {
+        arrays.fill(&mut numbers).ok()?;
         particles.push(Particle::from_numbers(&numbers));
     }
     fluid.restore(
         step,
         objects,
         particles,
-        jostle_dpd::Suspension::ARRAYS.map(|name| arrays.remove(name).unwrap_or_default()),
+        jostle_dpd::Suspension::ARRAYS.map(|name| arrays.whole(name).unwrap_or_default()),
     )
 }
 

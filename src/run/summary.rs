@@ -4,13 +4,13 @@ use serde_json::{Map, Value, json};
 
 use super::folder::{Folder, REPORT, SUMMARY};
 use super::saved::Seconds;
-use super::{Model, Physics, Setup, advice, lattice, staggered};
+use super::{Model, Physics, Recording, Setup, advice, lattice, staggered};
 use crate::case::SOLVENT;
 use crate::case::units::*;
 use crate::error::Result;
-use crate::formats::{csv, file_name_for, make_folder, write_text};
+use crate::formats::{csv, file_name_for, make_folder, write_text, write_whole};
 use crate::measure::expect::{self, Verdict};
-use crate::measure::{Outcome, Scalar, Shape, Table};
+use crate::measure::{Measures, Outcome, Scalar, Shape, Table};
 use crate::report;
 
 const FORMAT: u32 = 1;
@@ -31,6 +31,8 @@ pub struct Summary {
     pub(crate) units: Units,
     pub(crate) steps: u64,
     pub(crate) seconds: Seconds,
+    pub(crate) threads: usize,
+    pub(crate) sample_every: u64,
     pub(crate) scalars: Vec<Scalar>,
     pub(crate) tables: Vec<Table>,
     pub(crate) shapes: Vec<Shape>,
@@ -39,8 +41,25 @@ pub struct Summary {
     pub(crate) notices: Vec<String>,
 }
 
-fn table_file(table: &Table) -> String {
+pub(crate) fn table_file(table: &Table) -> String {
     format!("measures/{}.csv", file_name_for(&table.name))
+}
+
+pub(crate) fn results_json(units: Units, scalars: &[Scalar]) -> Value {
+    let result = |Scalar { name, estimate, dimension }: &Scalar| {
+        (name.clone(), json!({ "value": estimate.value, "error": estimate.error, "unit": units.label(*dimension) }))
+    };
+    Value::Object(scalars.iter().map(result).collect())
+}
+
+pub(crate) fn verdicts_json(verdicts: &[Verdict]) -> Value {
+    let verdict = |verdict: &Verdict| {
+        json!({
+            "result": verdict.result, "at": verdict.at.map(|at| at.0), "expected": verdict.expected, "value": verdict.found.value,
+            "error": verdict.found.error, "allowed": verdict.allowed, "met": verdict.is_met(), "source": verdict.source,
+        })
+    };
+    verdicts.iter().map(verdict).collect()
 }
 
 impl Summary {
@@ -58,7 +77,8 @@ impl Summary {
         Measured { value: scalar.estimate.value, error, unit: self.units.label(scalar.dimension) }
     }
 
-    pub(super) fn new(setup: &Setup, model: &Model, outcome: Outcome, seconds: Seconds) -> Result<Self> {
+    pub(super) fn new(setup: &Setup, model: &Model, measures: &Measures, seconds: Seconds) -> Result<Self> {
+        let outcome = measures.outcome()?;
         let (units, verdicts) = (setup.case.units, expect::verdicts(&setup.case, &outcome)?);
         let Outcome { mut scalars, mut tables, shapes, warnings } = outcome;
         scalars.retain(|scalar| scalar.estimate.value.is_finite());
@@ -85,22 +105,13 @@ impl Summary {
             }
             _ => {}
         }
-        let drifting: Vec<&str> =
-            scalars.iter().filter(|scalar| !scalar.estimate.is_settled).map(|scalar| scalar.name.as_str()).collect();
-        if !drifting.is_empty() {
-            warnings.push(format!(
-                "still changing, so their error bars are too small: {}. Run longer, or set measure.start",
-                drifting.join(", ")
-            ));
-        }
-        let missed = verdicts.iter().filter(|verdict| !verdict.is_met());
-        warnings.extend(missed.map(|verdict| {
-            format!("{} is not the expected {}", verdict.label(units), units.show(verdict.expected, verdict.dimension))
-        }));
+        warnings.extend(verdicts.iter().filter_map(|verdict| verdict.complaint(units)));
         Ok(Self {
             units,
             steps: model.steps_done(),
             seconds,
+            threads: rayon::current_num_threads(),
+            sample_every: measures.every,
             scalars,
             tables,
             shapes,
@@ -114,48 +125,30 @@ impl Summary {
         self.seconds.stepping / self.steps.max(1) as f64
     }
 
-    pub(super) fn write(&self, setup: &Setup, folder: &Folder, model: &Model, maps: &[report::Map]) -> Result<()> {
+    pub(super) fn write(
+        &self,
+        setup: &Setup,
+        folder: &Folder,
+        model: &mut Model,
+        measures: &Measures,
+        recording: &mut Recording,
+    ) -> Result<()> {
         make_folder(&folder.file("measures"))?;
         for table in &self.tables {
-            write_text(&folder.file(&table_file(table)), &self.csv(table))?;
+            write_whole(&folder.file(&table_file(table)), |file| {
+                file.write_all(csv::line(table.csv_headings(self.units)).as_bytes())?;
+                measures.unroll(table, &mut |rows| {
+                    (0..rows.x.len()).try_for_each(|row| file.write_all(csv::line(rows.csv_row(row)).as_bytes()))
+                })
+            })?;
         }
-        write_text(&folder.file(REPORT), &report::page(setup, self, model, maps))?;
+        write_text(&folder.file(REPORT), &report::run::page(setup, self, model, recording)?)?;
         write_text(&folder.file(SUMMARY), &format!("{:#}\n", self.json(setup, model)))
-    }
-
-    fn csv(&self, table: &Table) -> String {
-        let heading = |name: &str, dimension: Dimension| match self.units.label(dimension) {
-            unit if unit.is_empty() => name.to_string(),
-            unit => format!("{name} ({unit})"),
-        };
-        let mut columns = vec![(heading(table.x_name, table.x_dimension), table.x.clone())];
-        for series in &table.series {
-            columns.push((
-                heading(&series.name, table.y_dimension),
-                series.points.iter().map(|point| point.value).collect(),
-            ));
-            columns.push((
-                heading(&format!("{} error", series.name), table.y_dimension),
-                series.points.iter().map(|point| point.error).collect(),
-            ));
-        }
-        columns.extend(table.theory.iter().map(|(_, values)| (heading("theory", table.y_dimension), values.clone())));
-        csv::table(&columns)
     }
 
     fn json(&self, setup: &Setup, model: &Model) -> Value {
         let (case, physics, no_solves) = (&setup.case, &setup.physics, Default::default());
         let state = model.staggered_state().unwrap_or(&no_solves);
-        let result = |scalar: &Scalar| {
-            let Measured { value, error, unit } = self.measured(scalar);
-            (scalar.name.clone(), json!({ "value": value, "error": error, "unit": unit }))
-        };
-        let verdict = |verdict: &Verdict| {
-            json!({
-                "result": verdict.result, "at": verdict.at.map(|at| at.0), "expected": verdict.expected, "value": verdict.found.value,
-                "error": verdict.found.error, "allowed": verdict.allowed, "met": verdict.is_met(), "source": verdict.source,
-            })
-        };
         let mut json = json!({
             "format": FORMAT,
             "version": env!("CARGO_PKG_VERSION"),
@@ -168,7 +161,7 @@ impl Summary {
             "time": self.steps as f64 * setup.physics.time_step,
             "seconds_per_step": self.seconds_per_step(),
             "seconds": self.seconds,
-            "threads": rayon::current_num_threads(),
+            "threads": self.threads,
             "simd": jostle_base::simd::level_name(),
             "grid": {
                 "cells": physics.cells(),
@@ -182,9 +175,9 @@ impl Summary {
             "solute_iterations_per_step": state.solutes.iter().map(|solute| solute.iterations).sum::<u64>() as f64 / self.steps.max(1) as f64,
             "fluid_iterations_per_solve": state.flow_effort[1] as f64 / state.flow_effort[0].max(1) as f64,
             "wall_crossings": model.moves().0,
-            "results": self.scalars.iter().map(result).collect::<Map<_, _>>(),
+            "results": results_json(self.units, &self.scalars),
             "tables": self.tables.iter().map(table_file).collect::<Vec<_>>(),
-            "expectations": self.verdicts.iter().map(verdict).collect::<Vec<_>>(),
+            "expectations": verdicts_json(&self.verdicts),
             "warnings": self.warnings,
             "notices": self.notices,
         });

@@ -98,6 +98,7 @@ fn names_stay_text_and_never_become_paths() {
     desk.jostle("run a.toml --out deep/er/run --set run.steps=6");
     assert!(files(&desk.path("")).keys().all(|name| name == "a.toml" || name.starts_with("deep/er/run/")));
     let page = desk.text("deep/er/run/report.html");
-    assert!(!page.contains("<script") && page.contains("&lt;script&gt;"));
+    // The page's own scripts open on lines of their own.
+    assert!(page.matches("<script").count() == page.matches("\n<script>\n").count() && page.contains("&lt;script&gt;"));
     assert_eq!(desk.json("deep/er/run/summary.json")["counts"]["../../<script>"], 900);
 }

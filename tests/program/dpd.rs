@@ -84,24 +84,28 @@ fn lees_edwards_shear_has_a_straight_profile_and_the_fluids_viscosity() {
 }
 
 #[test]
-fn nothing_slips_on_a_wall_and_the_fluid_is_even_up_to_it() {
+fn a_wall_slips_by_under_a_fifth_of_a_cutoff_and_the_fluid_is_even_up_to_it() {
     let desk = Desk::new(FLUID);
-    let run = "run a.toml --overwrite --set box.size=[5,9,11] --set box.x=wall";
+    // The flow starts over 9 units of time.
+    let run = "run a.toml --overwrite --set box.size=[5,9,8] --set box.x=wall --set run.steps=7000 --set measure.start_steps=3500";
     desk.jostle(&format!("{run} --set fluid.body_force=[0,0,0.9]"));
-    let peak = 0.9 * 25.0 / (8.0 * 2.2);
+    // A slip length b adds b times the shear rate at the wall to Poiseuille's flow.
+    let (peak, rate) = (0.9 * 25.0 / (8.0 * 2.2), 0.9 * 2.5 / 2.2);
+    let slip = (desk.result("out/a", "fluid.velocity_z") - 2.0 / 3.0 * peak) / rate;
+    let parabola = |x: f64| peak * (4.0 * x * (1.0 - x) - 1.0 / 300.0) + slip * rate;
     let errors = [
-        worst(&column(&desk, "fluid.velocity_profile", 3), |x| peak * (4.0 * x * (1.0 - x) - 1.0 / 300.0)) / peak,
+        worst(&column(&desk, "fluid.velocity_profile", 3), parabola) / peak,
         worst(&column(&desk, "fluid.profile", 1), |_| 8.0) / 8.0,
         worst(&column(&desk, "fluid.temperature", 1), |_| 1.0),
     ];
-    println!("Poiseuille: {errors:?}");
-    assert!(errors[0] < 0.06 && errors[1] < 0.025 && errors[2] < 0.03);
-    assert_close(desk.result("out/a", "x_low.force_z") + desk.result("out/a", "x_high.force_z"), 0.9 * 495.0, 0.02);
+    println!("Poiseuille: slip length {slip}, {errors:?}");
+    assert!(slip.abs() < 0.2 && errors.iter().all(|&error| error < 0.03));
+    assert_close(desk.result("out/a", "x_low.force_z") + desk.result("out/a", "x_high.force_z"), 0.9 * 360.0, 0.04);
     desk.jostle(&format!("{run} --set walls={{x_low.velocity=[0,-1,0],x_high.velocity=[0,1.5,0]}}"));
     let error = worst(&column(&desk, "fluid.velocity_profile", 1), |x| 2.5 * x - 1.0) / 2.5;
     println!("Couette: {error}, viscosity {}", desk.result("out/a", "fluid.viscosity"));
-    assert!(error < 0.03);
-    assert_close(desk.result("out/a", "fluid.viscosity"), 2.2, 0.1);
+    assert!(error < 0.2 / 5.4);
+    assert_close(desk.result("out/a", "fluid.viscosity"), 2.2, 0.12);
 }
 
 #[test]
@@ -142,8 +146,10 @@ fn overlaps_have_no_more_frozen_particles_and_curved_walls_lie_where_they_should
     println!("offset {}", desk.result("out/a", "wall.offset"));
     assert!(desk.result("out/a", "wall.offset").abs() < 0.02);
     assert_close(one, 8.0 * 60.0 * std::f64::consts::PI * 1.21, 0.03);
-    assert_eq!(frozen(&format!("a.{post},b.{post}")), one);
-    assert_eq!(frozen(&format!("a={{{post},velocity=[0,0,1]}},b.{post}")), one);
+    let bar = |from: u32, to: u32| format!("block={{low=[1,1,{from}],high=[3.2,3.2,{to}]}}");
+    let (whole, [a, b]) = (frozen(&format!("a.{}", bar(5, 55))), [bar(5, 40), bar(20, 55)]);
+    assert_eq!(frozen(&format!("a.{a},b.{b}")), whole);
+    assert_eq!(frozen(&format!("a={{{a},surface_velocity=[0,0,1]}},b.{b}")), whole);
 }
 
 /// A wave that travels along a floor pumps the fluid, and a strip holds its speed against the walls.

@@ -1,12 +1,14 @@
 //! The program as users run it.
 
 mod all_validations;
+mod analysis;
 mod bad_input;
 mod bodies;
 mod carriers;
 mod cells;
 mod commands;
 mod common;
+mod comparisons;
 mod couplings;
 mod dpd;
 mod import;
@@ -21,3 +23,4 @@ mod repeatable;
 mod solids;
 mod solutes;
 mod stored;
+mod sweeps;

@@ -97,6 +97,11 @@ impl Domain {
         self.sides[axis][0] == Side::Periodic
     }
 
+    /// Half of the shortest periodic side, within which a point has one image of another at most.
+    pub fn half_period(&self) -> f64 {
+        (0..3).filter(|&axis| self.is_periodic(axis)).map(|axis| 0.5 * self.size[axis]).fold(f64::MAX, f64::min)
+    }
+
     pub fn has_open_top(&self) -> bool {
         self.sides[2][1] == Side::Open
     }

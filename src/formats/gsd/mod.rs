@@ -6,7 +6,7 @@
 mod read;
 mod write;
 
-pub use read::read;
+pub use read::{Reader, read};
 pub use write::{Chunk, Frame, Mark, Writer};
 
 const MAGIC: u64 = 0x65DF_65DF_65DF_65DF;

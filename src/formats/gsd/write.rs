@@ -104,10 +104,7 @@ impl Writer {
         let empty = Mark { length, frames: 0, index_location, index_room: FIRST_INDEX_ENTRIES, entries: 0 };
         let mut writer = Self { file, mark: mark.unwrap_or(empty) };
         let Mark { length, index_location, index_room, entries, .. } = writer.mark;
-        writer.write_at(
-            index_location + entries * ENTRY_BYTES,
-            &vec![0; ((index_room - entries) * ENTRY_BYTES) as usize],
-        )?;
+        writer.blank(index_location + entries * ENTRY_BYTES, (index_room - entries) * ENTRY_BYTES)?;
         writer.write_header()?;
         writer.file.set_len(length)?;
         Ok(writer)
@@ -116,6 +113,11 @@ impl Writer {
     fn write_at(&mut self, location: u64, bytes: &[u8]) -> io::Result<()> {
         self.file.seek(SeekFrom::Start(location))?;
         self.file.write_all(bytes)
+    }
+
+    fn blank(&mut self, location: u64, bytes: u64) -> io::Result<()> {
+        self.file.seek(SeekFrom::Start(location))?;
+        io::copy(&mut io::repeat(0).take(bytes), &mut self.file).map(drop)
     }
 
     fn write_header(&mut self) -> io::Result<()> {
@@ -155,16 +157,15 @@ impl Writer {
 
     fn double_index(&mut self) -> io::Result<()> {
         let Mark { length, index_location, index_room, entries, .. } = self.mark;
-        let mut index = vec![0; (2 * index_room * ENTRY_BYTES) as usize];
-        self.file.seek(SeekFrom::Start(index_location))?;
-        self.file.read_exact(&mut index[..(entries * ENTRY_BYTES) as usize])?;
-        self.write_at(length, &index)?;
-        self.mark = Mark {
-            length: length + index.len() as u64,
-            index_location: length,
-            index_room: 2 * index_room,
-            ..self.mark
-        };
+        let (mut piece, used, room) = (vec![0; 1 << 16], entries * ENTRY_BYTES, 2 * index_room * ENTRY_BYTES);
+        for done in (0..used).step_by(piece.len()) {
+            piece.truncate((used - done) as usize);
+            self.file.seek(SeekFrom::Start(index_location + done))?;
+            self.file.read_exact(&mut piece)?;
+            self.write_at(length + done, &piece)?;
+        }
+        self.blank(length + used, room - used)?;
+        self.mark = Mark { length: length + room, index_location: length, index_room: 2 * index_room, ..self.mark };
         self.write_header()
     }
 

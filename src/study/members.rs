@@ -1,0 +1,199 @@
+//! The runs of a study, side by side on the cores.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
+
+use glam::DVec3;
+
+use crate::case::{Case, Choice, Sweep, Variant};
+use crate::error::{Error, ErrorKind, Result, excerpt};
+use crate::formats::file_name_for;
+use crate::run::folder::{Folder, RUNS};
+use crate::run::{self, Existing, Setup, Summary, Watcher, machine};
+
+/// Whoever watches the runs of a study, from any thread.
+pub trait Overseer: Sync {
+    /// Another thousandth of one run is done, so many times.
+    fn advanced(&self, _thousandths: u64) {}
+
+    fn ended(&self, _member: &Member, _end: &Result<Finished>) {}
+
+    fn signal(&self) -> Option<u8> {
+        None
+    }
+}
+
+impl Overseer for () {}
+
+/// One run.
+pub struct Member<'a> {
+    sweep: &'a Sweep,
+    variant: &'a Variant,
+    pub seed: u64,
+    /// That of its variant, and that with its seed.
+    pub labels: [String; 2],
+    /// From the study's folder. It follows from the values, so more values or replicas leave the earlier runs in place.
+    pub folder: String,
+}
+
+/// How a method resolved a case.
+#[derive(Clone, Copy, Debug)]
+pub struct Numerics {
+    pub cells: [usize; 3],
+    pub spacing: DVec3,
+    pub time_step: f64,
+    pub steps: u64,
+    /// The time between samples.
+    pub interval: f64,
+    pub is_noisy: bool,
+}
+
+pub struct Finished {
+    pub summary: Summary,
+    pub numerics: Numerics,
+    /// Whether it had finished before.
+    pub was_kept: bool,
+}
+
+/// Its last word, and for a list's entry the one before too.
+fn short_key(choice: &Choice) -> String {
+    let last = choice.path.iter().rposition(|part| part.parse::<usize>().is_err()).unwrap_or(0);
+    choice.path[last..].join(".")
+}
+
+impl<'a> Member<'a> {
+    pub(super) fn new(sweep: &'a Sweep, variant: &'a Variant, replica: u64, names_method: bool) -> Self {
+        let (seed, choices) =
+            (variant.first_seed.wrapping_add(replica), variant.choices.iter().filter(|choice| choice.is_telling()));
+        let method = || names_method.then(|| variant.method.name().to_string()).into_iter();
+        let is_ambiguous =
+            |choice: &Choice| choices.clone().filter(|other| short_key(other) == short_key(choice)).count() > 1;
+        let key = |choice: &Choice| if is_ambiguous(choice) { choice.key() } else { short_key(choice) };
+        let mut words: Vec<String> = method()
+            .chain(choices.clone().map(|choice| excerpt(&format!("{} = {}", key(choice), choice.text()))))
+            .collect();
+        let own = words.join(", ");
+        words.extend((variant.replicas > 1 || words.is_empty()).then(|| format!("seed {seed}")));
+        let parts =
+            method().chain(choices.clone().map(|choice| format!("{}-{}", key(choice), choice.text().replace(' ', ""))));
+        let stem = Some(parts.collect::<Vec<_>>().join("_")).filter(|stem| !stem.is_empty());
+        let is_seed_chosen = choices.clone().any(|choice| choice.key() == "run.seed");
+        let ending = (!is_seed_chosen && (replica > 0 || !names_method)).then(|| format!("seed-{seed}"));
+        let name: Vec<String> = stem.map(|stem| file_name_for(&stem)).into_iter().chain(ending).collect();
+        Self { sweep, variant, seed, labels: [own, words.join(", ")], folder: format!("{RUNS}/{}", name.join("_")) }
+    }
+
+    pub fn setup(&self) -> Result<Setup> {
+        Setup::new(&Case::of(&self.sweep.source(self.variant, self.seed))?)
+    }
+
+    pub fn is_first_replica(&self) -> bool {
+        self.seed == self.variant.first_seed
+    }
+
+    fn run(&self, study: &Path, room: &Room, watcher: &mut Progress) -> Result<Finished> {
+        let (setup, path) = (self.setup()?, study.join(&self.folder));
+        let _taken = room.take(setup.bytes);
+        let kept = run::finished(&setup, &path)?;
+        let was_kept = kept.is_some();
+        let summary = kept.map_or_else(|| run::run_watched(&setup, &path, Existing::Resume, watcher), Ok)?;
+        let physics = &setup.physics;
+        let numerics = Numerics {
+            cells: physics.cells(),
+            spacing: physics.spacing(),
+            time_step: physics.time_step,
+            steps: summary.steps,
+            interval: summary.sample_every as f64 * physics.time_step,
+            is_noisy: physics.kt > 0.0,
+        };
+        Ok(Finished { summary, numerics, was_kept })
+    }
+}
+
+struct Progress<'a> {
+    overseer: &'a dyn Overseer,
+    steps: u64,
+    thousandths: u64,
+}
+
+impl Watcher for Progress<'_> {
+    fn started(&mut self, _: &Setup, _: u64, steps: u64) {
+        self.steps = steps;
+    }
+
+    fn stepped(&mut self, step: u64) {
+        let reached = 1000 * step / self.steps.max(1);
+        if reached > self.thousandths {
+            self.overseer.advanced(reached - std::mem::replace(&mut self.thousandths, reached));
+        }
+    }
+
+    fn signal(&self) -> Option<u8> {
+        self.overseer.signal()
+    }
+}
+
+/// The machine's memory. A run waits until there is enough for it, or it is alone.
+struct Room {
+    whole: u64,
+    used: Mutex<u64>,
+    freed: Condvar,
+}
+
+struct Taken<'a>(&'a Room, u64);
+
+impl Room {
+    fn take(&self, bytes: f64) -> Taken<'_> {
+        let (bytes, used) = (bytes as u64, self.used.lock().unwrap_or_else(PoisonError::into_inner));
+        let is_full = |used: &mut u64| *used > 0 && *used + bytes > self.whole;
+        *self.freed.wait_while(used, is_full).unwrap_or_else(PoisonError::into_inner) += bytes;
+        Taken(self, bytes)
+    }
+}
+
+impl Drop for Taken<'_> {
+    fn drop(&mut self) {
+        *self.0.used.lock().unwrap_or_else(PoisonError::into_inner) -= self.1;
+        self.0.freed.notify_all();
+    }
+}
+
+/// How each run ended. Only a signal stops them all. They share out the threads of the current pool.
+pub(super) fn run_all(members: &[Member], folder: &Folder, overseer: &dyn Overseer) -> Result<Vec<Result<Finished>>> {
+    let mut folders: Vec<String> = members.iter().map(|member| member.folder.to_lowercase()).collect();
+    folders.sort();
+    if let Some(twice) = folders.windows(2).find(|pair| pair[0] == pair[1]) {
+        return Err(
+            Error::bad_input(format!("two runs would share the folder {}", twice[0])).help("list each value once")
+        );
+    }
+    let (threads, next) = (rayon::current_num_threads(), AtomicUsize::new(0));
+    let (workers, ends) = (threads.min(members.len()), members.iter().map(|_| OnceLock::new()).collect::<Vec<_>>());
+    let room = Room { whole: machine::memory() as u64, used: Mutex::new(0), freed: Condvar::new() };
+    let work = || {
+        while let (None, at) = (overseer.signal(), next.fetch_add(1, Ordering::Relaxed))
+            && let Some(member) = members.get(at)
+        {
+            let mut progress = Progress { overseer, steps: 0, thousandths: 0 };
+            let end = catch_unwind(AssertUnwindSafe(|| member.run(folder.path(), &room, &mut progress)))
+                .unwrap_or_else(|_| Err(Error::failed("a fault in Jostle stopped it: please report that")));
+            if overseer.signal().is_none() {
+                overseer.advanced(1000 - progress.thousandths);
+                overseer.ended(member, &end);
+            }
+            ends[at].get_or_init(|| end);
+        }
+    };
+    let pool = |worker: usize| machine::threads(threads / workers + usize::from(worker < threads % workers));
+    let pools = (0..workers).map(pool).collect::<Result<Vec<_>>>()?;
+    std::thread::scope(|scope| pools.iter().for_each(|pool| drop(scope.spawn(|| pool.install(work)))));
+    let ends: Vec<Result<Finished>> = ends.into_iter().filter_map(OnceLock::into_inner).collect();
+    let Some(signal) = overseer.signal() else { return Ok(ends) };
+    let (done, all) = (ends.iter().flatten().count(), members.len());
+    let message = format!(
+        "stopped by signal {signal} with {done} of {all} runs finished, and a checkpoint of each that was under way"
+    );
+    Err(Error::new(ErrorKind::Interrupted(signal), message).help("go on with --resume"))
+}
