@@ -33,7 +33,7 @@ pub struct Bounce {
     pub by: DVec3,
 }
 
-/// By how much the friction with a wall is raised at a share, so that nothing slips.
+/// By how much the friction with a wall is raised at a share, against slip.
 #[inline(always)]
 fn friction_factor(share: f32, wall_cutoff: f32) -> f32 {
     let height = (wall_cutoff * (1.0 - (2.088 * share.powi(3) + 1.478 * share).sqrt().sqrt())).clamp(0.01, 1.0);
