@@ -35,7 +35,7 @@ pub(crate) use self::expect::Expectation;
 pub(crate) use self::groups::Group;
 pub(crate) use self::measures::{Asked, Line, MeasureSettings, Micelles, Request, Stretching};
 pub(crate) use self::pairs::Pair;
-pub(crate) use self::placement::Placement;
+pub(crate) use self::placement::{Outline, Placement, in_fluid};
 pub(crate) use self::polymers::Polymer;
 pub(crate) use self::reader::Input;
 use self::reader::{Findings, Reader, Table};
@@ -88,7 +88,7 @@ fn text_of(path: &Path) -> Result<(String, Option<String>)> {
 }
 
 impl Source {
-    fn with_settings(text: String, path: &Path, settings: &[&str]) -> Result<Self> {
+    pub fn with_settings(text: String, path: &Path, settings: &[&str]) -> Result<Self> {
         let mut source = Self::parse(path, text)?;
         settings.iter().try_for_each(|setting| source.set(setting)).map(|()| source)
     }
@@ -150,10 +150,10 @@ impl Case {
         let mut domain = space::domain(&root, method)?;
         let solids = solids::read(&root, &mut domain, method)?;
         let mut fluid = space::fluid(&root, &mut domain, method)?;
-        let mut dpd = dpd::read(&root, &domain, &mut fluid, method == Method::Dpd)?;
-        if dpd.is_some() {
+        if method == Method::Dpd {
             dpd::refuse_others(&root)?;
         }
+        let mut dpd = dpd::read(&root, &domain, &mut fluid, method == Method::Dpd)?;
         let solutes = solutes::read(&root, &domain)?;
         let numerics = settings::numerics(&root, method, &domain, &fluid, dpd.as_ref())?;
         let bead_volume = dpd.as_ref().map(|dpd| dpd.scheme.number_density.recip());

@@ -225,7 +225,7 @@ fn clipped(
 }
 
 /// The position of a particle that is in the fluid, or of a body or a cell all of whose points are.
-fn in_fluid(
+pub fn in_fluid(
     domain: &Domain,
     units: Units,
     outline: Outline,

@@ -9,7 +9,7 @@ use super::lattice;
 use super::reader::{Entry, Table};
 use super::space::Fluid;
 use super::units::*;
-use crate::error::Result;
+use crate::error::{Error, Result, excerpt, suggestion};
 
 pub const MOST_STEPS: u64 = 1 << 50;
 
@@ -51,6 +51,14 @@ pub enum Method {
 }
 
 impl Method {
+    pub fn all_named<'a>(names: impl Iterator<Item = &'a String>) -> Result<Vec<Self>> {
+        let unknown = |name: &str| {
+            Error::bad_input(format!("there is no method `{}`", excerpt(name)))
+                .help(suggestion(name, Self::NAMED.map(|each| each.0)))
+        };
+        names.map(|name| Self::named(name.trim()).ok_or_else(|| unknown(name))).collect()
+    }
+
     pub const NAMED: [(&'static str, Method); 4] = [
         ("stokes", Method::Stokes),
         ("navier-stokes", Method::NavierStokes),

@@ -7,8 +7,8 @@ use crate::case::units::*;
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::measure::Scalar;
 use crate::report::{show_estimate, validation};
-use crate::run::mobility::Mobility;
 use crate::run::validate::VALIDATIONS;
+use crate::run::velocities::Velocities;
 use crate::run::{self, Existing, REPORT, Setup, advice, describe, folder};
 
 pub fn run(setup: &Setup, folder: &Path, existing: Existing) -> Result<()> {
@@ -63,7 +63,7 @@ pub fn check(setup: &Setup) -> Result<()> {
 }
 
 pub fn mobility(setup: &Setup, with_matrix: bool, as_json: bool) -> Result<()> {
-    let mobility = Mobility::new(setup, with_matrix)?;
+    let mobility = Velocities::new(setup, with_matrix)?;
     tell_advice(setup);
     if as_json {
         return print(&mobility.json(setup).to_string());

@@ -5,12 +5,13 @@ mod examples;
 mod studies;
 mod terminal;
 
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::case::{Case, Source, Sweep};
+use crate::case::{Case, Method, Source, Sweep};
 use crate::error::Result;
 use crate::run::{Existing, Setup, machine};
 use crate::study::Study;
@@ -129,14 +130,14 @@ impl CaseArguments {
         let method = self.method.as_ref().map(|method| format!("run.method={method}"));
         Source::read(&self.case, &self.set.iter().chain(&method).map(String::as_str).collect::<Vec<_>>())
     }
+}
 
-    /// `out/` and the case's name, which for a `case.toml` is that of its folder.
-    fn usual_folder(&self) -> PathBuf {
-        let folder =
-            self.case.parent().and_then(|folder| folder.file_name()).filter(|_| self.case.ends_with("case.toml"));
-        PathBuf::from("out")
-            .join(folder.or(self.case.file_stem().filter(|stem| *stem != "..")).unwrap_or("run".as_ref()))
-    }
+/// `out/` and the name of a case, which for a `case.toml` is that of its folder.
+pub(crate) fn usual_folder(case: &Path, is_compared: bool) -> PathBuf {
+    let folder = case.parent().and_then(|folder| folder.file_name()).filter(|_| case.ends_with("case.toml"));
+    let mut name = folder.or(case.file_stem().filter(|stem| *stem != "..")).unwrap_or("run".as_ref()).to_owned();
+    name.push(if is_compared { "-compared" } else { "" });
+    Path::new("out").join(name)
 }
 
 impl FolderArguments {
@@ -160,16 +161,15 @@ fn setup(source: &Source) -> Result<Setup> {
 impl Command {
     fn execute(self) -> Result<()> {
         match self {
-            Command::Run { case, folder } => match (case.source()?, folder.path(case.usual_folder())) {
+            Command::Run { case, folder } => match (case.source()?, folder.path(usual_folder(&case.case, false))) {
                 (source, path) if Sweep::is_in(&source) => {
                     studies::run(&Study::sweep(source)?, &path, folder.existing())
                 }
                 (source, path) => commands::run(&setup(&source)?, &path, folder.existing()),
             },
             Command::Compare { case, methods, folder } => {
-                let methods = studies::methods(methods.iter().chain(&case.method))?;
-                let mut usual = case.usual_folder();
-                usual.as_mut_os_string().push("-compared");
+                let methods = Method::all_named(methods.iter().chain(&case.method))?;
+                let usual = usual_folder(&case.case, true);
                 studies::run(&Study::comparison(case.source()?, &methods)?, &folder.path(usual), folder.existing())
             }
             Command::Analyse { run, case, set, out, overwrite } => {
@@ -192,13 +192,17 @@ impl Command {
 
 /// The `jostle` program, on the process's arguments.
 pub fn main() -> ExitCode {
-    let Arguments { command, threads } = Arguments::parse();
+    exit_status(std::env::args_os()).into()
+}
+
+pub(crate) fn exit_status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Arguments { command, threads } = Arguments::parse_from(arguments);
     let pool = machine::threads(threads.unwrap_or(0).into());
     match pool.and_then(|pool| pool.install(|| command.execute())) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             terminal::tell("error", &error.to_string());
-            error.exit_status().into()
+            error.exit_status()
         }
     }
 }

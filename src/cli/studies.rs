@@ -7,23 +7,14 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::commands::{self, conclude, results};
 use super::terminal::{Terminal, aligned, print, tell};
-use crate::case::Method;
 use crate::case::units::digits;
-use crate::error::{Error, Result, excerpt, suggestion};
+use crate::error::{Result, excerpt};
 use crate::report::comparison::{show_gap, tally};
 use crate::report::show_estimate;
 use crate::run::{self, Existing, Watcher, advice};
 use crate::study::comparison::{Compared, Point};
 use crate::study::ensemble::Ensemble;
 use crate::study::{Finished, Member, Overseer, Study};
-
-pub fn methods<'a>(names: impl Iterator<Item = &'a String>) -> Result<Vec<Method>> {
-    let unknown = |name: &str| {
-        Error::bad_input(format!("there is no method `{}`", excerpt(name)))
-            .help(suggestion(name, Method::NAMED.map(|each| each.0)))
-    };
-    names.map(|name| Method::named(name.trim()).ok_or_else(|| unknown(name))).collect()
-}
 
 /// One bar for all runs, and a line as each ends.
 struct Tally {

@@ -8,7 +8,7 @@ use super::{plot, show_estimate};
 use crate::case::Method;
 use crate::case::units::*;
 use crate::measure::Estimate;
-use crate::study::agreement::{Gap, STANDARD_ERRORS, Standing};
+use crate::study::agreement::{ERRORS_OF_A_ROW, Gap, STANDARD_ERRORS, Standing};
 use crate::study::comparison::{Compared, Comparison, Point};
 use crate::study::ensemble::Ensemble;
 use crate::study::{Findings, distinct};
@@ -252,8 +252,8 @@ fn explanation(comparison: &Comparison) -> Html {
     );
     let rule = format!(
         "Two methods agree if their difference, less each one's error of resolution, is within {STANDARD_ERRORS} standard errors; for a \
-         curve, in the root mean square.{} The error of resolution is known only for a method that ran at several. A curve's difference \
-         is its largest, over its peak. Values carry one standard error. CPU time is that of the stepping, times the threads.",
+         curve, in the root mean square, with no row beyond {ERRORS_OF_A_ROW}.{} The error of resolution is known only for a method that ran at several. A curve's difference \
+         is that with most standard errors, or else its largest, over its peak or on a logarithmic plot its own size. Values carry one standard error. CPU time is that of the stepping, times the threads.",
         if comparison.settings.within > 0.0 { close.as_str() } else { "" }
     );
     let characters = comparison.changes.iter().map(|(method, _)| format!("{} {}", method.name(), character(*method)));

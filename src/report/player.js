@@ -91,7 +91,11 @@
     });
     data.sides.forEach((side, axis) => {
       const middle = (part) => (corners[0][part] + corners[1 << axis][part]) / 2;
-      context.fillText(`${"xyz"[axis]}: ${side}`, middle(0) + 6, middle(1) + 18);
+      const [label, x, y] = [`${"xyz"[axis]}: ${side}`, middle(0) + 6, middle(1) + 18];
+      context.fillStyle = "#fffd";
+      context.fillRect(x - 3, y - 14, context.measureText(label).width + 6, 19);
+      context.fillStyle = "#222";
+      context.fillText(label, x, y);
     });
     context.globalCompositeOperation = "destination-over";
     context.beginPath();

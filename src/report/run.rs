@@ -39,7 +39,7 @@ pub fn page(setup: &Setup, summary: &Summary, model: &mut Model, recording: &mut
         described.map(|(heading, lines)| (heading, table(&[], lines.into_iter().map(|line| vec![line.0, line.1]))));
     let expectations = summary.verdicts.iter().map(|verdict| validation::row(units, verdict));
     let mut parts = vec![
-        cards(overview),
+        cards(overview.into_iter().take(if summary.scalars.is_empty() { 1 } else { 2 })),
         section("Warnings", list("warnings", &summary.warnings)),
         section("Fields at the end", slice::draw(setup, model)?),
         section("Measures", html::plots(plots, &mut { html::PLOT_BYTES })),

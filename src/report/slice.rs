@@ -71,7 +71,7 @@ fn first_cut(setup: &Setup, objects: &[Object]) -> (usize, f64) {
     let domain = &setup.case.domain;
     match (domain.wall_axis(), objects) {
         _ if domain.shear_rate != 0.0 => (2, objects.first().map_or(domain.centre().z, |object| object.position.z)),
-        _ if !domain.is_layered() || objects.is_empty() => {
+        _ if !domain.is_layered() || objects.is_empty() || setup.case.dpd.is_some() => {
             let along_walls = (0..3).filter(|&axis| !domain.is_layered() || domain.wall_axis() != Some(axis));
             let axis = along_walls.min_by(|&a, &b| domain.size[a].total_cmp(&domain.size[b])).unwrap_or(2);
             (axis, domain.centre()[axis])

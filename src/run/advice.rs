@@ -10,7 +10,7 @@ use jostle_matter::objects::Kind;
 use jostle_matter::potential::collision;
 
 use super::staggered::{self, QUIET_COURANT};
-use super::{Physics, Setup, carving, cells, dpd, lattice};
+use super::{Model, Physics, Setup, carving, cells, dpd, lattice};
 use crate::case::Span;
 use crate::case::units::*;
 
@@ -235,6 +235,32 @@ pub fn warnings(setup: &Setup) -> Vec<String> {
         Physics::Lattice(physics) => lattice::warnings(setup, physics),
         Physics::Dpd(physics) => dpd::warnings(setup, physics),
     });
+    warnings
+}
+
+/// About what a run has reached.
+pub fn reached(setup: &Setup, model: &Model) -> Vec<String> {
+    let (mut warnings, units) = (Vec::new(), setup.case.units);
+    let (wall_crossings, longest_move) = model.moves();
+    if wall_crossings > 0 {
+        warnings.push(format!("{wall_crossings} times a centre crossed a wall and was mirrored back: use a stronger wall potential or a shorter time step"));
+    }
+    let kernel = setup.physics.staggered().map_or(0.0, |physics| physics.resolution.radius().max_element());
+    if longest_move > 2.0 * setup.physics.kinds.iter().map(|kind| kind.drag_radius()).fold(kernel, f64::max) {
+        warnings.push(format!(
+            "an object moved {} in one step, more than its diameter: check the results with a shorter time step",
+            units.show(longest_move, LENGTH)
+        ));
+    }
+    match (&setup.physics, model) {
+        (Physics::Staggered(physics), Model::Staggered(run)) => {
+            warnings.extend(staggered::reached(setup, physics, &run.state))
+        }
+        (Physics::Lattice(physics), Model::Lattice(run)) => {
+            warnings.extend(lattice::reached(setup, physics, run.state.mach))
+        }
+        _ => {}
+    }
     warnings
 }
 

@@ -12,17 +12,21 @@ mod explain;
 pub(crate) mod fields;
 pub(crate) mod folder;
 mod frames;
+mod given;
 mod lattice;
 pub(crate) mod machine;
-pub(crate) mod mobility;
+mod mobility;
 mod model;
 mod placing;
 mod recording;
 mod saved;
 mod setup;
+mod simulation;
 mod staggered;
 pub(crate) mod summary;
+mod trajectory;
 pub(crate) mod validate;
+pub(crate) mod velocities;
 
 use std::path::Path;
 use std::time::Instant;
@@ -32,11 +36,14 @@ pub use self::folder::Existing;
 pub(crate) use self::folder::REPORT;
 use self::folder::{CHECKPOINT, Folder, SUMMARY};
 use self::frames::{Frames, Marks};
+pub use self::mobility::{Mobility, Motions};
 pub(crate) use self::model::{Model, Physics};
 pub(crate) use self::recording::Recording;
-use self::saved::{Progress, Purpose, Saved, Schedule, Seconds};
+use self::saved::{Owner, Progress, Purpose, Saved, Schedule, Seconds};
 pub(crate) use self::setup::Setup;
+pub use self::simulation::{Field, Simulation};
 pub use self::summary::{Measured, Summary};
+pub use self::trajectory::Trajectory;
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::checkpoint::Stored;
@@ -173,7 +180,7 @@ impl<'a> Run<'a> {
         stored.map_or(Ok(()), |mut stored| measures.restore(&mut stored))?;
         // A checkpoint comes before any frame, so that a run killed at any moment can be resumed.
         if progress.marks.frames == 0 {
-            saved::write(&folder.file(CHECKPOINT), setup, &model, progress.clone(), &measures)?;
+            saved::write(&folder.file(CHECKPOINT), setup, &model, Owner::Run(progress.clone(), &measures))?;
         }
         let frames = Frames::open(setup, folder, progress.schedule.frame_every, progress.marks.clone())?;
         folder.store_case(&setup.case)?;
@@ -230,7 +237,9 @@ impl<'a> Run<'a> {
         self.model.refresh();
         let progress = Progress { marks: self.frames.settle()?, ..self.progress };
         let (path, model) = (self.folder.file(CHECKPOINT), &self.model);
-        timed(&mut self.progress.seconds.output, || saved::write(&path, self.setup, model, progress, &self.measures))
+        timed(&mut self.progress.seconds.output, || {
+            saved::write(&path, self.setup, model, Owner::Run(progress, &self.measures))
+        })
     }
 
     fn conclude(mut self) -> Result<Summary> {

@@ -8,7 +8,7 @@ use jostle_blobs::{self as blobs, Response, Solute};
 use jostle_dpd as dpd;
 use jostle_lattice as lattice;
 use jostle_matter::failure::StepError;
-use jostle_matter::objects::Object;
+use jostle_matter::objects::{Object, Screw};
 use jostle_matter::system::System;
 
 use crate::measure::Moment;
@@ -170,6 +170,16 @@ impl Model {
 
     pub fn step(&mut self) -> Result<(), StepError> {
         either!(Model, self, suspension => suspension.step())
+    }
+
+    /// Loads beyond the case's: an entry for each object and then each cell, or none.
+    pub fn set_extra_loads(&mut self, loads: &[Screw]) -> Result<(), StepError> {
+        either!(Model, self, suspension => suspension.set_extra_loads(loads))
+    }
+
+    /// Moves all that is suspended, between steps.
+    pub fn put(&mut self, objects: Vec<Object>, vertices: Vec<DVec3>) -> Result<(), StepError> {
+        either!(Model, self, suspension => suspension.put(objects, vertices), fluid => fluid.put(objects))
     }
 
     pub fn concentrations(&mut self) -> Result<Vec<Vec<f64>>, StepError> {

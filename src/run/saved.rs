@@ -86,6 +86,9 @@ struct Header {
     #[serde(default)]
     mach: f64,
     progress: Progress,
+    /// Of a simulation that a program stepped: the names on which it had set loads.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    loaded: Option<Vec<String>>,
 }
 
 pub struct Saved {
@@ -93,6 +96,15 @@ pub struct Saved {
     pub arrays: Stored,
     /// The keys under `[measure]` that differ from those of the stored run.
     pub changed_measures: Vec<String>,
+    /// The names on which a program had set loads.
+    pub loaded: Vec<String>,
+}
+
+/// Whose checkpoint is written.
+pub enum Owner<'a> {
+    Run(Progress, &'a Measures<'a>),
+    /// With the names on which it has set loads.
+    Program(Vec<String>),
 }
 
 /// Why a checkpoint is read.
@@ -101,6 +113,8 @@ pub enum Purpose {
     Resume,
     /// Its measures may change.
     Analyse,
+    /// A program steps on from it.
+    Simulate,
 }
 
 fn fixed_keys(setup: &Setup) -> BTreeMap<String, String> {
@@ -164,7 +178,11 @@ fn staggered_arrays(state: &State) -> Vec<(String, Cow<'_, [f64]>)> {
     arrays
 }
 
-pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, measures: &Measures) -> Result<()> {
+pub fn write(path: &Path, setup: &Setup, model: &Model, owner: Owner) -> Result<()> {
+    let (progress, mut arrays, loaded) = match owner {
+        Owner::Run(progress, measures) => (progress, measures.arrays(), None),
+        Owner::Program(loaded) => (super::starting_point(setup, 0), Vec::new(), Some(loaded)),
+    };
     let (no_solves, (wall_crossings, longest_move)) = (State::default(), model.moves());
     let &State { iterations, fastest_flow, courant, flow_effort, .. } = model.staggered_state().unwrap_or(&no_solves);
     let lattice = if let Model::Lattice(suspension) = model { Some(suspension) } else { None };
@@ -181,6 +199,7 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
         flow_effort,
         mach: lattice.map_or(0.0, |suspension| suspension.state.mach),
         progress,
+        loaded,
     };
     let mut own = match model {
         Model::Staggered(suspension) => staggered_arrays(&suspension.state),
@@ -206,7 +225,6 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
     ]);
     own.extend(rarer.filter(|array| !array.1.is_empty()).map(|(name, vectors)| (name.into(), flat(vectors))));
     own.push(("objects".into(), model.objects().iter().flat_map(to_numbers).collect()));
-    let mut arrays = measures.arrays();
     arrays.extend(own.into_iter().map(|(name, values)| Array::held(name, values)));
     let fill = |row: usize, values: &mut [f64]| match model {
         Model::Staggered(_) => {}
@@ -215,8 +233,8 @@ pub fn write(path: &Path, setup: &Setup, model: &Model, progress: Progress, meas
     };
     let rows = match model {
         Model::Dpd(fluid) => Some((fluid.state.particles.len(), Particle::NUMBERS)),
-        // Before its first step a lattice follows from the case.
-        _ => lattice.filter(|_| header.step > 0).map(|suspension| suspension.rows()),
+        // Before its first step a lattice follows from the case, unless a program has changed it.
+        _ => lattice.filter(|_| header.step > 0 || header.loaded.is_some()).map(|suspension| suspension.rows()),
     };
     arrays.extend(rows.map(|(count, length)| {
         Array::poured(BULK, count * length, move |sink| {
@@ -238,13 +256,20 @@ pub fn read(path: &Path, setup: &Setup, model: &mut Model, purpose: Purpose) -> 
     };
     let file = File::open(path).map_err(|cause| damaged(&cause.to_string()))?;
     let (header, mut arrays): (Header, _) = checkpoint::read(file).map_err(|why| damaged(&why))?;
+    if header.loaded.is_some() && purpose != Purpose::Simulate {
+        let error = Error::bad_input(format!(
+            "{} is the checkpoint of a `Simulation`, and has no frames or measures",
+            path.display()
+        ));
+        return Err(error.help("go on with `Simulation.resume`"));
+    }
     let (case, now) = (&setup.case, fixed_keys(setup));
     let changed = now.keys().chain(header.case.keys()).filter(|&key| now.get(key) != header.case.get(key));
     let (changed_measures, refused): (Vec<String>, Vec<String>) =
         changed.cloned().partition(|key| purpose == Purpose::Analyse && key.starts_with("measure."));
     if let Some(key) = refused.first() {
         let (done, advice) = match purpose {
-            Purpose::Resume => {
+            Purpose::Resume | Purpose::Simulate => {
                 ("resumed", "only the length of a run can change; for anything else use another --out, or --overwrite")
             }
             Purpose::Analyse => ("analysed", "only [measure], [[expect]] and the title can change without a new run"),
@@ -283,7 +308,7 @@ pub fn read(path: &Path, setup: &Setup, model: &mut Model, purpose: Purpose) -> 
         Model::Dpd(fluid) => restore_particles(fluid, header.step, objects, &mut arrays),
     };
     restored.ok_or_else(|| damaged("its flow is not that of the case"))?;
-    Ok(Saved { progress: header.progress, arrays, changed_measures })
+    Ok(Saved { progress: header.progress, arrays, changed_measures, loaded: header.loaded.unwrap_or_default() })
 }
 
 fn staggered_state(setup: &Setup, header: &Header, objects: Vec<Object>, arrays: &mut Stored) -> Option<State> {
@@ -346,7 +371,7 @@ fn restore_lattice(
         velocities,
         surface_forces,
     };
-    if step == 0 {
+    if step == 0 && header.loaded.is_none() {
         return suspension.start().ok();
     }
     let mut values = (suspension.is_whole() && arrays.open(BULK) == Some(count * length)).then(|| vec![0.0; length])?;
@@ -373,8 +398,21 @@ fn restore_particles(
     )
 }
 
+fn header(path: &Path) -> Option<Header> {
+    File::open(path).ok().and_then(|file| checkpoint::read(file).ok()).map(|read| read.0)
+}
+
 /// The trajectories in text that a checkpoint's run wrote; none if it cannot be read.
 pub fn text_files(path: &Path) -> Vec<String> {
-    let read = File::open(path).ok().and_then(|file| checkpoint::read::<Header>(file).ok());
-    read.map(|(header, ..)| header.progress.marks.lengths.into_keys().collect()).unwrap_or_default()
+    header(path).map(|header| header.progress.marks.lengths.into_keys().collect()).unwrap_or_default()
+}
+
+/// The steps between a run's frames, and the steps that it has done.
+pub fn frame_steps(path: &Path) -> Option<[u64; 2]> {
+    header(path).map(|header| [header.progress.schedule.frame_every.max(1), header.step])
+}
+
+/// Whether a program wrote it, for this case.
+pub fn is_replaceable(path: &Path, setup: &Setup) -> bool {
+    header(path).is_some_and(|header| header.loaded.is_some() && header.case == fixed_keys(setup))
 }

@@ -145,12 +145,14 @@ impl Setup {
                 || !group.kind.own_force.is_zero()
                 || group.kind.trap != DVec3::ZERO
         };
-        if self.case.fluid.balances_net_force
-            || self.case.domain.holds_fluid()
-            || self.physics.is_unbalanced
-            || !(self.case.groups.iter().any(is_pushed)
-                || self.case.cells.iter().any(|group| !group.kind.force.is_zero()))
-        {
+        let is_any_pushed =
+            self.case.groups.iter().any(is_pushed) || self.case.cells.iter().any(|group| !group.kind.force.is_zero());
+        if is_any_pushed { self.allow_forces() } else { Ok(()) }
+    }
+
+    /// Whether the fluid can bear forces from outside.
+    pub fn allow_forces(&self) -> Result<()> {
+        if self.case.fluid.balances_net_force || self.case.domain.holds_fluid() || self.physics.is_unbalanced {
             return Ok(());
         }
         let error = self.case.error(
@@ -171,17 +173,21 @@ impl Setup {
         Err(error.help("use the `lattice` method with noise = \"particles\", or take the temperature out"))
     }
 
-    /// The number of steps of the run, if the case says enough to run.
-    pub fn steps(&self) -> Result<u64> {
+    /// If the case gives one.
+    pub fn time_step(&self) -> Result<f64> {
         let case = &self.case;
-        let Some(time_step) = case.numerics.time_step else {
+        case.numerics.time_step.ok_or_else(|| {
             let value = advice::suggested_time_step(self).map(|step| case.units.show(step, TIME));
             let value = value
                 .map_or("...".into(), |value| if case.units == Units::Si { format!("\"{value}\"") } else { value });
-            return Err(case
-                .error(&case.method_key("time_step"), "this key is missing, and is never guessed")
-                .help(format!("try time_step = {value} under [{}]", case.method.name())));
-        };
+            case.error(&case.method_key("time_step"), "this key is missing, and is never guessed")
+                .help(format!("try time_step = {value} under [{}]", case.method.name()))
+        })
+    }
+
+    /// The number of steps of the run, if the case says enough to run.
+    pub fn steps(&self) -> Result<u64> {
+        let (case, time_step) = (&self.case, self.time_step()?);
         let missing =
             || case.error("run.steps", "nothing says how long to run").help("add `steps` or `duration` under [run]");
         case.length.map(|length| length.steps(time_step)).ok_or_else(missing)
@@ -196,7 +202,7 @@ impl Setup {
                 Model::Lattice(Box::new(suspension.map_err(|error| self.explain(error, 0))?))
             }
             Physics::Dpd(physics) => {
-                self.case.numerics.time_step.map_or_else(|| self.steps(), |_| Ok(0))?;
+                self.time_step()?;
                 Model::Dpd(Box::new(
                     jostle_dpd::Suspension::new(*physics.clone()).map_err(|error| self.explain(error, 0))?,
                 ))
@@ -215,8 +221,8 @@ impl Setup {
     }
 
     pub fn suspension_of(&self, physics: blobs::Physics) -> Result<blobs::Suspension> {
-        if (physics.advects() || physics.inertia.is_some()) && self.case.numerics.time_step.is_none() {
-            self.steps()?;
+        if physics.advects() || physics.inertia.is_some() {
+            self.time_step()?;
         }
         blobs::Suspension::new(physics, Default::default(), self.memory_limit).map_err(|error| self.explain(error, 0))
     }

@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::folder::{Folder, REPORT, SUMMARY};
 use super::saved::Seconds;
-use super::{Model, Physics, Recording, Setup, advice, lattice, staggered};
+use super::{Model, Physics, Recording, Setup, advice};
 use crate::case::SOLVENT;
 use crate::case::units::*;
 use crate::error::Result;
@@ -84,27 +84,7 @@ impl Summary {
         scalars.retain(|scalar| scalar.estimate.value.is_finite());
         tables
             .retain(|table| table.series.iter().flat_map(|series| &series.points).any(|point| point.value.is_finite()));
-        let mut warnings = [advice::warnings(setup), warnings].concat();
-        let (wall_crossings, longest_move) = model.moves();
-        if wall_crossings > 0 {
-            warnings.push(format!("{wall_crossings} times a centre crossed a wall and was mirrored back: use a stronger wall potential or a shorter time step"));
-        }
-        let kernel = setup.physics.staggered().map_or(0.0, |physics| physics.resolution.radius().max_element());
-        if longest_move > 2.0 * setup.physics.kinds.iter().map(|kind| kind.drag_radius()).fold(kernel, f64::max) {
-            warnings.push(format!(
-                "an object moved {} in one step, more than its diameter: check the results with a shorter time step",
-                units.show(longest_move, LENGTH)
-            ));
-        }
-        match (&setup.physics, model) {
-            (Physics::Staggered(physics), Model::Staggered(run)) => {
-                warnings.extend(staggered::reached(setup, physics, &run.state))
-            }
-            (Physics::Lattice(physics), Model::Lattice(run)) => {
-                warnings.extend(lattice::reached(setup, physics, run.state.mach))
-            }
-            _ => {}
-        }
+        let mut warnings = [advice::warnings(setup), warnings, advice::reached(setup, model)].concat();
         warnings.extend(verdicts.iter().filter_map(|verdict| verdict.complaint(units)));
         Ok(Self {
             units,

@@ -4,6 +4,10 @@ use crate::measure::Estimate;
 
 /// Results agree within so many standard errors.
 pub const STANDARD_ERRORS: f64 = 3.0;
+/// For a curve that is the root mean square, and no row may be beyond these.
+pub const ERRORS_OF_A_ROW: f64 = 5.0;
+/// Iterative solves leave results apart by up to this share.
+const SOLVED: f64 = 1e-4;
 
 /// From the best to the worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,7 +44,7 @@ impl Reading {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Gap {
-    /// The largest difference, over the size of the result.
+    /// The difference over the size of the result. Of a curve it is the one with most standard errors, or else the largest.
     pub share: f64,
     /// The difference over its standard error; for a curve, the root mean square of that. Not a number without errors.
     pub standard_errors: f64,
@@ -64,19 +68,21 @@ impl Gap {
         let passes = |share: f64| {
             let beyond =
                 |pair: &[Reading; 2]| (apart(pair) - pair[0].bound - pair[1].bound - share * size(pair)).max(0.0);
-            root_mean_square(judged().map(|pair| beyond(pair) / error(pair).max(grain)).collect()) <= STANDARD_ERRORS
+            let each: Vec<f64> = judged().map(|pair| beyond(pair) / error(pair).max(grain)).collect();
+            each.iter().all(|&errors| errors <= ERRORS_OF_A_ROW) && root_mean_square(each) <= STANDARD_ERRORS
         };
         let share = known().map(|pair| apart(pair) / size(pair)).fold(0.0, f64::max);
         let standing = match 2 * judged().count() >= known().count() {
-            true if passes(0.0) => Standing::Agree,
+            true if passes(SOLVED) => Standing::Agree,
             true if passes(within) => Standing::Close,
             true => Standing::Differ,
             false if share <= within => Standing::Close,
             false => Standing::Unknown,
         };
         let with_errors = known().filter(|pair| error(pair) > grain);
+        let clearest = with_errors.clone().max_by(|a, b| (apart(a) / error(a)).total_cmp(&(apart(b) / error(b))));
         Some(Self {
-            share,
+            share: clearest.map_or(share, |pair| apart(pair) / size(pair)),
             standard_errors: root_mean_square(with_errors.map(|pair| apart(pair) / error(pair)).collect()),
             standing,
         })
@@ -90,6 +96,15 @@ mod tests {
     fn gap(values: [f64; 2], error: f64, bound: f64, is_noisy: bool) -> Gap {
         let reading = |value| Reading { estimate: Estimate { value, error, is_settled: true }, bound, is_noisy };
         Gap::of(&[values.map(reading)], 0.02, false).unwrap()
+    }
+
+    #[test]
+    fn one_row_far_off_is_not_hidden_by_the_others() {
+        let reading =
+            |value| Reading { estimate: Estimate { value, error: 0.1, is_settled: true }, bound: 0.0, is_noisy: true };
+        let mut rows = vec![[1.0; 2].map(reading); 20];
+        rows[3] = [1.0, 2.0].map(reading);
+        assert_eq!(Gap::of(&rows, 0.0, false).unwrap().standing, Standing::Differ);
     }
 
     #[test]

@@ -179,18 +179,23 @@ impl Findings {
         (!each.is_empty()).then(|| Error::failed(message))
     }
 
-    /// A warning of every ensemble stands once. Any other says whose it is.
+    /// Each stands once, and says whose it is unless it is that of all.
     pub fn warnings(&self) -> Vec<String> {
         let ran = || self.ensembles.iter().filter(|ensemble| ensemble.numerics.is_some());
-        let mut all: Vec<String> = self.comparison.iter().flat_map(|comparison| comparison.warnings.clone()).collect();
-        for (ensemble, warning) in ran().flat_map(|ensemble| ensemble.warnings.iter().map(move |each| (ensemble, each)))
-        {
-            match ran().all(|other| other.warnings.contains(warning)) {
-                true if all.contains(warning) => {}
-                true => all.push(warning.clone()),
-                false => all.push(format!("{}: {warning}", ensemble.label)),
+        let told = |warning: &String| {
+            let whose: Vec<&str> =
+                ran().filter(|each| each.warnings.contains(warning)).map(|each| each.label.as_str()).collect();
+            match whose.len() {
+                count if count == ran().count() => warning.clone(),
+                ..=3 => format!("{}: {warning}", whose.join("; ")),
+                count => format!("{} and {} more: {warning}", whose[0], count - 1),
             }
-        }
-        all
+        };
+        let of_runs = distinct(ran().flat_map(|ensemble| &ensemble.warnings), |warning| warning.to_string());
+        self.comparison
+            .iter()
+            .flat_map(|comparison| comparison.warnings.clone())
+            .chain(of_runs.into_iter().map(told))
+            .collect()
     }
 }

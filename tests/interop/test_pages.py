@@ -62,7 +62,10 @@ def changes(page, canvas, action):
 
 
 def test_the_player_can_be_scrubbed_turned_and_played(visit):
-    page, canvas = visit("run", "cells.red={ positions = [['7 um', '5 um', '6 um']], orientations = [[1, 1, 0, 0]] }"), ".player canvas"
+    page, canvas = (
+        visit("run", "cells.red={ positions = [['7 um', '5 um', '6 um']], orientations = [[1, 1, 0, 0]] }"),
+        ".player canvas",
+    )
     assert page.title() == TITLE and NAME in page.inner_text("body")
     assert changes(page, canvas, lambda: page.locator(".player input").fill("20"))
     assert page.inner_text(".player output") == "t = 4 ms"

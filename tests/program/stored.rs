@@ -81,3 +81,34 @@ fn a_run_of_format_1_with_dissipative_particles_goes_on() {
     assert_close(desk.result("run", "fluid.pressure"), before, 0.05);
     assert_eq!(desk.table("run/measures/fluid.pressure_history.csv").len(), 5);
 }
+
+#[test]
+fn a_run_of_format_2_goes_on_with_its_histories() {
+    assert_goes_on_as_if_it_had_never_stopped("format-2", ["light.velocity_x", "heavy.velocity_y", "heavy.diffusion"]);
+    let desk = reopened("format-2").0;
+    assert_eq!(desk.table("run/measures/light.velocity_history.csv").len(), 4);
+}
+
+#[test]
+fn a_sweep_of_format_1_is_kept_and_takes_more_replicas() {
+    let desk = Desk::new("");
+    files(&in_project("tests/stored/sweep-1"))
+        .iter()
+        .for_each(|(name, bytes)| desk.write(&format!("run/{name}"), bytes));
+    let before = desk.table("run/results.csv");
+    let told = desk.attempt("run run/case.toml --out run --resume").stderr;
+    assert_eq!(told.matches("kept: ").count(), 2, "{told}");
+    assert_close(desk.table("run/results.csv")[1][3], before[1][3], 1e-12);
+    desk.jostle("run run/case.toml --out run --resume --set sweep.replicas=2");
+    assert_eq!(desk.table("run/results.csv")[1][1], 2.0);
+}
+
+#[test]
+fn a_simulation_of_format_2_goes_on_once_its_forces_are_set_again() {
+    let mut simulation = jostle::Simulation::resume(in_project("tests/stored/format-2-simulation")).unwrap();
+    assert_eq!((simulation.steps_done(), simulation.positions("ball").unwrap()), (3, vec![[1.0, 2.0, 1.5]]));
+    assert!(simulation.step(1).unwrap_err().to_string().contains("forces on `ball`"));
+    simulation.set_forces("ball", Some(&[[0.0, 1e-3, 0.0]])).unwrap();
+    simulation.step(5).unwrap();
+    assert!(simulation.positions("ball").unwrap()[0][1] > 2.0);
+}

@@ -5,12 +5,14 @@
 mod background;
 mod calibration;
 mod chemistry;
+mod edits;
 mod fluid;
 mod free_step;
 mod inertia;
 mod interpolate;
 mod markers;
 mod membranes;
+mod mobility;
 mod moves;
 mod physics;
 mod resolution;

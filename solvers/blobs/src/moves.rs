@@ -29,6 +29,16 @@ impl Dry {
         Screw { linear: mobility.linear * load.linear, angular: mobility.angular * load.angular }
     }
 
+    /// The thermal motion that goes with an object's dry mobility, over one step.
+    #[inline]
+    pub fn noise(&self, physics: &Physics, step: u64, id: usize, kind: u32) -> Screw {
+        let (dry, site) = (self.0[kind as usize], [id as u32, 0]);
+        Screw {
+            linear: physics.dry_noise(Stream::DryTranslation, step, site, dry.linear),
+            angular: physics.dry_noise(Stream::DryRotation, step, site, dry.angular),
+        }
+    }
+
     /// Ends a step: moves each object with the `wet` motion of its id, its dry motion, and that one's noise.
     pub fn finish_step(
         &self,
@@ -40,10 +50,9 @@ impl Dry {
     ) -> Result<(), StepError> {
         let step = state.step;
         let moves = displace_all(physics, &physics.domain, &mut state.objects, |id, object| {
-            let (mut motion, dry) = (wet(id) + self.motion(object.kind, loads[id]), self.0[object.kind as usize]);
+            let mut motion = wet(id) + self.motion(object.kind, loads[id]);
             if is_noisy {
-                motion.linear += physics.dry_noise(Stream::DryTranslation, step, [id as u32, 0], dry.linear);
-                motion.angular += physics.dry_noise(Stream::DryRotation, step, [id as u32, 0], dry.angular);
+                motion += self.noise(physics, step, id, object.kind);
             }
             motion * physics.time_step
         })?;

@@ -169,20 +169,19 @@ impl Suspension {
         })
     }
 
-    /// The mobility applied to `loads`, with nothing else driving the fluid and all held objects at rest.
-    pub fn apply_mobility(&mut self, loads: &[Screw]) -> Result<Vec<Screw>, StepError> {
-        self.forces.loads = loads.to_vec();
-        self.respond(false)?;
-        Ok(self.motions_with_dry())
-    }
-
-    fn motions_with_dry(&self) -> Vec<Screw> {
+    pub(crate) fn motions_with_dry(&self) -> Vec<Screw> {
         let each = self.motions.iter().zip(&self.state.objects).zip(&self.forces.loads);
         each.map(|((&wet, object), &load)| wet + self.dry.motion(object.kind, load)).collect()
     }
 
     /// Sets `motions` to the wet motions at the present positions. Returns the iterations.
     pub(crate) fn respond(&mut self, is_driven: bool) -> Result<usize, StepError> {
+        self.mark_at_rest()?;
+        self.add_loaded_motions(is_driven, self.physics.tolerance(false))
+    }
+
+    /// Marks the present positions, with no motion and no thermal flow yet.
+    pub(crate) fn mark_at_rest(&mut self) -> Result<(), StepError> {
         self.fluid.tolerance = self.physics.flow_tolerance(false);
         self.midpoints.clone_from(&self.state.objects);
         self.mark_midpoints();
@@ -190,7 +189,7 @@ impl Suspension {
         self.constraints.clear_thermal_flow();
         self.motions.clear();
         self.motions.resize(self.state.objects.len(), Screw::ZERO);
-        self.add_loaded_motions(is_driven, self.physics.tolerance(false))
+        Ok(())
     }
 
     /// The height of the highest marker, in cells.

@@ -6,6 +6,7 @@
 
 mod calibration;
 mod columns;
+mod edits;
 mod loads;
 mod pairs;
 mod physics;

@@ -113,6 +113,7 @@ impl Loads {
     /// Those of bonds and from outside.
     pub fn find_on_beads(&mut self, physics: &Physics, step: u64, beads: &[Object]) -> Result<(), StepError> {
         self.on_beads.find(&self.beads, beads, &[], step)?;
+        self.on_beads.loads.extend(self.on_beads.extra.iter().skip(beads.len()));
         let is_balanced = !(physics.is_unbalanced || physics.domain.holds_fluid());
         let net: DVec3 = self.on_beads.loads.iter().filter(|_| is_balanced).map(|load| load.linear).sum();
         let body_force = physics.driving.body_force.constant().unwrap_or_default();

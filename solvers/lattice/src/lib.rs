@@ -10,6 +10,7 @@ mod calibration;
 mod checkerboard;
 mod collision;
 mod d3q19;
+mod edits;
 mod fluid;
 mod friction;
 mod geometry;

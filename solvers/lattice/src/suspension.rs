@@ -73,7 +73,7 @@ pub struct Suspension {
     /// If any particle pumps them.
     checkerboards: Option<Checkerboards>,
     /// Whether nothing can ever move the fluid.
-    is_still: bool,
+    pub(crate) is_still: bool,
 }
 
 /// The momentum that a particle without inertia starts with, which it hands to the fluid in the first step.

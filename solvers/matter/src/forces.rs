@@ -65,6 +65,8 @@ pub struct Forces {
     pub loads: Vec<Screw>,
     /// The part of each force that comes from potentials, bonds and traps, and so can make a step unstable.
     pub stiff: Vec<DVec3>,
+    /// What a caller adds: an entry for each object and then each cell, or none.
+    pub extra: Vec<Screw>,
     pub cells: CellForces,
     pub plasma: Plasma,
     sites: Vec<Site>,
@@ -87,8 +89,12 @@ impl Forces {
         let time = step as f64 * system.time_step;
         self.evaluate(&system.domain.at(time), &system.kinds, &system.interactions, objects, time)
             .map_err(StepError::Overstretched)?;
+        self.loads.iter_mut().zip(&self.extra).for_each(|(load, &extra)| *load += extra);
         if !vertices.is_empty() {
             self.cells.find(system, vertices, objects, step, &mut self.loads)?;
+            for (cell, extra) in system.cells.each().zip(self.extra.iter().skip(objects.len())) {
+                self.cells.push(cell, extra.linear);
+            }
         }
         if Plasma::is_needed(system) {
             self.plasma.repel(system, step, (objects, &mut self.loads), (vertices, &mut self.cells.loads));
@@ -103,6 +109,11 @@ impl Forces {
             Some(object) => Err(StepError::Kicked { object, distance: f64::INFINITY }),
             None => Ok(()),
         }
+    }
+
+    /// Drops the lists of near surfaces, after a move that no step made.
+    pub fn forget_neighbours(&mut self) {
+        (self.cells, self.plasma) = Default::default();
     }
 
     fn evaluate(

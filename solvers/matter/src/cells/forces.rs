@@ -148,12 +148,15 @@ impl CellForces {
             if !force.is_finite() {
                 return Err(StepError::NoFiniteCellForce { cell: cell.id });
             }
-            self.loads[cell.vertices()]
-                .iter_mut()
-                .zip(&cell.kind.membrane.shares)
-                .for_each(|(load, share)| load.force += share * force);
+            self.push(cell, force);
         }
         Ok(())
+    }
+
+    /// Shares a force out over a cell's vertices.
+    pub(crate) fn push(&mut self, cell: Cell, force: DVec3) {
+        let each = self.loads[cell.vertices()].iter_mut().zip(&cell.kind.membrane.shares);
+        each.for_each(|(load, share)| load.force += share * force);
     }
 
     /// The forces of each cell's membrane, at a `scale` of its size by its kind.

@@ -143,6 +143,6 @@ impl Cell<'_> {
     }
 }
 
-fn mean(points: &[DVec3]) -> DVec3 {
+pub fn mean(points: &[DVec3]) -> DVec3 {
     points.iter().sum::<DVec3>() / points.len() as f64
 }

@@ -1,0 +1,26 @@
+"""Exceptions and warnings. Their messages are those of the command line."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class Error(Exception):
+    """Any error of Jostle's."""
+
+
+class InputError(Error, ValueError):
+    """A case, a file or an argument cannot be used. Nothing has changed."""
+
+
+class RunError(Error, RuntimeError):
+    """A run became unstable, or its files could not be written."""
+
+
+class JostleWarning(UserWarning):
+    """A reason to doubt a result."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """At the place where the caller was called."""
+    for message in messages:
+        warnings.warn(message, JostleWarning, stacklevel=3)
