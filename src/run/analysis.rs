@@ -42,7 +42,9 @@ pub fn analyse(
         for (asked, want, is_served) in measures.unserved() {
             let (key, problem) =
                 (format!("measure.{}", asked.name), format!("needs {}, which frames do not hold", want.text()));
-            if asked.is_named && is_changed(&saved, asked.name) && !is_served {
+            // On the run's own schedule, only what it did not take is left to the frames.
+            let is_new = is_changed(&saved, asked.name) || schedule == saved.progress.schedule;
+            if asked.is_named && is_new && !is_served {
                 return Err(setup.case.error(&key, format!("this {problem}")).help("run the case again with it"));
             }
             notices.retain(|notice| is_served || !notice.starts_with(&format!("{key} ")));

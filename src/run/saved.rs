@@ -33,7 +33,7 @@ const SURFACES: [&str; 5] = ["vertices", "echoes", "blob_forces", "vertex_veloci
 const NUMBERS_AN_OBJECT: usize = 17;
 
 /// When frames are written and samples taken, in steps. A resumed run keeps the schedule that it started with.
-#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
 pub struct Schedule {
     pub frame_every: u64,
     pub sample_every: u64,

@@ -62,7 +62,7 @@ fn a_history_of_several_pages_is_whole_and_survives_restarts() {
         desk.jostle(&format!("{run} --out parts --resume --set run.steps={steps}"));
     }
     desk.assert_same_run("whole", "parts");
-    let path = desk.table("whole/measures/p.path.csv");
+    let path = desk.table("whole/measures/p.tilt.csv");
     assert!(
         path.len() == 5001 && path.iter().zip(0..).all(|(row, step)| (row[0] - 0.005 * f64::from(step)).abs() < 1e-9)
     );

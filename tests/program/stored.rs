@@ -74,8 +74,8 @@ fn a_run_of_format_1_with_bounce_back_goes_on() {
 
 /// Its start is chaotic, and so differs between processors: a new run cannot be compared with it.
 #[test]
-fn a_run_of_format_1_with_dissipative_particles_goes_on() {
-    let desk = reopened("format-1-dpd").0;
+fn a_run_of_format_2_with_dissipative_particles_goes_on() {
+    let desk = reopened("format-2-dpd").0;
     let before = desk.result("run", "fluid.pressure");
     desk.jostle("run run/case.toml --out run --resume --set run.steps=12");
     assert_close(desk.result("run", "fluid.pressure"), before, 0.05);
