@@ -68,7 +68,11 @@ def validation() -> list[str]:
 def others() -> list[str]:
     pages = sorted([*REPORTS.glob("*-studies.md"), *REPORTS.glob("performance*.md")])
     titles = (page.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ") for page in pages)
-    return ["## Studies and speed", "", *(f"- [{title}]({page.name})" for title, page in zip(titles, pages, strict=True))]
+    return [
+        "## Studies and speed",
+        "",
+        *(f"- [{title}]({page.name})" for title, page in zip(titles, pages, strict=True)),
+    ]
 
 
 if __name__ == "__main__":

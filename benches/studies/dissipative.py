@@ -74,7 +74,10 @@ def channel() -> list[str]:
         lines.append(
             row(name, *errors, *[""] * (4 - len(errors)), *(f"{abs(each - 1).max():.1%}" for each in profiles))
         )
-    return lines
+    cause = (
+        "Couette flow misses by more: slip at the moving wall leaves it some 2% behind, and a layer has 1% of noise."
+    )
+    return [*lines, "", cause]
 
 
 def cylinders() -> list[str]:
@@ -131,9 +134,14 @@ def roughness() -> list[str]:
         )
         height = run.result("wall.roughness")[0]
         lines.append(row(density, reach, f"{count:.0f}", f"{height:.4f}", f"{height * math.sqrt(count):.2f}"))
-        points.append((math.log(count), math.log(height)))
-    power = statistics.linear_regression([point[0] for point in points], [point[1] for point in points]).slope
-    return [*lines, "", f"A fit over all gives the power {power:.2f} of N."]
+        points.append((reach, math.log(count), math.log(height)))
+
+    def power(*reaches: float) -> str:
+        _, counts, heights = zip(*(point for point in points if point[0] in reaches), strict=True)
+        return f"{statistics.linear_regression(counts, heights).slope:.2f}"
+
+    each = ", ".join(power(reach) for reach in (1, 1.5, 2))
+    return [*lines, "", f"At each r_w in turn it goes as N to the power {each}; over all, to {power(1, 1.5, 2)}."]
 
 
 def obstacles() -> list[str]:

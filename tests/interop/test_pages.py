@@ -62,10 +62,9 @@ def changes(page, canvas, action):
 
 
 def test_the_player_can_be_scrubbed_turned_and_played(visit):
-    page, canvas = (
-        visit("run", "cells.red={ positions = [['7 um', '5 um', '6 um']], orientations = [[1, 1, 0, 0]] }"),
-        ".player canvas",
-    )
+    cell = "cells.red={ positions = [['7 um', '5 um', '6 um']], orientations = [[1, 1, 0, 0]] }"
+    lattice = "lattice={ spacing = '1 um', time_step = '10 us', reynolds_factor = 100, noise = 'particles' }"
+    page, canvas = visit("run", cell, lattice, "run.method=lattice"), ".player canvas"
     assert page.title() == TITLE and NAME in page.inner_text("body")
     assert changes(page, canvas, lambda: page.locator(".player input").fill("20"))
     assert page.inner_text(".player output") == "t = 4 ms"
@@ -78,17 +77,17 @@ def test_the_player_can_be_scrubbed_turned_and_played(visit):
 
 def test_any_plane_of_any_field_can_be_chosen(visit):
     page, canvas = visit("run"), ".slices canvas"
-    assert changes(page, canvas, lambda: page.get_by_label("Field", exact=True).select_option("Pressure"))
-    assert changes(page, canvas, lambda: page.get_by_label("Axis").select_option("across y"))
     assert changes(page, canvas, lambda: page.locator(".slices input").fill("0"))
     assert page.inner_text(".slices output") == "y = 0.5 um"
+    assert changes(page, canvas, lambda: page.get_by_label("Axis").select_option("across x"))
+    assert changes(page, canvas, lambda: page.get_by_label("Field", exact=True).select_option("Pressure"))
 
 
 def test_a_large_run_is_thinned(visit):
-    many = f"particles.'{NAME}'={{ radius = '30 nm', count = 50000 }}"
-    page = visit("run", many, "output={ every_steps = 1, fields = false }", "run.steps=60")
+    many = "particles.many={ radius = '30 nm', count = 24000 }"
+    page = visit("run", many, "output={ every_steps = 1, fields = false }", "run.steps=120")
     shown, every = (int(word) for word in page.inner_text(".player p").split()[-6:-3:2])
-    assert 10 < shown < every == 61
+    assert 10 < shown < every == 121
 
 
 @pytest.mark.parametrize("command", ["run", "compare"])
