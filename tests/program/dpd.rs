@@ -134,6 +134,19 @@ fn no_particle_passes_a_plate_a_piston_or_a_wedge() {
 }
 
 #[test]
+fn a_piston_that_slides_along_a_wall_runs_over_no_particle() {
+    let desk = Desk::new(FLUID);
+    let piston = "{block={low=[6,-1,0],high=[9,22,9]},velocity=['0.8*cos(t)',0,0]}";
+    let plate = "{block={low=[2,-1,-2],high=[3,22,9]}}";
+    desk.jostle(&format!(
+        "run a.toml --set box={{size=[9,20,2.5],z='wall'}} --set solids={{plate={plate},piston={piston}}} --set measure.roughness.every_steps=100"
+    ));
+    let deepest = desk.result("out/a", "wall.deepest");
+    println!("the deepest particle is {deepest:.3} cutoffs inside");
+    assert!(deepest < 0.4);
+}
+
+#[test]
 fn overlaps_have_no_more_frozen_particles_and_curved_walls_lie_where_they_should() {
     let desk = Desk::new(FLUID);
     let frozen = |solids: &str| {

@@ -5,8 +5,8 @@ use jostle_base::domain::Domain;
 use jostle_base::simd::*;
 use jostle_base::with_simd;
 
-use super::Walls;
 use super::sheet::{Facing, Felt};
+use super::{Walls, Way};
 use crate::columns::{Columns, Strengths, TAG, VELOCITY};
 use crate::pairs::{Sums, VIRIAL};
 use crate::physics::Physics;
@@ -17,6 +17,12 @@ use crate::suspension::Particle;
 const STEEPEST: f64 = 3.0;
 /// The most that a wall's friction takes of a velocity in one step, over that of the fluid's own.
 const MOST_DAMPING: f64 = 1.2;
+/// Beside a solid that moves, no particle gets deeper than this into a given shape, in wall cutoffs.
+const DEEPEST: f64 = 0.35;
+/// Its depth in such a solid is taken this far from any surface that stays, so that the seam between them counts as solid.
+const SEAM: f64 = 0.5;
+/// No particle at that depth has a smaller phi.
+const LEAST_SHARE: f32 = 0.15;
 
 /// Of one layer of the fluid.
 #[derive(Clone, Debug, Default)]
@@ -121,19 +127,60 @@ impl Walls {
     /// stays with the wall for this step, so that it never gets deeper.
     #[inline(always)]
     pub fn bounce(&self, physics: &Physics, domain: &Domain, particle: &Particle, share: f32) -> Option<Bounce> {
+        if share > LEAST_SHARE && self.has_rigid_motion {
+            return self.bounce_among_shapes(physics, domain, particle, share);
+        }
+        self.bounce_by_share(physics, domain, particle, share)
+    }
+
+    #[inline(always)]
+    fn bounce_by_share(&self, physics: &Physics, domain: &Domain, particle: &Particle, share: f32) -> Option<Bounce> {
         let nearer = (particle.velocity.length() + self.fastest) * physics.time_step / physics.scheme.wall_cutoff;
         if f64::from(share) + STEEPEST * nearer < 0.5 {
             return None;
         }
         let facing = self.facing(domain.wrap(particle.position + particle.velocity * physics.time_step).0);
-        (facing.share > f64::from(share).max(0.5)).then(|| self.turn_back(physics, facing, particle.velocity))
+        (facing.share > f64::from(share).max(0.5))
+            .then(|| self.turn_back(physics, facing, -facing.gradient, particle.velocity))
     }
 
-    fn turn_back(&self, physics: &Physics, facing: Facing, velocity: DVec3) -> Bounce {
-        let (wall, normal) =
-            (facing.velocity / facing.share * physics.units().velocity, -facing.gradient.normalize_or_zero());
+    /// Where a solid slides along another surface, phi rises round a particle whichever of them it stays with. Their frozen
+    /// particles would run over it, so the shapes themselves hold it back.
+    fn bounce_among_shapes(
+        &self,
+        physics: &Physics,
+        domain: &Domain,
+        particle: &Particle,
+        share: f32,
+    ) -> Option<Bounce> {
+        let after = |by: DVec3| domain.wrap(particle.position + by).0;
+        let bounce = self.bounce_by_share(physics, domain, particle, share).or_else(|| {
+            let end = after(particle.velocity * physics.time_step);
+            let normal = self.way_out(physics, end).try_normalize()?;
+            Some(self.turn_back(physics, self.facing(end), normal, particle.velocity))
+        })?;
+        Some(Bounce { by: bounce.by + self.way_out(physics, after(bounce.by)), ..bounce })
+    }
+
+    /// The move that leaves a point no deeper than `DEEPEST`.
+    fn way_out(&self, physics: &Physics, point: DVec3) -> DVec3 {
+        let reach = physics.scheme.wall_cutoff;
+        let push = |ways: &[Way], from: DVec3, height: f64| {
+            self.surfaces.iter().filter(|each| ways.contains(&each.way)).fold(DVec3::ZERO, |by, surface| {
+                let at = surface.clearance(&physics.domain, from + by, reach);
+                if at.distance < height * reach { by + (height * reach - at.distance) * at.normal } else { by }
+            })
+        };
+        let staying = [Way::Still, Way::Sliding];
+        let by = push(&[Way::Rigid], point + push(&staying, point, SEAM), -DEEPEST);
+        by + push(&staying, point + by, -DEEPEST)
+    }
+
+    fn turn_back(&self, physics: &Physics, facing: Facing, outwards: DVec3, velocity: DVec3) -> Bounce {
+        let wall = facing.velocity / facing.share.max(f64::MIN_POSITIVE) * physics.units().velocity;
+        let normal = outwards.normalize_or_zero();
         let (surface, leaving) = (facing.nearest.1, (velocity - wall).dot(normal).max(0.0));
-        let is_sliding = self.surfaces.iter().any(|each| each.number() == surface && each.way == super::Way::Sliding);
+        let is_sliding = self.surfaces.iter().any(|each| each.number() == surface && each.way == Way::Sliding);
         Bounce {
             surface,
             velocity: 2.0 * wall - velocity + 2.0 * leaving * normal,

@@ -33,6 +33,7 @@ pub struct Walls {
     /// The frozen particles that are still, and the others that no earlier surface covers.
     counts: [usize; 2],
     fastest: f64,
+    has_rigid_motion: bool,
     pub roughness: Roughness,
 }
 
@@ -62,8 +63,16 @@ impl Walls {
                 &still.iter().enumerate().map(|(id, frozen)| shown(physics, &surfaces, frozen, id)).collect::<Vec<_>>(),
             );
         }
-        let mut walls =
-            Self { surfaces, sheets, moving, counts: [still.len(), 0], fastest: 0.0, roughness: Roughness::default() };
+        let has_rigid_motion = surfaces.iter().any(|surface| surface.way == Way::Rigid);
+        let mut walls = Self {
+            has_rigid_motion,
+            surfaces,
+            sheets,
+            moving,
+            counts: [still.len(), 0],
+            fastest: 0.0,
+            roughness: Roughness::default(),
+        };
         walls.lay_moving(physics)?;
         Ok(Self { roughness: walls.find_roughness(physics), ..walls })
     }
