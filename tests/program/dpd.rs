@@ -162,7 +162,11 @@ fn overlaps_have_no_more_frozen_particles_and_curved_walls_lie_where_they_should
     let bar = |from: u32, to: u32| format!("block={{low=[1,1,{from}],high=[3.2,3.2,{to}]}}");
     let (whole, [a, b]) = (frozen(&format!("a.{}", bar(5, 55))), [bar(5, 40), bar(20, 55)]);
     assert_eq!(frozen(&format!("a.{a},b.{b}")), whole);
-    assert_eq!(frozen(&format!("a={{{a},surface_velocity=[0,0,1]}},b.{b}")), whole);
+    // Only a bar without ends can slide along itself.
+    let (belt, beside) = ("block={low=[1,1,-1],high=[3.2,3.2,61]}", "block={low=[2,1,20],high=[4.5,3.2,55]}");
+    let sliding = frozen(&format!("a={{{belt},surface_velocity=[0,0,1]}},b.{beside}"));
+    assert_eq!(sliding, frozen(&format!("a.{belt},b.{beside}")));
+    assert_close(sliding, 8.0 * 2.2 * (2.2 * 60.0 + 1.3 * 35.0), 0.02);
 }
 
 /// A wave that travels along a floor pumps the fluid, and a strip holds its speed against the walls.
