@@ -197,7 +197,7 @@ def micelles() -> list[str]:
                 *(show((device.column(each, 1)[at], device.column(each, 2)[at]), 2) for each in tables),
             )
         )
-    return lines
+    return [*lines, "", "The slowest are long too: a worm can hang over a post. At rest they are still growing."]
 
 
 if __name__ == "__main__":
