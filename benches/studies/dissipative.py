@@ -99,7 +99,8 @@ def cylinders() -> list[str]:
     solved = run_case("examples/eccentric-cylinders", "grid-cylinders", shared | grid)
     flow, is_solid = (field(solved, 2, name)[0].reshape(24, 4, 24, 4, -1) for name in ("velocity", "solid"))
     is_fluid = is_solid.max(axis=(1, 3, 4)) == 0
-    apart = np.linalg.norm(field(particles, 2, "velocity")[0] - flow.mean(axis=(1, 3)), axis=2)[is_fluid]
+    differences = (field(particles, 2, "velocity")[0] - flow.mean(axis=(1, 3)))[is_fluid]
+    apart, by_axis = np.linalg.norm(differences, axis=1), np.sqrt((differences**2).mean(axis=0))
     return [
         "## Eccentric cylinders",
         "",
@@ -109,6 +110,8 @@ def cylinders() -> list[str]:
         "cutoff that hold only fluid, the velocities differ by",
         f"{math.sqrt((apart**2).mean()):.1%} of the wall's speed in the",
         f"root mean square, and by {apart.max():.1%} at most.",
+        f"That is the particles' noise: x and y differ by {by_axis[0]:.1%} and {by_axis[1]:.1%},",
+        f"and z, along which nothing flows, by {by_axis[2]:.1%}.",
     ]
 
 

@@ -225,6 +225,7 @@ impl Source {
     pub fn error_at(&self, place: Option<Place>, key: &str, message: impl std::fmt::Display) -> Error {
         let (file, key) = (self.path.display(), excerpt(key));
         Error::bad_input(match place {
+            None if key.is_empty() => format!("{file}: {message}"),
             None => format!("{file}: {key}: {message}"),
             Some(Place::CommandLine) => format!("{file}, as set on the command line: {key}: {message}"),
             Some(Place::Offset(offset)) => {
