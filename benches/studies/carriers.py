@@ -61,7 +61,8 @@ def filaments() -> list[str]:
         "The example `filaments`: the share of centres within 3 µm of the",
         "wall, over the time that Tan, Sinno and Diamond",
         "(2018) reach in 8 million steps. With 156 filaments of a kind, chance alone scatters a share by 4 points. The",
-        "short ones are 2 µm long here, and 1.66 µm there.",
+        "short ones are 2 µm long here, and 1.66 µm there. Long ones are placed more often in the layer, where they",
+        "find room, so only their rise is the flow's work.",
         *table(
             *("Filament", "Start", *(f"to {10 * run.summary('time') * part[-1]:.0f} ms" for part in fifths)),
             *("Even spread", "Paper", "Size (µm)", "Paper"),
