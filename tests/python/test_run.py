@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from samples import METHODS, ROOT, case_for, command
 
+PROGRAM = Path(sysconfig.get_path("scripts"), "jostle")
 SI = {
     "title": 'A "title" </iframe> with µ and \\',
     "box": {"size": jostle.quantity([9, 7, 11], "um"), "origin": ("-3 um", 0, "1 um")},
@@ -102,21 +103,20 @@ def interrupted(arguments):
 
 
 def test_ctrl_c_leaves_a_checkpoint_from_python_and_from_the_wheels_command():
-    program = Path(sysconfig.get_path("scripts"), "jostle")
-    subprocess.run([program, "new", "sedimented-layer", "layer"], check=True)
-    told, status = interrupted([program, "run", "layer/case.toml", "--out", "long", "--set", "run.steps=10000000"])
+    subprocess.run([PROGRAM, "new", "sedimented-layer", "layer"], check=True)
+    told, status = interrupted([PROGRAM, "run", "layer/case.toml", "--out", "long", "--set", "run.steps=10000000"])
     assert status == 130 and "with a checkpoint" in told and "Traceback" not in told
     Path("long").rename("first")
     code = "import jostle; jostle.run('layer/case.toml', 'long', {'run.steps': 10**7})"
     told, _ = interrupted([sys.executable, "-c", code])
     assert "KeyboardInterrupt" in told and "resume=True" in told
     assert jostle.Simulation.resume("long").steps_done == int(re.search(r"after step (\d+)", told)[1])
-    assert subprocess.run([program, "run", "none.toml"], capture_output=True).returncode == 2
+    assert subprocess.run([PROGRAM, "run", "none.toml"], capture_output=True).returncode == 2
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_examples_of_the_docs_run(page):
-    Path("cases").symlink_to(ROOT / "cases")
+    subprocess.run([PROGRAM, "new", "sedimented-layer"], check=True)
     blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S), {}
     exec("\n".join(blocks), names)
     assert names["simulation"].steps_done == 100
