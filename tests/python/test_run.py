@@ -99,7 +99,10 @@ def interrupted(arguments):
     while process.poll() is None and not Path("long/trajectory.gsd").exists():
         time.sleep(0.02)
     process.send_signal(signal.SIGINT)
-    return process.communicate(timeout=60)[1], process.returncode
+    try:
+        return process.communicate(timeout=60)[1], process.returncode
+    finally:
+        process.kill()
 
 
 def test_ctrl_c_leaves_a_checkpoint_from_python_and_from_the_wheels_command():
