@@ -24,6 +24,7 @@
 
 mod case;
 mod cli;
+mod crew;
 mod error;
 mod formats;
 mod import;

@@ -13,10 +13,14 @@ use crate::run::{self, Existing, REPORT, Setup, advice, describe, folder};
 
 pub fn run(setup: &Setup, folder: &Path, existing: Existing) -> Result<()> {
     let mut terminal = Terminal::new(false);
+    if !setup.crew.ranks().leads() {
+        return run::follow(setup, folder, &terminal);
+    }
     let summary = run::run_watched(setup, folder, existing, &mut terminal);
     terminal.finish();
     let (summary, told) = (summary?, advice::warnings(setup));
     summary.warnings.iter().filter(|warning| !told.contains(warning)).for_each(|warning| tell("warning", warning));
+    run::dismiss(setup);
     let (title, each) = (excerpt(&setup.case.title), Units::Si.show(summary.seconds_per_step(), TIME));
     conclude(
         &format!("{title}: {} steps at {each} a step\n{}", summary.steps, results(summary.units, &summary.scalars)),
@@ -54,7 +58,11 @@ pub fn analyse(setup: &Setup, run: &Path, folder: &Path, existing: Existing) -> 
 }
 
 pub fn check(setup: &Setup) -> Result<()> {
+    if !setup.crew.ranks().leads() {
+        return run::follow(setup, "".as_ref(), &());
+    }
     setup.started_model()?;
+    run::dismiss(setup);
     let sections: String =
         describe::sections(setup).iter().map(|(heading, lines)| format!("\n{heading}\n{}", aligned(lines))).collect();
     print(&format!("{}\n{sections}", excerpt(&setup.case.title)))?;

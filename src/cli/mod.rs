@@ -12,7 +12,8 @@ use std::process::ExitCode;
 use clap::{Args, Parser, Subcommand};
 
 use crate::case::{Case, Method, Source, Sweep};
-use crate::error::Result;
+use crate::crew::{self, Crew};
+use crate::error::{Error, Result};
 use crate::run::{Existing, Setup, machine};
 use crate::study::Study;
 
@@ -21,9 +22,21 @@ use crate::study::Study;
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// Threads to use [default: all cores]
+    /// Threads to use [default: all cores, which ranks share out]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    /// Under mpirun: the numbers of blocks along the axes [default: those with the least faces]
+    #[arg(long, global = true, value_name = "X,Y,Z", value_parser = parts)]
+    blocks: Option<[usize; 3]>,
+    /// Under mpirun: let each process work by itself
+    #[arg(long, global = true)]
+    alone: bool,
+}
+
+fn parts(text: &str) -> Result<[usize; 3], &'static str> {
+    let counts: Option<Vec<usize>> =
+        text.split([',', 'x']).map(|count| count.trim().parse::<u16>().ok().map(usize::from)).collect();
+    counts.and_then(|counts| counts.try_into().ok()).ok_or("give three whole numbers, as in 1,2,4")
 }
 
 #[derive(Args)]
@@ -154,34 +167,53 @@ fn replacing(overwrite: bool) -> Existing {
     if overwrite { Existing::Overwrite } else { Existing::Refuse }
 }
 
-fn setup(source: &Source) -> Result<Setup> {
-    Setup::new(&Case::of(source)?)
+fn setup(source: &Source, crew: Crew) -> Result<Setup> {
+    Setup::shared(&Case::of(source)?, crew)
 }
 
 impl Command {
-    fn execute(self) -> Result<()> {
+    /// Runs and their checks take all ranks. Anything else is the leader's alone.
+    fn execute(self, crew: Crew) -> Result<()> {
+        let (ranks, alone) = (crew.ranks(), Crew::default());
+        if let Some(parts) = crew.parts.filter(|parts| parts.iter().product::<usize>() != ranks.count()) {
+            let error = Error::bad_input(format!(
+                "--blocks asks for {} ranks, not {}",
+                parts.iter().product::<usize>(),
+                ranks.count()
+            ));
+            return Err(error.help("start as many with mpirun, or leave it out"));
+        }
         match self {
             Command::Run { case, folder } => match (case.source()?, folder.path(usual_folder(&case.case, false))) {
                 (source, path) if Sweep::is_in(&source) => {
-                    studies::run(&Study::sweep(source)?, &path, folder.existing())
+                    studies::run(&Study::sweep(source)?, &path, folder.existing(), ranks)
                 }
-                (source, path) => commands::run(&setup(&source)?, &path, folder.existing()),
+                (source, path) => commands::run(&setup(&source, crew)?, &path, folder.existing()),
             },
             Command::Compare { case, methods, folder } => {
                 let methods = Method::all_named(methods.iter().chain(&case.method))?;
                 let usual = usual_folder(&case.case, true);
-                studies::run(&Study::comparison(case.source()?, &methods)?, &folder.path(usual), folder.existing())
+                studies::run(
+                    &Study::comparison(case.source()?, &methods)?,
+                    &folder.path(usual),
+                    folder.existing(),
+                    ranks,
+                )
             }
+            Command::Check { case } => match case.source()? {
+                source if !Sweep::is_in(&source) => commands::check(&setup(&source, crew)?),
+                source if ranks.leads() => studies::check(&Study::sweep(source)?),
+                _ => Ok(()),
+            },
+            _ if !ranks.leads() => Ok(()),
             Command::Analyse { run, case, set, out, overwrite } => {
                 let case = CaseArguments { case: commands::case_to_analyse(&run, case)?, set, method: None };
                 let out = out.unwrap_or_else(|| run.join("analysis"));
-                commands::analyse(&setup(&case.source()?)?, &run, &out, replacing(overwrite))
+                commands::analyse(&setup(&case.source()?, alone)?, &run, &out, replacing(overwrite))
             }
-            Command::Check { case } => match case.source()? {
-                source if Sweep::is_in(&source) => studies::check(&Study::sweep(source)?),
-                source => commands::check(&setup(&source)?),
-            },
-            Command::Mobility { case, matrix, json } => commands::mobility(&setup(&case.source()?)?, matrix, json),
+            Command::Mobility { case, matrix, json } => {
+                commands::mobility(&setup(&case.source()?, alone)?, matrix, json)
+            }
             Command::New { example: None, .. } => examples::list(),
             Command::New { example: Some(name), dir } => examples::write(&name, dir),
             Command::Import { file } => commands::import(&file),
@@ -196,13 +228,37 @@ pub fn main() -> ExitCode {
 }
 
 pub(crate) fn exit_status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let Arguments { command, threads } = Arguments::parse_from(arguments);
-    let pool = machine::threads(threads.unwrap_or(0).into());
-    match pool.and_then(|pool| pool.install(|| command.execute())) {
-        Ok(()) => 0,
+    let (launch, arguments) = (crew::launch(), Arguments::try_parse_from(arguments));
+    // Until they are linked, all processes meet the same faults. A launcher would end the first before it had spoken, if
+    // another failed sooner.
+    let is_first = launch.is_none_or(|[_, rank]| rank == 0);
+    let Arguments { command, threads, blocks, alone } = match arguments {
+        Ok(arguments) => arguments,
+        Err(error) if is_first => error.exit(),
+        Err(_) => return 0,
+    };
+    let mut crew = match launch.filter(|_| !alone).map_or(Ok(Crew::default()), Crew::join) {
+        Ok(crew) => crew,
+        Err(error) => return if is_first { told(&error) } else { 0 },
+    };
+    crew.parts = blocks;
+    if !crew.ranks().leads() {
+        terminal::fall_silent();
+    }
+    let pool = machine::threads(threads.map_or(crew.threads(), usize::from));
+    match pool.and_then(|pool| pool.install(|| command.execute(crew))) {
+        Ok(()) => {
+            crew.finish();
+            0
+        }
         Err(error) => {
-            terminal::tell("error", &error.to_string());
-            error.exit_status()
+            crew.fail(&error);
+            told(&error)
         }
     }
+}
+
+fn told(error: &Error) -> u8 {
+    terminal::tell("error", &error.to_string());
+    error.exit_status()
 }

@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use jostle_base::ranks::Ranks;
 
 use super::commands::{self, conclude, results};
 use super::terminal::{Terminal, aligned, print, tell};
@@ -80,7 +81,7 @@ fn of_point(point: &Point, ensembles: &[Ensemble]) -> String {
     )
 }
 
-pub fn run(study: &Study, folder: &Path, existing: Existing) -> Result<()> {
+pub fn run(study: &Study, folder: &Path, existing: Existing, ranks: Ranks) -> Result<()> {
     study.notices().iter().for_each(|notice| tell("notice", notice));
     study.refused.iter().for_each(|(method, why)| tell("notice", &format!("`{}` does not run: {why}", method.name())));
     let runs = study.members().len();
@@ -88,7 +89,11 @@ pub fn run(study: &Study, folder: &Path, existing: Existing) -> Result<()> {
         ProgressStyle::with_template("{wide_bar} {percent}%, {eta} left").unwrap_or(ProgressStyle::default_bar());
     let bar = ProgressBar::new(1000 * runs as u64).with_style(style);
     let overseer = Tally { terminal: Terminal::new(true), bar, ended: AtomicUsize::new(0), runs };
-    let findings = study.run(folder, existing, &overseer);
+    if !ranks.leads() {
+        overseer.bar.set_draw_target(ProgressDrawTarget::hidden());
+        return study.help(folder, &overseer, ranks);
+    }
+    let findings = study.run(folder, existing, &overseer, ranks);
     overseer.bar.finish_and_clear();
     let findings = findings?;
     findings.warnings().iter().for_each(|warning| tell("warning", warning));

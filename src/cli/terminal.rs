@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -14,8 +14,18 @@ use crate::run::{Setup, Watcher, advice};
 /// Without a terminal, progress is a line this often.
 const LINE_EVERY: Duration = Duration::from_secs(10);
 
+/// Of several ranks only the leader speaks.
+static IS_SILENT: AtomicBool = AtomicBool::new(false);
+
+pub fn fall_silent() {
+    IS_SILENT.store(true, Ordering::Relaxed);
+}
+
 /// Writes to standard output. A reader that has gone away, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
+    if IS_SILENT.load(Ordering::Relaxed) {
+        return Ok(());
+    }
     let mut out = io::stdout().lock();
     match writeln!(out, "{}", text.trim_end()).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
@@ -26,7 +36,9 @@ pub fn print(text: &str) -> Result<()> {
 }
 
 pub fn tell(label: &str, message: &str) {
-    let _ = writeln!(io::stderr(), "{label}: {message}");
+    if !IS_SILENT.load(Ordering::Relaxed) {
+        let _ = writeln!(io::stderr(), "{label}: {message}");
+    }
 }
 
 pub fn tell_advice(setup: &Setup) {
@@ -74,8 +86,13 @@ impl Watcher for Terminal {
         tell_advice(setup);
         let cells = setup.physics.cells().map(|count| count.to_string()).join(" x ");
         let from = if step > 0 { format!(", resumed after step {step}") } else { String::new() };
-        let count = setup.count();
-        tell("running", &format!("{count} objects on {cells} cells for {steps} steps{from}"));
+        let (count, ranks) = (setup.count(), setup.crew.ranks().count());
+        let on = if ranks > 1 {
+            format!(", on {ranks} ranks of {} threads", rayon::current_num_threads()).replace(" 1 threads", " 1 thread")
+        } else {
+            String::new()
+        };
+        tell("running", &format!("{count} objects on {cells} cells for {steps} steps{on}{from}"));
         let style = ProgressStyle::with_template("{wide_bar} step {pos}/{len}, {eta} left")
             .unwrap_or(ProgressStyle::default_bar());
         self.bar = ProgressBar::new(steps).with_style(style).with_position(step);

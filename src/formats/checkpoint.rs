@@ -37,6 +37,10 @@ impl<'a> Array<'a> {
         let values = values.into();
         Self::poured(name, values.len(), move |sink| values.chunks(4096).try_for_each(sink))
     }
+
+    pub fn pour(&self, sink: Sink) -> io::Result<()> {
+        (self.pour)(sink)
+    }
 }
 
 /// The arrays of a checkpoint, still in its file.
@@ -51,6 +55,11 @@ impl Stored {
     pub fn open(&mut self, name: &str) -> Option<usize> {
         let &(start, count) = self.places.get(name)?;
         self.file.seek(io::SeekFrom::Start(start)).ok().map(|_| count)
+    }
+
+    /// Passes over so many values.
+    pub fn skip(&mut self, count: usize) -> io::Result<()> {
+        self.file.seek_relative(8 * count as i64)
     }
 
     /// Reads the next values.
@@ -82,19 +91,31 @@ pub fn write(out: &mut dyn Write, header: &impl Serialize, arrays: &[Array]) -> 
     }
     let mut put =
         |values: &[f64]| put(values.iter().map(|value| value.to_le_bytes()).collect::<Vec<_>>().as_flattened());
-    arrays.iter().try_for_each(|array| (array.pour)(&mut put))?;
+    arrays.iter().try_for_each(|array| array.pour(&mut put))?;
     out.write_all(&checksum.finalize().to_le_bytes())
 }
 
 /// The header and the arrays, or what is wrong with the file.
 pub fn read<H: DeserializeOwned>(file: File) -> Result<(H, Stored), String> {
+    read_with(file, has_its_checksum)
+}
+
+/// The same for a file whose checksum another rank has found right.
+pub fn read_unchecked<H: DeserializeOwned>(file: File) -> Result<(H, Stored), String> {
+    read_with(file, |_, _| Ok(true))
+}
+
+fn read_with<H: DeserializeOwned>(
+    file: File,
+    is_whole: fn(&mut BufReader<File>, u64) -> io::Result<bool>,
+) -> Result<(H, Stored), String> {
     let unreadable = |cause: io::Error| cause.to_string();
     let length = file.metadata().map_err(unreadable)?.len().checked_sub(4).ok_or("it is cut short")?;
     let (mut file, mut start) = (BufReader::with_capacity(1 << 16, file), [0; 12]);
     if length < 12 || file.read_exact(&mut start).is_err() || !start.starts_with(MAGIC) {
         return Err("it does not start as a checkpoint does".into());
     }
-    if !has_its_checksum(&mut file, length).map_err(unreadable)? {
+    if !is_whole(&mut file, length).map_err(unreadable)? {
         return Err("its checksum is wrong, so it was changed or cut short".into());
     }
     file.seek(io::SeekFrom::Start(12)).map_err(unreadable)?;

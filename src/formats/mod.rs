@@ -63,7 +63,12 @@ impl InputFile {
 /// Writes a file so that, whatever happens, its name holds either all of the old contents or all of the new.
 pub fn write_whole(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     // One fixed name, so that a killed run leaves no more than one stray file, which the next write takes over.
-    let partial = path.with_file_name("writing.partial");
+    write_whole_as(path, "writing.partial", fill)
+}
+
+/// The same where several processes write into one folder, each under its own `partial` name.
+pub fn write_whole_as(path: &Path, partial: &str, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let partial = path.with_file_name(partial);
     let write = || {
         let mut file = BufWriter::new(File::create(&partial)?);
         fill(&mut file)?;

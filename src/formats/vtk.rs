@@ -1,16 +1,35 @@
-//! VTK XML files: images of cell data (`.vti`), points and triangles (`.vtp`), and collections in time (`.pvd`).
+//! VTK XML files: images of cell data (`.vti`) and lists of their pieces (`.pvti`), points and triangles (`.vtp`), and
+//! collections in time (`.pvd`).
 
 use std::io::{self, Write};
 
 use glam::DVec3;
+use jostle_base::blocks::Block;
 
 use super::escape;
 
 /// Values in single precision, so many a cell or point. Cells go with x fastest.
 pub struct Array<'a> {
-    pub name: &'a str,
-    pub components: usize,
-    pub values: Box<dyn Iterator<Item = f64> + 'a>,
+    name: &'a str,
+    components: usize,
+    values: Box<dyn Iterator<Item = f64> + 'a>,
+}
+
+/// A block of a grid's cells.
+pub struct Image {
+    pub block: Block,
+    pub origin: DVec3,
+    pub spacing: DVec3,
+}
+
+impl<'a> Array<'a> {
+    pub fn new(name: &'a str, components: usize, values: impl Iterator<Item = f64> + 'a) -> Self {
+        Self { name, components, values: Box::new(values) }
+    }
+
+    fn attributes(&self) -> String {
+        format!("type=\"Float32\" Name=\"{}\" NumberOfComponents=\"{}\"", escape(self.name), self.components)
+    }
 }
 
 /// Arrays whose numbers follow the XML, each after its length in bytes.
@@ -25,10 +44,8 @@ impl<'a> Appended<'a> {
     fn declare(&mut self, arrays: Vec<Array<'a>>, entries: usize) -> String {
         let mut xml = String::new();
         for array in arrays {
-            let (name, components, offset) = (escape(array.name), array.components, self.offset);
-            xml += &format!(
-                "<DataArray type=\"Float32\" Name=\"{name}\" NumberOfComponents=\"{components}\" format=\"appended\" offset=\"{offset}\"/>\n"
-            );
+            let components = array.components;
+            xml += &format!("<DataArray {} format=\"appended\" offset=\"{}\"/>\n", array.attributes(), self.offset);
             self.offset += 8 + 4 * components * entries;
             self.arrays.push((array, 4 * components * entries));
         }
@@ -48,21 +65,46 @@ impl<'a> Appended<'a> {
     }
 }
 
-pub fn write_image(
-    out: &mut dyn Write,
-    cells: [usize; 3],
-    origin: DVec3,
-    spacing: DVec3,
-    arrays: Vec<Array>,
-) -> io::Result<()> {
-    let (extent, mut appended) = (format!("0 {} 0 {} 0 {}", cells[0], cells[1], cells[2]), Appended::default());
-    let [origin, spacing] = [origin, spacing].map(|vector| format!("{:?} {:?} {:?}", vector.x, vector.y, vector.z));
-    let declared = appended.declare(arrays, cells.iter().product());
-    let xml = format!(
-        "<ImageData WholeExtent=\"{extent}\" Origin=\"{origin}\" Spacing=\"{spacing}\">\n<Piece Extent=\"{extent}\">\
-         <CellData Scalars=\"pressure\" Vectors=\"velocity\">\n{declared}</CellData></Piece>\n</ImageData>"
-    );
-    appended.write(out, "ImageData", &xml)
+fn extent(Block { start, end }: Block) -> String {
+    [0, 1, 2].map(|axis| format!("{} {}", start[axis], end[axis])).join(" ")
+}
+
+impl Image {
+    const CHIEF_ARRAYS: &str = "Scalars=\"pressure\" Vectors=\"velocity\"";
+
+    fn attributes(&self) -> String {
+        let [origin, spacing] =
+            [self.origin, self.spacing].map(|vector| format!("{:?} {:?} {:?}", vector.x, vector.y, vector.z));
+        format!("WholeExtent=\"{}\" Origin=\"{origin}\" Spacing=\"{spacing}\"", extent(self.block))
+    }
+
+    pub fn write(&self, out: &mut dyn Write, arrays: Vec<Array>) -> io::Result<()> {
+        let mut appended = Appended::default();
+        let (whole, extent, declared) =
+            (self.attributes(), extent(self.block), appended.declare(arrays, self.block.count()));
+        let xml = format!(
+            "<ImageData {whole}>\n<Piece Extent=\"{extent}\"><CellData {}>\n{declared}</CellData></Piece>\n</ImageData>",
+            Self::CHIEF_ARRAYS
+        );
+        appended.write(out, "ImageData", &xml)
+    }
+
+    /// Names the files of its `pieces`, which hold `arrays` like these.
+    pub fn write_list(
+        &self,
+        out: &mut dyn Write,
+        arrays: Vec<Array>,
+        mut pieces: impl Iterator<Item = (Block, String)>,
+    ) -> io::Result<()> {
+        writeln!(out, "<?xml version=\"1.0\"?>\n<VTKFile type=\"PImageData\" version=\"1.0\">")?;
+        writeln!(out, "<PImageData {} GhostLevel=\"0\">\n<PCellData {}>", self.attributes(), Self::CHIEF_ARRAYS)?;
+        arrays.iter().try_for_each(|array| writeln!(out, "<PDataArray {}/>", array.attributes()))?;
+        writeln!(out, "</PCellData>")?;
+        pieces.try_for_each(|(block, file)| {
+            writeln!(out, "<Piece Extent=\"{}\" Source=\"{}\"/>", extent(block), escape(&file))
+        })?;
+        writeln!(out, "</PImageData>\n</VTKFile>")
+    }
 }
 
 /// Points with data. The first are `lone`, and each a vertex so that viewers draw it; `faces` join the others.
@@ -75,10 +117,7 @@ pub fn write_surfaces(
 ) -> io::Result<()> {
     let (count, mut appended) = (points.len(), Appended::default());
     let data = appended.declare(arrays, count);
-    let places = appended.declare(
-        vec![Array { name: "position", components: 3, values: Box::new(points.iter().flat_map(DVec3::to_array)) }],
-        count,
-    );
+    let places = appended.declare(vec![Array::new("position", 3, points.iter().flat_map(DVec3::to_array))], count);
     let numbers = |name: &str, numbers: &mut dyn Iterator<Item = usize>| {
         let listed: String = numbers.map(|number| format!("{number} ")).collect();
         format!("<DataArray type=\"Int64\" Name=\"{name}\" format=\"ascii\">{listed}</DataArray>\n")

@@ -8,7 +8,7 @@ use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table, bin_centre
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
-use crate::run::{Model, Physics, Setup};
+use crate::run::{Physics, Setup};
 
 /// A cell's rho dV/kT, times the square of a velocity, is 1 for every free mode at equilibrium.
 fn per_squared_speed(physics: &Physics) -> f64 {
@@ -119,15 +119,11 @@ impl Temperature {
 
     /// Velocities whose squares are, in the mean, those of the equilibrium.
     fn equilibrium(&self, physics: &Physics, sample: &Sample) -> Result<Vec<f64>> {
-        sample.ask(|model| match model {
-            Model::Staggered(suspension) => Ok(suspension.equilibrium_flow()?.to_vec()),
-            _ => {
-                let points = self.layers.len() / 3;
-                let held = |axis: usize| f64::from(physics.domain.is_periodic(axis) && !physics.domain.holds_fluid());
-                let speed = |axis: usize| ((1.0 - held(axis) / points as f64) / per_squared_speed(physics)).sqrt();
-                Ok((0..3).flat_map(|axis| std::iter::repeat_n(speed(axis), points)).collect())
-            }
-        })
+        let points = self.layers.len() / 3;
+        let held = |axis: usize| f64::from(physics.domain.is_periodic(axis) && !physics.domain.holds_fluid());
+        let speed = |axis: usize| ((1.0 - held(axis) / points as f64) / per_squared_speed(physics)).sqrt();
+        let even = || (0..3).flat_map(|axis| std::iter::repeat_n(speed(axis), points)).collect();
+        Ok(sample.ask(|model| model.equilibrium_flow())?.unwrap_or_else(even))
     }
 }
 

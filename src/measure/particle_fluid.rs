@@ -149,7 +149,8 @@ impl Measure for Pressure {
         sample.ask_particles(|fluid| fluid.bins(cells)).iter().for_each(|bin| sum.add(bin));
         memory.add_to_history(
             sample.time,
-            &[sum.work() / sum.count * sample.ask_particles(|fluid| fluid.number_density())],
+            &[sum.work() / sum.count
+                * sample.ask_particles(|fluid| fluid.dpd().map_or(0.0, |fluid| fluid.number_density()))],
         );
         Ok(())
     }
@@ -175,7 +176,8 @@ impl Measure for Roughness {
     }
 
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        let (roughness, deepest) = sample.ask_particles(|fluid| (fluid.roughness(), fluid.deepest()));
+        let (roughness, deepest) = sample
+            .ask_particles(|fluid| (fluid.dpd().map(|fluid| fluid.roughness()).unwrap_or_default(), fluid.deepest()));
         let before = memory.snapshots.first().map_or(0.0, |kept| kept[2]);
         memory.snapshots = vec![vec![roughness.root_mean_square, roughness.mean, deepest.max(before)]];
         Ok(())

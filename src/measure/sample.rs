@@ -4,7 +4,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
-use jostle_blobs::{Response, SoluteState};
+use jostle_blobs::{Budget, Response};
 use jostle_matter::cells::CellKind;
 use jostle_matter::cells::surface::Moments;
 use jostle_matter::failure::StepError;
@@ -56,7 +56,7 @@ pub struct Sample<'a, 's> {
     vertices: &'a [DVec3],
     pub(super) step: u64,
     pub(super) time: f64,
-    solutes: &'a [SoluteState],
+    solutes: &'a [(Budget, f64)],
     /// The box at this time.
     pub(super) domain: &'a Domain,
     model: &'a RefCell<&'s mut Model>,
@@ -70,7 +70,7 @@ pub struct Sample<'a, 's> {
 pub(super) struct Occasion<'a> {
     setup: &'a Setup,
     moment: &'a Moment,
-    solutes: Vec<SoluteState>,
+    solutes: Vec<(Budget, f64)>,
     domain: Domain,
     model: RefCell<&'a mut Model>,
     response: OnceCell<Result<Response, StepError>>,
@@ -78,10 +78,7 @@ pub(super) struct Occasion<'a> {
 
 impl<'s> Occasion<'s> {
     pub(super) fn new(setup: &'s Setup, model: &'s mut Model, moment: &'s Moment) -> Result<Self> {
-        if let Model::Staggered(suspension) = model {
-            suspension.start().map_err(|error| setup.explain(error, moment.step))?;
-        }
-        let solutes = model.staggered_state().map(|state| state.solutes.clone()).unwrap_or_default();
+        let solutes = model.solute_amounts().map_err(|error| setup.explain(error, moment.step))?;
         let domain = setup.case.domain.at(moment.time);
         Ok(Self { setup, moment, solutes, domain, model: RefCell::new(model), response: OnceCell::new() })
     }
@@ -109,14 +106,20 @@ impl Sample<'_, '_> {
         self.vertices
     }
 
-    pub(super) fn solutes(&self) -> Result<&[SoluteState]> {
+    /// The budget and the amount of each.
+    pub(super) fn solutes(&self) -> Result<&[(Budget, f64)]> {
         self.need(Want::Solutes).map(|()| self.solutes)
     }
 
     /// Nothing under any other method.
-    pub(super) fn ask_particles<T: Default>(&self, question: impl FnOnce(&mut jostle_dpd::Suspension) -> T) -> T {
+    pub(super) fn ask_particles<T: Default>(&self, question: impl FnOnce(&mut Model) -> T) -> T {
         let mut model = self.model.borrow_mut();
-        model.dpd().inspect(|_| drop(self.need(Want::Fluid))).map(question).unwrap_or_default()
+        self.setup
+            .physics
+            .dpd()
+            .inspect(|_| drop(self.need(Want::Fluid)))
+            .map(|_| question(&mut model))
+            .unwrap_or_default()
     }
 
     pub(super) fn explained<T>(&self, result: Result<T, StepError>) -> Result<T> {

@@ -75,9 +75,7 @@ impl Measure for SoluteBudget {
             return Ok(());
         };
         for (at, solute) in physics.solutes.iter().enumerate() {
-            let state = &sample.solutes()?[at];
-            let Budget { start, supplied, emitted, entered, absorbed, decayed } = state.budget;
-            let amount = state.concentration.iter().sum::<f64>() * physics.resolution.grid.cell_volume();
+            let (Budget { start, supplied, emitted, entered, absorbed, decayed }, amount) = sample.solutes()?[at];
             means.push(if solute.is_steady {
                 sample.response()?.solutes[at].mean
             } else {

@@ -11,7 +11,7 @@ use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 use crate::formats::escape;
-use crate::run::fields::{self, Field};
+use crate::run::fields::{self, Field, sampled};
 use crate::run::{Model, Setup};
 
 const SIZE: f64 = 380.0;
@@ -90,11 +90,6 @@ fn first_cut(setup: &Setup, objects: &[Object]) -> (usize, f64) {
 fn layer(setup: &Setup, (axis, at): (usize, f64), count: usize) -> usize {
     let domain = &setup.case.domain;
     (((at - domain.origin[axis]) / domain.size[axis] * count as f64) as usize).min(count - 1)
-}
-
-/// The cell at the middle of one of `count` even parts of so many cells.
-fn sampled(part: usize, count: usize, cells: usize) -> usize {
-    (2 * part + 1) * cells / (2 * count)
 }
 
 /// A heading that says where the plane is, and the map.
@@ -178,10 +173,12 @@ fn of_flow(flow: &CellFields) -> Vec<Map<'_>> {
 /// The flow of objects in a layered Stokes fluid takes another solve, and is shown only if fields are asked for.
 pub fn draw(setup: &Setup, model: &mut Model) -> Result<Html> {
     let case = &setup.case;
-    let (flow, others) = match setup.physics.inertia.is_none() && case.domain.is_layered() && !case.output.fields {
-        true => (None, fields::solutes(setup, model)?),
-        false => fields::all(setup, model).map(|(flow, others)| (Some(flow), others))?,
-    };
+    let sketch = &fields::sketch(
+        setup,
+        model,
+        setup.physics.inertia.is_some() || !case.domain.is_layered() || case.output.fields,
+    )?;
+    let (flow, others) = (&sketch.flow, &sketch.others);
     let of_others = others.iter().map(|Field { name, values, dimension }| Map {
         name: name.clone(),
         dimension: *dimension,
@@ -191,7 +188,7 @@ pub fn draw(setup: &Setup, model: &mut Model) -> Result<Html> {
     let masked = flow.iter().flat_map(of_flow).chain(of_others).map(|Map { name, dimension, value }| Map {
         name,
         dimension,
-        value: Box::new(move |cell| if is_solid(cell) { f64::NAN } else { value(cell) }),
+        value: Box::new(move |cell| if is_solid(sketch.place(cell)) { f64::NAN } else { value(sketch.place(cell)) }),
     });
     let (maps, cut) = (masked.collect::<Vec<Map>>(), first_cut(setup, model.objects()));
     if maps.is_empty() {

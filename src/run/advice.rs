@@ -257,7 +257,7 @@ pub fn reached(setup: &Setup, model: &Model) -> Vec<String> {
             warnings.extend(staggered::reached(setup, physics, &run.state))
         }
         (Physics::Lattice(physics), Model::Lattice(run)) => {
-            warnings.extend(lattice::reached(setup, physics, run.state.mach))
+            warnings.extend(lattice::reached(setup, physics, run.shown().mach))
         }
         _ => {}
     }

@@ -5,7 +5,10 @@ use jostle_base::varying::Varying;
 use jostle_lattice::{Collision, Precision, Scheme};
 use jostle_matter::system::{Inertia, System};
 
+use super::orders::Order;
 use super::{Physics, Setup, machine};
+use crate::error::Result;
+use jostle_matter::failure::StepError;
 
 /// With two rates a steady flow does not depend on tau, and this one settles it soonest.
 const SETTLING_TAU: f64 = 3.0;
@@ -25,37 +28,53 @@ pub fn driving_force(system: &System) -> Option<DVec3> {
 
 /// The mean over the box of the steady Stokes flow. It is found by the run's own method, so that the grid's errors cancel.
 pub fn mean_velocity(setup: &Setup) -> Option<DVec3> {
-    let (kinds, interactions, cells) = Default::default();
-    let mut system = System { kinds, interactions, cells, ..System::clone(&setup.physics) };
-    if 2.0 * setup.bytes > machine::memory() {
+    let ranks = setup.crew.ranks();
+    if ranks.leads() && 2.0 * setup.bytes > machine::memory() {
         return None;
     }
+    Order::BareFlow.give(ranks);
+    solve(setup).unwrap_or_else(|error| {
+        // One rank may have met it alone, and the others would wait for ever.
+        setup.crew.fail(&error);
+        None
+    })
+}
+
+fn solve(setup: &Setup) -> Result<Option<DVec3>> {
+    let ((kinds, interactions, cells), explained) = (Default::default(), |error| setup.explain(error, 0));
+    let mut system = System { kinds, interactions, cells, ..System::clone(&setup.physics) };
     let physics = match &setup.physics {
-        Physics::Dpd(_) => return None,
+        Physics::Dpd(_) => return Ok(None),
         Physics::Lattice(physics) => physics,
         Physics::Staggered(physics) => {
             let bare =
                 jostle_blobs::Physics { system: System { inertia: None, kt: 0.0, ..system }, ..*physics.clone() };
-            let mut suspension = setup.suspension_of(bare).ok()?;
-            return suspension.response().ok().map(|_| suspension.mean_flow().velocity);
+            let mut suspension = setup.suspension_of(setup.in_slabs(bare)?)?;
+            suspension.begin().and_then(|()| suspension.response()).map_err(explained)?;
+            return Ok(Some(suspension.mean_flow().velocity));
         }
     };
     if physics.scheme.collision == Collision::Trt {
         system.time_step *= (SETTLING_TAU - 0.5) / (physics.tau() - 0.5);
     }
-    system.driving.body_force = Varying::Constant(FAINT * driving_force(&system)?);
+    let Some(force) = driving_force(&system) else { return Ok(None) };
+    system.driving.body_force = Varying::Constant(FAINT * force);
     // A trace of noise keeps the steps that solids then have.
     (system.kt, system.inertia) =
         (system.kt * FAINT.powi(6), Some(Inertia { density: physics.density(), ..Inertia::default() }));
     let bare = jostle_lattice::Physics::new(system, Scheme { precision: Precision::Double, ..physics.scheme });
-    let (mut suspension, mut flow) = (jostle_lattice::Suspension::new(bare, Default::default()).ok()?, DVec3::ZERO);
-    suspension.start().ok()?;
+    setup.lattice_of(bare).and_then(settled).map_err(explained)
+}
+
+fn settled(mut suspension: jostle_lattice::Suspension) -> Result<Option<DVec3>, StepError> {
+    let mut flow = DVec3::ZERO;
+    suspension.begin()?;
     for _ in 0..MOST_LOOKS {
-        (0..STEPS_A_LOOK).try_for_each(|_| suspension.step()).ok()?;
-        let before = std::mem::replace(&mut flow, suspension.mean_flow().ok()?.velocity / FAINT);
+        (0..STEPS_A_LOOK).try_for_each(|_| suspension.step())?;
+        let before = std::mem::replace(&mut flow, suspension.mean_flow()?.velocity / FAINT);
         if flow.distance(before) <= SETTLED * flow.length() {
-            return Some(flow);
+            return Ok(Some(flow));
         }
     }
-    None
+    Ok(None)
 }

@@ -1,5 +1,6 @@
 //! A solver's errors in the user's terms.
 
+use jostle_base::blocks::TooManyRanks;
 use jostle_matter::chains::Overstretched;
 use jostle_matter::failure::{Drive, StepError};
 
@@ -83,6 +84,12 @@ impl Setup {
                 case.units.show(distance, LENGTH)
             ))
             .help(format!("shorten {time_step_key}. If nothing holds the fluid against a force, or a solid squeezes it, it speeds up without end")),
+            StepError::TooManyRanks(TooManyRanks(most)) => {
+                let (count, show) = (self.crew.ranks().count(), |parts: [usize; 3]| parts.map(|count| count.to_string()).join(" x "));
+                let blocks = self.crew.parts.map_or(count.to_string(), show);
+                Error::bad_input(format!("this case cannot be cut into {blocks} blocks: it has room for {} at most", show(most)))
+                    .help("use a number of ranks that is a product of three such numbers, and more --threads for each")
+            }
             StepError::NoRoom => case.error("species", "a region has next to no fluid for its particles"),
             StepError::Torn { cell } => Error::failed(format!(
                 "the run is unstable at step {step}: an edge of {} has passed twice its length at rest, which its law does not allow",

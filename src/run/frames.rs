@@ -1,6 +1,6 @@
 //! The files that grow frame by frame, and winding them back to a checkpoint.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::PathBuf;
@@ -77,9 +77,20 @@ impl Series {
         format!("{}/{frame:06}{}", self.name, self.ending)
     }
 
+    /// Where several ranks write a frame: the list of their pieces, and the name of one in the series' folder.
+    pub fn list_of_pieces(self, frame: usize) -> String {
+        format!("{}/{frame:06}.p{}", self.name, &self.ending[1..])
+    }
+
+    pub fn piece(self, frame: usize, rank: usize) -> String {
+        format!("{frame:06}-{rank}{}", self.ending)
+    }
+
     /// The frame that a file's name stands for.
     pub fn frame_of(self, name: &str) -> Option<usize> {
-        name.strip_suffix(self.ending).filter(|digits| digits.len() >= 6)?.parse().ok()
+        let stem = name.strip_suffix(self.ending).or(name.strip_suffix(&self.ending[1..])?.strip_suffix(".p"))?;
+        let (digits, rank) = stem.split_once('-').unwrap_or((stem, "0"));
+        rank.parse::<usize>().ok().filter(|_| digits.len() >= 6).and(digits.parse().ok())
     }
 }
 
@@ -149,7 +160,7 @@ impl<'a> Frames<'a> {
             self.write_surfaces(model)?;
         }
         if self.series.contains(&FIELDS) {
-            self.write_fields(model)?;
+            fields::write(self.setup, model, self.folder.path(), self.count() - 1)?;
         }
         // Listing a long series after every frame would take quadratic time; checkpoints and the end list all of it.
         if self.count().is_multiple_of(1 + self.count() / 128) {
@@ -177,41 +188,10 @@ impl<'a> Frames<'a> {
                 );
             }
         }
-        let array = |(at, name): (usize, &'static str)| vtk::Array {
-            name,
-            components: 1,
-            values: Box::new(labels.iter().map(move |label| label[at])),
-        };
+        let array = |(at, name)| vtk::Array::new(name, 1, labels.iter().map(move |label: &[f64; 3]| label[at]));
         let arrays = ["radius", "object", "group"].into_iter().enumerate().map(array).collect();
         write_whole(&self.folder.file(&SURFACES.file(self.count() - 1)), |file| {
             vtk::write_surfaces(file, &points, blobs, &faces, arrays)
-        })
-    }
-
-    fn write_fields(&self, model: &mut Model) -> Result<()> {
-        let (case, physics) = (&self.setup.case, &self.setup.physics);
-        let (fields, further) = fields::all(self.setup, model)?;
-        let unit = case.output.length_unit;
-        let mut arrays = vec![
-            vtk::Array {
-                name: "velocity",
-                components: 3,
-                values: Box::new(fields.velocity.iter().flatten().map(|speed| speed / unit)),
-            },
-            vtk::Array { name: "pressure", components: 1, values: Box::new(fields.pressure.iter().copied()) },
-            vtk::Array {
-                name: "solid",
-                components: 1,
-                values: Box::new(fields.is_solid.iter().map(|&is_solid| is_solid.into())),
-            },
-        ];
-        arrays.extend(further.iter().map(|field| vtk::Array {
-            name: &field.name,
-            components: 1,
-            values: Box::new(field.values.iter().copied()),
-        }));
-        write_whole(&self.folder.file(&FIELDS.file(self.count() - 1)), |file| {
-            vtk::write_image(file, physics.cells(), case.domain.origin / unit, physics.spacing() / unit, arrays)
         })
     }
 
@@ -220,7 +200,14 @@ impl<'a> Frames<'a> {
         self.series.iter().try_for_each(|series| {
             let time =
                 |frame: usize| (frame as u64 * self.every).min(self.newest) as f64 * self.setup.physics.time_step;
-            let files = (0..self.count()).map(|frame| (rounded(time(frame)), series.file(frame)));
+            // A run may have been resumed on other ranks.
+            let lists = self.folder.files(series.name, |name| !name.ends_with(series.ending));
+            let in_pieces: BTreeSet<usize> =
+                lists.iter().filter_map(|list| series.frame_of(list.file_name()?.to_str()?)).collect();
+            let file = |frame: usize| {
+                if in_pieces.contains(&frame) { series.list_of_pieces(frame) } else { series.file(frame) }
+            };
+            let files = (0..self.count()).map(|frame| (rounded(time(frame)), file(frame)));
             write_whole(&self.folder.file(&format!("{}.pvd", series.name)), |file| vtk::write_collection(file, files))
         })
     }

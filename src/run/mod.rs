@@ -17,9 +17,11 @@ mod lattice;
 pub(crate) mod machine;
 mod mobility;
 mod model;
+mod orders;
 mod placing;
 mod recording;
 mod saved;
+mod saved_arrays;
 mod setup;
 mod simulation;
 mod staggered;
@@ -38,6 +40,7 @@ use self::folder::{CHECKPOINT, Folder, SUMMARY};
 use self::frames::{Frames, Marks};
 pub use self::mobility::{Mobility, Motions};
 pub(crate) use self::model::{Model, Physics};
+pub(crate) use self::orders::{dismiss, follow};
 pub(crate) use self::recording::Recording;
 use self::saved::{Owner, Progress, Purpose, Saved, Schedule, Seconds};
 pub(crate) use self::setup::Setup;
@@ -45,6 +48,7 @@ pub use self::simulation::{Field, Simulation};
 pub use self::summary::{Measured, Summary};
 pub use self::trajectory::Trajectory;
 use crate::case::Case;
+use crate::crew::Traffic;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::checkpoint::Stored;
 use crate::measure::{Measures, expect};
@@ -159,6 +163,8 @@ struct Run<'a> {
     frames: Frames<'a>,
     measures: Measures<'a>,
     progress: Progress,
+    /// The steps since it was opened, and their messages.
+    traffic: (u64, Traffic),
 }
 
 /// Adds the time that `work` takes to `seconds`.
@@ -172,7 +178,7 @@ impl<'a> Run<'a> {
     fn open(
         setup: &'a Setup,
         folder: &'a Folder,
-        model: Model,
+        mut model: Model,
         progress: Progress,
         stored: Option<Stored>,
     ) -> Result<Self> {
@@ -180,12 +186,12 @@ impl<'a> Run<'a> {
         stored.map_or(Ok(()), |mut stored| measures.restore(&mut stored))?;
         // A checkpoint comes before any frame, so that a run killed at any moment can be resumed.
         if progress.marks.frames == 0 {
-            saved::write(&folder.file(CHECKPOINT), setup, &model, Owner::Run(progress.clone(), &measures))?;
+            saved::write(&folder.file(CHECKPOINT), setup, &mut model, Owner::Run(progress.clone(), &measures))?;
         }
         let frames = Frames::open(setup, folder, progress.schedule.frame_every, progress.marks.clone())?;
         folder.store_case(&setup.case)?;
         folder::remove(&folder.conclusions())?;
-        Ok(Self { setup, folder, model, frames, measures, progress })
+        Ok(Self { setup, folder, model, frames, measures, progress, traffic: Default::default() })
     }
 
     fn advance_to(&mut self, steps: u64, watcher: &mut dyn Watcher) -> Result<()> {
@@ -195,7 +201,7 @@ impl<'a> Run<'a> {
         let mut last_saved = Instant::now();
         while self.model.steps_done() < steps {
             let done = self.model.steps_done();
-            if let Some(signal) = watcher.signal() {
+            if let Some(signal) = watcher.signal().or_else(|| self.setup.crew.signal()) {
                 self.save()?;
                 let message = format!("stopped by signal {signal} after step {done} of {steps}, with a checkpoint");
                 return Err(Error::new(ErrorKind::Interrupted(signal), message).help("go on with --resume"));
@@ -204,8 +210,10 @@ impl<'a> Run<'a> {
                 self.save()?;
                 last_saved = Instant::now();
             }
+            let before = self.setup.crew.traffic();
             timed(&mut self.progress.seconds.stepping, || self.model.step())
                 .map_err(|error| self.setup.explain(error, done))?;
+            self.traffic = (self.traffic.0 + 1, self.traffic.1.plus([before, self.setup.crew.traffic()]));
             self.record()?;
             watcher.stepped(done + 1);
         }
@@ -234,9 +242,8 @@ impl<'a> Run<'a> {
     }
 
     fn save(&mut self) -> Result<()> {
-        self.model.refresh();
         let progress = Progress { marks: self.frames.settle()?, ..self.progress };
-        let (path, model) = (self.folder.file(CHECKPOINT), &self.model);
+        let (path, model) = (self.folder.file(CHECKPOINT), &mut self.model);
         timed(&mut self.progress.seconds.output, || {
             saved::write(&path, self.setup, model, Owner::Run(progress, &self.measures))
         })
@@ -250,6 +257,7 @@ impl<'a> Run<'a> {
         }
         self.frames.settle()?;
         let summary = Summary::new(self.setup, &self.model, &self.measures, self.progress.seconds)?;
+        let summary = Summary { traffic: self.traffic, ..summary };
         let every = self.progress.schedule.frame_every;
         let mut recording = Recording::new(self.setup, self.folder.path(), every, summary.steps);
         summary.write(self.setup, self.folder, &mut self.model, &self.measures, &mut recording)?;

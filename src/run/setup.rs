@@ -5,14 +5,17 @@ use std::sync::Arc;
 use glam::DVec3;
 use jostle_blobs::{self as blobs, Carving, Grid};
 use jostle_matter::cells::Cells;
+use jostle_matter::failure::StepError;
 use jostle_matter::forces::Interactions;
 use jostle_matter::objects::Kind;
 use jostle_matter::system::{Inertia, System};
 
 use super::model::{Model, Physics};
+use super::orders::Order;
 use super::{advice, carving, cells, dpd, lattice, machine, staggered};
 use crate::case::units::*;
 use crate::case::{Case, Group, Method, Placement};
+use crate::crew::Crew;
 use crate::error::{Error, Result};
 
 /// What measures and checkpoints keep of each object, and what a frame or a map of fields takes for each cell.
@@ -24,11 +27,12 @@ const FIELD_BYTES_A_NODE: f64 = 40.0;
 #[derive(Debug)]
 pub struct Setup {
     pub case: Case,
+    pub crew: Crew,
     /// With a time step of zero if the case gives none.
     pub physics: Physics,
     /// The solids on the grid, if there are any.
     pub carving: Option<Arc<Carving>>,
-    /// The memory that a run needs.
+    /// The memory that a run needs on this machine.
     pub bytes: f64,
     /// About the width of the widest channel.
     pub gap: f64,
@@ -36,8 +40,12 @@ pub struct Setup {
 }
 
 impl Setup {
-    /// Allocates nothing large, so that a case beyond the machine is refused first.
     pub fn new(case: &Case) -> Result<Self> {
+        Self::shared(case, Crew::default())
+    }
+
+    /// Allocates nothing large, so that a case beyond the machine is refused first.
+    pub fn shared(case: &Case, crew: Crew) -> Result<Self> {
         let mut case = case.clone();
         let physics = match (case.numerics.lattice, &case.dpd) {
             (_, Some(given)) => {
@@ -68,16 +76,18 @@ impl Setup {
         let highest = given.flatten().map(|pose| (pose.0.z - case.domain.origin.z) / physics.spacing().z);
         size.z = highest.filter(|_| case.domain.has_open_top()).fold(size.z, f64::max).ceil();
         let needs_fields = case.output.fields || physics.inertia.is_some() || !case.domain.is_layered();
-        let bytes = RECORD_BYTES_AN_OBJECT * case.count() as f64
-            + RECORD_BYTES_A_VERTEX * physics.cells.vertex_count() as f64
-            + match &physics {
-                Physics::Staggered(physics) => {
-                    physics.bytes(size.z as usize)
-                        + f64::from(needs_fields) * FIELD_BYTES_A_CELL * size.element_product()
-                }
-                Physics::Lattice(physics) => physics.bytes() + FIELD_BYTES_A_NODE * size.element_product(),
-                Physics::Dpd(physics) => physics.bytes(),
-            };
+        let records =
+            RECORD_BYTES_AN_OBJECT * case.count() as f64 + RECORD_BYTES_A_VERTEX * physics.cells.vertex_count() as f64;
+        let bytes = f64::from(crew.ranks().leads()) * records
+            + crew.share_here()
+                * match &physics {
+                    Physics::Staggered(physics) => {
+                        physics.bytes(size.z as usize)
+                            + f64::from(needs_fields) * FIELD_BYTES_A_CELL * size.element_product()
+                    }
+                    Physics::Lattice(physics) => physics.bytes() + FIELD_BYTES_A_NODE * size.element_product(),
+                    Physics::Dpd(physics) => physics.bytes(),
+                };
         let domain = &case.domain;
         let gap = match domain.wall_axis() {
             _ if !domain.is_layered() => {
@@ -86,7 +96,7 @@ impl Setup {
             axis => axis.map_or(0.5 * domain.size.max_element(), |axis| domain.size[axis]),
         };
         let mut setup =
-            Self { case: case.clone(), physics, carving: None, bytes, gap, memory_limit: machine::memory() };
+            Self { case: case.clone(), crew, physics, carving: None, bytes, gap, memory_limit: machine::memory() };
         if bytes > setup.memory_limit {
             let (needs, has) = (machine::show_bytes(bytes), machine::show_bytes(setup.memory_limit));
             return Err(too_large(
@@ -100,8 +110,11 @@ impl Setup {
         setup.physics.system_mut().interactions.chains =
             case.polymers.iter().map(|polymer| polymer.chains(&case.groups)).collect();
         dpd::refuse_thin_solids(&mut setup)?;
-        if !domain.solids.is_empty() {
-            setup.carving = Some(Arc::new(carving::carve(case, &setup.grid())?));
+        // Other methods only check the solids on it, which is the leader's task.
+        let is_solved_on = setup.physics.staggered().is_some();
+        if !domain.solids.is_empty() && (is_solved_on || crew.ranks().leads()) {
+            let carving = carving::carve(case, &setup.grid())?;
+            setup.carving = Some(Arc::new(if is_solved_on { carving } else { carving.without_cells() }));
         }
         if let Physics::Staggered(physics) = &mut setup.physics {
             physics.carving.clone_from(&setup.carving);
@@ -195,19 +208,41 @@ impl Setup {
 
     /// Without objects, until it is started or read from a checkpoint.
     pub fn model(&self) -> Result<Model> {
+        Order::Build.give(self.crew.ranks());
+        let explained = |error: StepError| self.explain(error, 0);
         Ok(match &self.physics {
-            Physics::Staggered(physics) => Model::Staggered(Box::new(self.suspension_of(*physics.clone())?)),
+            Physics::Staggered(physics) => {
+                Model::Staggered(Box::new(self.suspension_of(self.in_slabs(*physics.clone())?)?))
+            }
             Physics::Lattice(physics) => {
-                let suspension = jostle_lattice::Suspension::new(*physics.clone(), Default::default());
-                Model::Lattice(Box::new(suspension.map_err(|error| self.explain(error, 0))?))
+                Model::Lattice(Box::new(self.lattice_of(*physics.clone()).map_err(explained)?))
             }
             Physics::Dpd(physics) => {
                 self.time_step()?;
-                Model::Dpd(Box::new(
-                    jostle_dpd::Suspension::new(*physics.clone()).map_err(|error| self.explain(error, 0))?,
-                ))
+                let blocks =
+                    physics.blocks(self.crew.ranks(), self.crew.parts).map_err(|most| explained(most.into()))?;
+                Model::Dpd(Box::new(jostle_dpd::Suspension::new(*physics.clone(), blocks).map_err(explained)?))
             }
         })
+    }
+
+    pub(super) fn in_slabs(&self, physics: blobs::Physics) -> Result<blobs::Physics> {
+        let physics = physics.on(self.crew.ranks()).map_err(|error| self.explain(error, 0))?;
+        let slabs = physics.resolution.grid.blocks().parts;
+        match self.crew.parts.is_none_or(|chosen| chosen == slabs) {
+            true => Ok(physics),
+            false => Err(Error::bad_input(format!(
+                "`{}` is cut into slabs, here {}",
+                self.case.method.name(),
+                slabs.map(|count| count.to_string()).join(",")
+            ))
+            .help("leave --blocks out")),
+        }
+    }
+
+    pub(super) fn lattice_of(&self, physics: jostle_lattice::Physics) -> Result<jostle_lattice::Suspension, StepError> {
+        let blocks = physics.blocks(self.crew.ranks(), self.crew.parts)?;
+        jostle_lattice::Suspension::new(physics, Default::default(), blocks)
     }
 
     /// With the objects at their starting places.
@@ -259,6 +294,7 @@ fn system(case: &Case) -> System {
         time_step: case.numerics.time_step.unwrap_or(0.0),
         seed: case.seed,
         flaw: None,
+        holding: Default::default(),
     }
 }
 

@@ -7,6 +7,7 @@ use super::saved::Seconds;
 use super::{Model, Physics, Recording, Setup, advice};
 use crate::case::SOLVENT;
 use crate::case::units::*;
+use crate::crew::Traffic;
 use crate::error::Result;
 use crate::formats::{csv, file_name_for, make_folder, write_text, write_whole};
 use crate::measure::expect::{self, Verdict};
@@ -32,6 +33,8 @@ pub struct Summary {
     pub(crate) steps: u64,
     pub(crate) seconds: Seconds,
     pub(crate) threads: usize,
+    /// The steps since the run was last started or resumed, and the leader's messages in them.
+    pub(crate) traffic: (u64, Traffic),
     pub(crate) sample_every: u64,
     pub(crate) scalars: Vec<Scalar>,
     pub(crate) tables: Vec<Table>,
@@ -91,6 +94,7 @@ impl Summary {
             steps: model.steps_done(),
             seconds,
             threads: rayon::current_num_threads(),
+            traffic: Default::default(),
             sample_every: measures.every,
             scalars,
             tables,
@@ -142,6 +146,7 @@ impl Summary {
             "seconds_per_step": self.seconds_per_step(),
             "seconds": self.seconds,
             "threads": self.threads,
+            "ranks": model.ranks().count(),
             "simd": jostle_base::simd::level_name(),
             "grid": {
                 "cells": physics.cells(),
@@ -162,7 +167,7 @@ impl Summary {
             "notices": self.notices,
         });
         if let (Physics::Lattice(physics), Model::Lattice(run)) = (physics, model) {
-            json["lattice"] = json!({ "tau": physics.tau(), "g": physics.g, "mach": run.state.mach, "reynolds_factor": case.numerics.reynolds_factor });
+            json["lattice"] = json!({ "tau": physics.tau(), "g": physics.g, "mach": run.shown().mach, "reynolds_factor": case.numerics.reynolds_factor });
         }
         if let (Physics::Dpd(physics), Model::Dpd(run)) = (physics, model) {
             let untracked = physics.count() - case.count();
@@ -170,6 +175,15 @@ impl Summary {
                 json["counts"][SOLVENT] = untracked.into();
             }
             json["dpd"] = json!({ "particles": physics.count(), "frozen": run.frozen_count(), "friction": physics.scheme.friction });
+        }
+        if !model.ranks().is_alone() {
+            let (steps, Traffic { messages, bytes, waiting }) = (self.traffic.0.max(1) as f64, self.traffic.1);
+            json["parallel"] = json!({
+                "blocks": model.field_blocks().parts,
+                "messages_per_step": messages / steps,
+                "bytes_per_step": bytes / steps,
+                "waiting_per_step": waiting / steps,
+            });
         }
         if !case.cells.is_empty() {
             let each = case.cells.iter().map(|group| (group.name.clone(), group.kind.membrane.len().into()));

@@ -1,4 +1,4 @@
-//! The runs of a study, side by side on the cores.
+//! The runs of a study, side by side on the ranks and their cores.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
@@ -6,11 +6,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
 
 use glam::DVec3;
+use jostle_base::ranks::Ranks;
 
 use crate::case::{Case, Choice, Sweep, Variant};
 use crate::error::{Error, ErrorKind, Result, excerpt};
 use crate::formats::file_name_for;
-use crate::run::folder::{Folder, RUNS};
+use crate::run::folder::RUNS;
 use crate::run::{self, Existing, Setup, Summary, Watcher, machine};
 
 /// Whoever watches the runs of a study, from any thread.
@@ -160,8 +161,13 @@ impl Drop for Taken<'_> {
     }
 }
 
-/// How each run ended. Only a signal stops them all. They share out the threads of the current pool.
-pub(super) fn run_all(members: &[Member], folder: &Folder, overseer: &dyn Overseer) -> Result<Vec<Result<Finished>>> {
+/// For the leader: how each run ended. Only a signal stops them all. The ranks take them in turn.
+pub(super) fn run_all(
+    members: &[Member],
+    study: &Path,
+    overseer: &dyn Overseer,
+    ranks: Ranks,
+) -> Result<Vec<Result<Finished>>> {
     let mut folders: Vec<String> = members.iter().map(|member| member.folder.to_lowercase()).collect();
     folders.sort();
     if let Some(twice) = folders.windows(2).find(|pair| pair[0] == pair[1]) {
@@ -169,31 +175,61 @@ pub(super) fn run_all(members: &[Member], folder: &Folder, overseer: &dyn Overse
             Error::bad_input(format!("two runs would share the folder {}", twice[0])).help("list each value once")
         );
     }
-    let (threads, next) = (rayon::current_num_threads(), AtomicUsize::new(0));
-    let (workers, ends) = (threads.min(members.len()), members.iter().map(|_| OnceLock::new()).collect::<Vec<_>>());
+    // The leader has cleared the folder by now.
+    ranks.any(true);
+    let own: Vec<usize> = (ranks.rank()..members.len()).step_by(ranks.count()).collect();
     let room = Room { whole: machine::memory() as u64, used: Mutex::new(0), freed: Condvar::new() };
+    let ends: Vec<OnceLock<Result<Finished>>> = members.iter().map(|_| OnceLock::new()).collect();
+    // With how it went if another rank has run it. Its results are then read from its folder.
+    let end = |at: usize, was_kept: Option<Result<bool>>| {
+        let mut progress = Progress { overseer, steps: 0, thousandths: 0 };
+        let end = was_kept.transpose().and_then(|was_kept| {
+            let finished = catch_unwind(AssertUnwindSafe(|| members[at].run(study, &room, &mut progress)))
+                .unwrap_or_else(|_| Err(Error::failed("a fault in Jostle stopped it: please report that")))?;
+            Ok(Finished { was_kept: was_kept.unwrap_or(finished.was_kept), ..finished })
+        });
+        if overseer.signal().is_none() {
+            overseer.advanced(1000 - progress.thousandths);
+            overseer.ended(&members[at], &end);
+        }
+        ends[at].get_or_init(|| end);
+    };
+    side_by_side(&own, overseer, |at| end(at, None))?;
+    let signal = ranks.joined(overseer.signal().unwrap_or(0), u8::max);
+    let done = ranks.sum(ends.iter().filter(|end| end.get().is_some_and(Result::is_ok)).count());
+    if signal != 0 && ranks.leads() {
+        let message = format!(
+            "stopped by signal {signal} with {done} of {} runs finished, and a checkpoint of each that was under way",
+            members.len()
+        );
+        return Err(Error::new(ErrorKind::Interrupted(signal), message).help("go on with --resume"));
+    }
+    let told = |&at: &usize| Some((at, ends[at].get()?.as_ref().map(|end| end.was_kept).map_err(Error::to_string)));
+    let lines = own
+        .iter()
+        .filter(|_| !ranks.leads())
+        .filter_map(told)
+        .flat_map(|told| serde_json::to_vec(&told).unwrap_or_default());
+    let theirs = ranks.gather(lines.collect());
+    for (at, was_kept) in
+        serde_json::Deserializer::from_slice(&theirs).into_iter::<(usize, Result<bool, String>)>().flatten()
+    {
+        end(at, Some(was_kept.map_err(Error::failed)));
+    }
+    Ok(ends.into_iter().filter_map(OnceLock::into_inner).collect())
+}
+
+/// Works on the `tasks` in order until a signal comes. They share out the threads of the current pool.
+fn side_by_side(tasks: &[usize], overseer: &dyn Overseer, work: impl Fn(usize) + Sync) -> Result<()> {
+    let (threads, next) = (rayon::current_num_threads(), AtomicUsize::new(0));
     let work = || {
-        while let (None, at) = (overseer.signal(), next.fetch_add(1, Ordering::Relaxed))
-            && let Some(member) = members.get(at)
-        {
-            let mut progress = Progress { overseer, steps: 0, thousandths: 0 };
-            let end = catch_unwind(AssertUnwindSafe(|| member.run(folder.path(), &room, &mut progress)))
-                .unwrap_or_else(|_| Err(Error::failed("a fault in Jostle stopped it: please report that")));
-            if overseer.signal().is_none() {
-                overseer.advanced(1000 - progress.thousandths);
-                overseer.ended(member, &end);
-            }
-            ends[at].get_or_init(|| end);
+        while let (None, Some(&task)) = (overseer.signal(), tasks.get(next.fetch_add(1, Ordering::Relaxed))) {
+            work(task);
         }
     };
+    let workers = threads.min(tasks.len());
     let pool = |worker: usize| machine::threads(threads / workers + usize::from(worker < threads % workers));
     let pools = (0..workers).map(pool).collect::<Result<Vec<_>>>()?;
     std::thread::scope(|scope| pools.iter().for_each(|pool| drop(scope.spawn(|| pool.install(work)))));
-    let ends: Vec<Result<Finished>> = ends.into_iter().filter_map(OnceLock::into_inner).collect();
-    let Some(signal) = overseer.signal() else { return Ok(ends) };
-    let (done, all) = (ends.iter().flatten().count(), members.len());
-    let message = format!(
-        "stopped by signal {signal} with {done} of {all} runs finished, and a checkpoint of each that was under way"
-    );
-    Err(Error::new(ErrorKind::Interrupted(signal), message).help("go on with --resume"))
+    Ok(())
 }

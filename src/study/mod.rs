@@ -9,6 +9,8 @@ mod members;
 
 use std::path::Path;
 
+use jostle_base::ranks::Ranks;
+
 use self::comparison::Comparison;
 use self::ensemble::Ensemble;
 pub(crate) use self::files::distinct;
@@ -124,12 +126,17 @@ impl Study {
         each.collect()
     }
 
+    /// Another rank's part in the leader's [`Self::run`].
+    pub fn help(&self, path: &Path, overseer: &dyn Overseer, ranks: Ranks) -> Result<()> {
+        members::run_all(&self.members(), path, overseer, ranks).map(drop)
+    }
+
     /// Runs what is left to run, and writes the results of all that succeeded.
-    pub fn run(&self, path: &Path, existing: Existing, overseer: &dyn Overseer) -> Result<Findings> {
+    pub fn run(&self, path: &Path, existing: Existing, overseer: &dyn Overseer, ranks: Ranks) -> Result<Findings> {
         let (folder, members) = (Folder::claim(path)?, self.members());
         clear(&folder, existing)?;
         folder.store(&self.source, &self.case.findings.inputs)?;
-        let mut ends = members::run_all(&members, &folder, overseer)?.into_iter();
+        let mut ends = members::run_all(&members, path, overseer, ranks)?.into_iter();
         let mut members = members.iter();
         let ensembles = self.variants().map(|(sweep, variant)| {
             let case = Case::of(&sweep.source(variant, variant.first_seed)).ok();

@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-/// A flow at cell centres on the box's axes, x fastest.
+/// A flow at the cell centres of this rank's block, on the box's axes, x fastest.
 #[derive(Clone, Debug)]
 pub struct CellFields {
     pub velocity: Vec<[f64; 3]>,

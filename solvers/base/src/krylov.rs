@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 pub use crate::gmres::Convergence;
+use crate::ranks::Ranks;
 use crate::simd::LANES;
 use crate::with_simd;
 
@@ -18,7 +19,12 @@ pub trait System {
 
     fn precondition(&mut self, residual: &[f64], result: &mut [f64]);
 
-    /// The squared length by which a residual is judged.
+    /// Those that each have a part of every vector.
+    fn ranks(&self) -> Ranks {
+        Ranks::default()
+    }
+
+    /// The squared length by which this rank's part of a residual is judged.
     fn size(&mut self, residual: &[f64]) -> f64 {
         dot(residual, residual)
     }
@@ -66,18 +72,18 @@ impl ConjugateGradients {
         enough: f64,
         most_iterations: usize,
     ) -> Convergence {
-        let Self { direction, image } = self;
+        let (Self { direction, image }, ranks) = (self, system.ranks());
         direction.resize(solution.len(), 0.0);
         image.resize(solution.len(), 0.0);
         let (mut before, mut iterations) = (0.0, 0);
         let (mut best, mut waited, mut patience) = (f64::INFINITY, 0, PATIENCE);
         loop {
-            let size = system.size(residual).sqrt();
+            let size = ranks.sum(system.size(residual)).sqrt();
             if size <= enough || !size.is_finite() || iterations == most_iterations {
                 return Convergence { iterations, residual: size };
             }
             system.precondition(residual, image);
-            let now = dot(residual, image);
+            let now = ranks.sum(dot(residual, image));
             (best, waited) = if size < 0.5 * best { (size, 0) } else { (best, waited + 1) };
             if waited == patience {
                 (best, waited, patience, before) = (size, 0, 2 * patience, 0.0);
@@ -87,7 +93,7 @@ impl ConjugateGradients {
                 _ => combine(direction, image, |p, z| *p = z + now / before * *p),
             }
             system.apply(direction, image);
-            let length = now / dot(direction, image);
+            let length = now / ranks.sum(dot(direction, image));
             combine(solution, direction, |x, p| *x += length * p);
             combine(residual, image, |r, q| *r -= length * q);
             (before, iterations) = (now, iterations + 1);

@@ -1,8 +1,9 @@
-//! What every method of Jostle shares: the box and its solids, noise, kernels, neighbour cells, threads and SIMD dispatch.
+//! What every method of Jostle shares: the box and its solids, noise, kernels, neighbour cells, threads, ranks and SIMD dispatch.
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
 pub mod bins;
+pub mod blocks;
 pub mod domain;
 pub mod flow;
 pub mod gmres;
@@ -12,6 +13,7 @@ pub mod memory;
 pub mod mesh;
 pub mod neighbours;
 pub mod noise;
+pub mod ranks;
 pub mod simd;
 pub mod solids;
 pub mod threads;

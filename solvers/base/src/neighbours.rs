@@ -24,9 +24,25 @@ pub struct Neighbours {
     period: DVec3,
     /// How far along x the next image up y is, within a period.
     slide: f64,
+    /// Along each axis: a place in an empty stretch, and the period by which points below it are moved up.
+    seams: [DVec3; 2],
     cutoff_squared: f64,
     /// The cut-off in cells, and a little more.
     reach: DVec3,
+}
+
+/// The middle of an empty stretch of a periodic axis, if there is one of a quarter of it and of three cut-offs.
+fn empty_place(domain: &Domain, axis: usize, points: &[DVec3], cutoff: f64) -> Option<f64> {
+    let (low, part, mut filled) = (domain.origin[axis], domain.size[axis] / 64.0, 0u64);
+    for point in points {
+        filled |= 1 << (((point[axis] - low) / part) as u32).min(63);
+        if filled.count_ones() > 48 {
+            return None;
+        }
+    }
+    let (length, first) = (0..64).map(|first| (filled.rotate_right(first).trailing_zeros(), first)).max()?;
+    let middle = (f64::from(first) + 0.5 * f64::from(length)) % 64.0;
+    (length >= 16 && f64::from(length) * part > 3.0 * cutoff).then_some(low + middle * part)
 }
 
 impl Neighbours {
@@ -34,33 +50,45 @@ impl Neighbours {
     pub fn sort(&mut self, domain: &Domain, points: &[DVec3], cutoff: f64) {
         let (mut low, mut size) = (domain.origin, domain.size);
         (self.period, self.slide) = (size, domain.slide.rem_euclid(size.x));
-        for axis in (0..3).filter(|&axis| !domain.is_periodic(axis)) {
-            let (least, most) = points
-                .iter()
-                .fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), point| (a.min(point[axis]), b.max(point[axis])));
+        let cells_of = |size: DVec3, width: f64| (size / width).floor().max(DVec3::ONE);
+        let is_dilute = |size: DVec3, width: f64| {
+            cells_of(size, width).element_product() > MOST_CELLS_A_POINT * points.len() as f64 + 27.0
+        };
+        self.seams = [DVec3::ZERO; 2];
+        for axis in 0..3 {
+            // A rank's points fill only a part of a period, and cells over all of it would be crowded.
+            let may_open = domain.is_periodic(axis) && domain.shear_rate == 0.0 && is_dilute(domain.size, cutoff);
+            match may_open.then(|| empty_place(domain, axis, points, cutoff)).flatten() {
+                Some(seam) => (self.seams[0][axis], self.seams[1][axis]) = (seam, size[axis]),
+                None if domain.is_periodic(axis) => continue,
+                None => {}
+            }
+            let places = points.iter().map(|&point| self.opened(point)[axis]);
+            let (least, most) = places.fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), at| (a.min(at), b.max(at)));
             (low[axis], size[axis], self.period[axis]) = (least, (most - least).max(cutoff), 0.0);
         }
         let mut width = cutoff;
-        let cells_of = |width: f64| (size / width).floor().max(DVec3::ONE);
-        while cells_of(width).element_product() > MOST_CELLS_A_POINT * points.len() as f64 + 27.0 {
+        while is_dilute(size, width) {
             width *= 1.1;
         }
-        self.cells = cells_of(width).to_array().map(|count| count as usize);
-        (self.low, self.cells_per_length, self.cutoff_squared) = (low, cells_of(width) / size, cutoff * cutoff);
+        self.cells = cells_of(size, width).to_array().map(|count| count as usize);
+        (self.low, self.cells_per_length, self.cutoff_squared) = (low, cells_of(size, width) / size, cutoff * cutoff);
         self.reach = cutoff * self.cells_per_length + 1e-9;
 
         let mut bins = std::mem::take(&mut self.bins);
         let [nx, ny, nz] = self.cells;
         bins.sort_parallel(
             nx * ny * nz,
-            points.par_iter().map(|&point| self.cell_of(point)).map(|[i, j, k]| i + nx * (j + ny * k)),
+            points.par_iter().map(|&point| self.cell_of(self.opened(point))).map(|[i, j, k]| i + nx * (j + ny * k)),
         );
-        bins.order()
-            .par_iter()
-            .with_min_len(8 * CHUNK)
-            .map(|&item| points[item as usize])
-            .collect_into_vec(&mut self.points);
-        self.bins = bins;
+        let (mut sorted, order) = (std::mem::take(&mut self.points), bins.order().par_iter().with_min_len(8 * CHUNK));
+        order.map(|&item| self.opened(points[item as usize])).collect_into_vec(&mut sorted);
+        (self.bins, self.points) = (bins, sorted);
+    }
+
+    #[inline(always)]
+    fn opened(&self, point: DVec3) -> DVec3 {
+        point + DVec3::select(point.cmplt(self.seams[0]), self.seams[1], DVec3::ZERO)
     }
 
     /// The index of the point at each sorted place.
@@ -104,7 +132,7 @@ impl Neighbours {
     /// The same for any wrapped point.
     #[inline(always)]
     pub fn near(&self, point: DVec3, visit: impl FnMut(usize, DVec3)) {
-        self.search(point, usize::MAX, visit);
+        self.search(self.opened(point), usize::MAX, visit);
     }
 
     #[inline(always)]

@@ -179,6 +179,19 @@ impl Noise {
         [n0, n1, n2, n3]
     }
 
+    /// Sets `values` to what [`Self::fill`] gives at some places, each a sequence and an index in it.
+    pub fn pick(&self, mut places: impl Iterator<Item = [u32; 2]>, values: &mut [f32]) {
+        crate::with_simd!(simd => for values in values.chunks_mut(16) {
+            let (mut sites, mut parts) = ([[0; 16]; 2], [0; 16]);
+            for (lane, [sequence, index]) in places.by_ref().take(values.len()).enumerate() {
+                (sites[0][lane], sites[1][lane], parts[lane]) = (index / 64 * 16 + index % 16, sequence, index as usize / 16 % 4);
+            }
+            let [a, b, c, d] = self.normals_wide(simd, [u32x16::load_array_ref(simd, &sites[0]), u32x16::load_array_ref(simd, &sites[1])]);
+            let normals = [a.to_array(), b.to_array(), c.to_array(), d.to_array()];
+            values.iter_mut().enumerate().for_each(|(lane, value)| *value = normals[parts[lane]][lane]);
+        });
+    }
+
     /// Sets `values` to the start of a numbered sequence of unit normals.
     pub fn fill(&self, sequence: u32, values: &mut [f32]) {
         crate::with_simd!(simd => for (batch, values) in values.chunks_mut(64).enumerate() {

@@ -50,12 +50,13 @@ impl Background {
             .iter()
             .any(|solid| is_stale(&solid.surface_velocity) || is_stale(&solid.surface_spin));
         if let Some(carving) = physics.carving.as_ref().filter(|_| slides) {
-            self.sliding = Sliding::new(&physics.domain, carving, time);
+            self.sliding = Sliding::new(&physics.domain, carving, &self.grid, time);
             finite(self.sliding.on_cuts.iter().all(|speed| speed.is_finite()), Drive::Solid)?;
         }
         let force = &physics.driving.body_force;
         let Some(field) = self.body_force.as_mut().filter(|_| is_stale(force)) else { return Ok(()) };
         field.fill(|c, cell| physics.on_open_face(c, cell, |point| force.at(point, time)));
+        field.fetch_beside();
         finite((0..3).all(|c| field.values(c).all(f64::is_finite)), Drive::BodyForce)
     }
 
@@ -85,7 +86,7 @@ impl Background {
     /// The body force summed over the box, on its axes.
     pub fn total_force(&self) -> DVec3 {
         let grid = &self.grid;
-        let of_formula = self.body_force.as_ref().map(|field| DVec3::from([0, 1, 2].map(|c| field.values(c).sum())));
+        let of_formula = self.body_force.as_ref().map(|field| DVec3::from([0, 1, 2].map(|c| field.sum(c))));
         grid.vector_to_box(of_formula.unwrap_or(self.uniform_force * grid.cell_count() as f64)) * grid.cell_volume()
     }
 
@@ -94,9 +95,7 @@ impl Background {
         (0..3).filter(|&c| !self.grid.is_walled(c)).any(|c| match &self.body_force {
             None => self.uniform_force[c] != 0.0,
             Some(field) => {
-                let (sum, size) =
-                    field.values(c).fold((0.0, 0.0), |(sum, size), value| (sum + value, size + value.abs()));
-                sum.abs() > 1e-3 * size
+                field.sum(c).abs() > 1e-3 * self.grid.ranks().sum(field.values(c).map(f64::abs).sum::<f64>())
             }
         })
     }

@@ -25,7 +25,7 @@ impl Suspension {
 
     fn in_grid_order<T: Copy + Default>(&self, values: &[T]) -> Vec<T> {
         let (grid, mut ordered) = (&self.physics.resolution.grid, vec![T::default(); values.len()]);
-        grid.each_cell_in_box_order().zip(values).for_each(|(cell, &value)| ordered[grid.index(cell)] = value);
+        grid.own_cells_in_box_order().zip(values).for_each(|((_, place), &value)| ordered[place] = value);
         ordered
     }
 

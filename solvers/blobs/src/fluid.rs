@@ -50,7 +50,7 @@ impl Fluid {
             .for_each(|stress| stress.silence_walls());
         let keeps = physics.inertia.is_some() && physics.has_constraints() && physics.kt > 0.0;
         Ok(Self {
-            field: FaceField::new(grid, if grid.is_open() { 2 } else { grid.cells[2] })?,
+            field: FaceField::new(grid, if grid.is_open() { grid.ranks().count().max(2) } else { grid.cells[2] })?,
             grid: *grid,
             background: Background::new(physics)?,
             past: None,
@@ -72,8 +72,9 @@ impl Fluid {
         if !self.grid.is_open() {
             return Ok(());
         }
-        let layers = layers_for(height).saturating_add(SPARE_LAYERS).max(self.least_layers);
-        let bytes = FaceField::bytes(&self.grid, layers);
+        let layers =
+            layers_for(height).saturating_add(SPARE_LAYERS).max(self.least_layers).max(self.grid.ranks().count());
+        let bytes = FaceField::bytes(&self.grid, self.grid.own_of(layers).len());
         if bytes > self.memory_limit { Err(OutOfMemory { bytes }) } else { self.field.set_layers(layers) }
     }
 

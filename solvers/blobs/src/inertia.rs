@@ -59,7 +59,7 @@ impl Projector {
             plane.add_each(&grid.cells, |i, j| spread * f64::from(normals[i + nx * j]));
         });
         let unheld = f64::from(!physics.domain.holds_fluid()) / grid.cell_count() as f64;
-        let means = [0, 1, 2].map(|c| if grid.is_walled(c) { 0.0 } else { unheld * sum.values(c).sum::<f64>() });
+        let means = [0, 1, 2].map(|c| if grid.is_walled(c) { 0.0 } else { unheld * sum.sum(c) });
         let force = |component: usize, layer: usize, plane: &mut Plane| {
             sum.add_to(component, layer, plane);
             plane.add_each(&grid.cells, |_, _| -means[component]);

@@ -5,9 +5,10 @@ use jostle_base::memory::prefetch;
 use jostle_base::simd::*;
 use jostle_staggered::{Field, Location, WallValues};
 
-use crate::stencil::{Profile, Row, Stencil, layers_for, stencil_of, wrapped};
+use crate::stencil::{KERNEL_REACH, Profile, Row, Stencil, layers_for, stencil_of, wrapped};
 
-/// A solved flow or concentration, ready to be read at points given in cells. Results are on the box's axes.
+/// A solved flow or concentration, ready to be read at points given in cells. Results are on the box's axes, and
+/// are this rank's share.
 #[derive(Clone, Copy)]
 pub(crate) struct Flow<'a, const C: usize = 3> {
     pub stencil: &'a Stencil,
@@ -31,8 +32,10 @@ impl Flow<'_> {
         let (row, layer, width) = (field.row_stride() as isize, field.layer_stride() as isize, profile.width as isize);
         for component in 0..3 {
             let first = |axis: usize| profile.first(point[axis], Location::of(component, axis)) as isize;
-            let corner =
-                field.component(component).as_ptr().wrapping_offset(first(0) + first(1) * row + first(2) * layer);
+            let corner = field
+                .component(component)
+                .as_ptr()
+                .wrapping_offset(first(0) + first(1) * row + (first(2) - field.own_layers().start as isize) * layer);
             for k in width - 2..width {
                 for j in 0..width {
                     prefetch(corner.wrapping_offset(j * row + k * layer));
@@ -98,6 +101,25 @@ impl Flow<'_, 1> {
 }
 
 impl<const C: usize> Flow<'_, C> {
+    /// Whether this rank has all layers that a kernel at the point reads.
+    #[inline(always)]
+    pub fn has_all(&self, point: DVec3) -> bool {
+        let (own, grid) = (self.field.own_layers(), &self.stencil.grid);
+        let ends_here = |is_last: bool| is_last && !grid.is_periodic();
+        grid.ranks().is_alone()
+            || ((point.z - KERNEL_REACH >= own.start as f64 || ends_here(own.start == 0))
+                && (point.z + KERNEL_REACH <= own.end as f64 || ends_here(own.end == self.field.layers())))
+    }
+
+    /// Whether it may have any.
+    #[inline(always)]
+    pub fn has_any(&self, point: DVec3) -> bool {
+        let (own, layers) = (self.field.own_layers(), self.field.layers() as f64);
+        let apart = (point.z - 0.5 * (own.start + own.end) as f64).abs();
+        apart.min((apart - layers).abs()) <= 0.5 * own.len() as f64 + KERNEL_REACH
+            || self.stencil.grid.ranks().is_alone()
+    }
+
     #[inline(always)]
     fn weighted_sum<S: Simd, V: Row<S>>(
         &self,
@@ -108,10 +130,13 @@ impl<const C: usize> Flow<'_, C> {
     ) -> f64 {
         let (grid, staggered) = (&self.stencil.grid, Field::<C>::staggered_along(component));
         let mut axes = stencil_of::<S, V>(simd, profiles, point, staggered);
-        let mut of_walls = 0.0;
+        let (own, mut of_walls) = (self.field.own_layers(), 0.0);
         for axis in (0..3).filter(|&axis| grid.is_walled(axis)) {
             let is_past = [axes[axis].0 < 0, axes[axis].0 + profiles[axis].width as i32 > grid.cells[axis] as i32];
-            if let Some(walls) = self.walls.filter(|_| is_past != [false; 2]) {
+            if let Some(walls) = self
+                .walls
+                .filter(|_| is_past != [false; 2] && own.contains(&(point.z as usize).min(self.field.layers() - 1)))
+            {
                 let unfolded = [0, 1, 2].map(|axis| (axes[axis].0, &axes[axis].1.as_slice()[..profiles[axis].width]));
                 of_walls += self.walls_part(walls, axis, unfolded, component);
             }
@@ -121,10 +146,11 @@ impl<const C: usize> Flow<'_, C> {
         let (rows, column, mut row) =
             (V::used(profiles[1].width), wrapped(i, grid.cells[0]), wrapped(j, grid.cells[1]));
         let (levels, mut sum) = (V::used(profiles[2].width), V::splat(simd, 0.0));
-        if row + rows <= grid.cells[1] && k > 0 && (grid.is_open() || k as usize + levels <= grid.cells[2]) {
+        if row + rows <= grid.cells[1] && k > own.start as i32 && k as usize + levels <= own.end {
             // Away from the ends nothing wraps or mirrors.
             let (row_stride, layer_stride) = (self.field.row_stride(), self.field.layer_stride());
-            let block = &self.field.component(component)[column + row * row_stride + k as usize * layer_stride..];
+            let block =
+                &self.field.component(component)[column + row * row_stride + (k as usize - own.start) * layer_stride..];
             for j in 0..rows {
                 let mut over_layers = V::read(simd, &block[j * row_stride..]) * across_layers[0];
                 for level in 1..levels {
@@ -142,6 +168,9 @@ impl<const C: usize> Flow<'_, C> {
         }
         for level in 0..levels {
             let mirror = grid.mirror(2, Location::of(staggered, 2), k + level as i32);
+            if !own.contains(&mirror.layer) {
+                continue;
+            }
             let plane = self.field.plane(component, mirror.layer);
             sum =
                 rows_summed(simd, plane, &starts[..rows], across_rows).mul_add(across_layers[level] * mirror.sign, sum);

@@ -10,6 +10,7 @@ mod fluid;
 mod free_step;
 mod inertia;
 mod interpolate;
+mod keeping;
 mod markers;
 mod membranes;
 mod mobility;

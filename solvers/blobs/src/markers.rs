@@ -3,9 +3,10 @@
 //! Points are sorted by height, and each plane gathers those that reach it. No two threads write one value, and the
 //! order of every sum depends on the positions alone.
 
-use std::ops::Range;
+use std::ops::{Add, Range};
 
-use glam::{DMat3, DVec3};
+use bytemuck::Pod;
+use glam::{DMat3, DVec3, DVec4};
 use jostle_base::bins::Bins;
 use jostle_base::simd::*;
 use jostle_base::threads::CHUNK;
@@ -15,6 +16,7 @@ use jostle_staggered::{CellField, ForceDensity, Location, Plane};
 use rayon::prelude::*;
 
 use crate::interpolate::Flow;
+use crate::keeping::Sharing;
 use crate::stencil::{Row, Stencil, half_cell, stencil_of, wrapped};
 
 /// Within a height, points are sorted into strips of this many rows, so that neighbours share cache lines.
@@ -32,8 +34,10 @@ pub(crate) struct Markers {
     net_force: DVec3,
     sources: Vec<f64>,
     readings: Vec<Screw>,
-    /// A scalar's value and gradient.
-    scalar_readings: Vec<(f64, DVec3)>,
+    /// A scalar's gradient and value.
+    scalar_readings: Vec<DVec4>,
+    /// Unless all ranks have all of the points.
+    sharing: Option<Sharing>,
     unsorted: Vec<DVec3>,
     places: Vec<u32>,
     bins: Bins,
@@ -42,8 +46,14 @@ pub(crate) struct Markers {
 }
 
 impl Markers {
-    /// Takes positions inside the box, with nothing on them yet.
+    /// Takes positions inside the box, with nothing on them yet. All ranks have the same.
     pub fn place(&mut self, stencil: &Stencil, positions: impl Iterator<Item = DVec3>) {
+        self.place_held(stencil, None, positions);
+    }
+
+    /// The same for those that this rank holds.
+    pub fn place_held(&mut self, stencil: &Stencil, sharing: Option<Sharing>, positions: impl Iterator<Item = DVec3>) {
+        self.sharing = sharing;
         self.unsorted.clear();
         self.unsorted.extend(positions.map(|position| stencil.in_cells(position)));
         self.half_cells = self.unsorted.iter().map(|point| half_cell(point.z) as usize + 1).max().unwrap_or(0);
@@ -78,7 +88,23 @@ impl Markers {
         self.forces
             .extend(self.bins.order().iter().map(|&index| grid.vector_to_grid(force(index as usize)) * per_volume));
         if stencil.balance != DVec3::ZERO {
-            self.net_force = grid.vector_to_box(self.forces.iter().sum()) * grid.cell_volume();
+            let own = self.own_forces(stencil).map(|marker| marker.1).sum();
+            self.net_force = grid.vector_to_box(grid.ranks().sum(own)) * grid.cell_volume();
+        }
+    }
+
+    /// The points in this rank's slab, with their forces.
+    fn own_forces(&self, stencil: &Stencil) -> impl Iterator<Item = (DVec3, DVec3)> {
+        let (own, last) = (stencil.grid.own_layers(), stencil.grid.cells[2] - 1);
+        let all = self.points.iter().copied().zip(self.forces.iter().copied());
+        all.filter(move |(point, _)| own.contains(&(point.z as usize).min(last)))
+    }
+
+    /// Makes this rank's share of a value at each sorted place into the sum of all.
+    pub fn add_up<T: Pod + Add<Output = T>>(&self, stencil: &Stencil, values: &mut [T]) {
+        match &self.sharing {
+            Some(sharing) => sharing.add_up(&self.places, values),
+            None => stencil.grid.ranks().add_up(values),
         }
     }
 
@@ -113,19 +139,23 @@ impl Markers {
 
     /// Reads a flow's velocity at every point, and its spin at those whose index `needs_spin`.
     pub fn read(&mut self, flow: Flow, needs_spin: impl Fn(usize) -> bool + Sync) {
-        self.readings.resize(self.points.len(), Screw::ZERO);
-        let chunks = self
-            .readings
-            .par_chunks_mut(CHUNK)
-            .zip(self.bins.order().par_chunks(CHUNK))
-            .zip(self.points.par_chunks(CHUNK));
+        let mut readings = std::mem::take(&mut self.readings);
+        readings.resize(self.points.len(), Screw::ZERO);
+        let chunks =
+            readings.par_chunks_mut(CHUNK).zip(self.bins.order().par_chunks(CHUNK)).zip(self.points.par_chunks(CHUNK));
         chunks.for_each(|((readings, indices), points)| {
             with_simd!(simd => for (at, (reading, &point)) in readings.iter_mut().zip(points).enumerate() {
+                if !flow.has_any(point) {
+                    *reading = Screw::ZERO;
+                    continue;
+                }
                 flow.prefetch_ahead(points, at);
                 reading.linear = flow.velocity(simd, point);
                 reading.angular = if needs_spin(indices[at] as usize) { flow.spin(simd, point) } else { DVec3::ZERO };
             });
         });
+        self.add_up(flow.stencil, &mut readings);
+        self.readings = readings;
     }
 
     /// What was last read, in the order of the points' indices.
@@ -153,29 +183,35 @@ impl Markers {
     /// The part of the forces that folding hands straight to each wall, by its axis and end.
     pub fn folded_into_walls(&self, stencil: &Stencil) -> [[DVec3; 2]; 3] {
         let mut sums = [[DVec3::ZERO; 2]; 3];
-        for ((&point, force), c) in
-            self.points.iter().zip(&self.forces).flat_map(|marker| [0, 1, 2].map(|c| (marker, c)))
-        {
+        for ((point, force), c) in self.own_forces(stencil).flat_map(|marker| [0, 1, 2].map(|c| (marker, c))) {
             for (sum, share) in sums.as_flattened_mut().iter_mut().zip(stencil.lost_shares(point, c).as_flattened()) {
                 sum[c] += share * force[c] * stencil.grid.cell_volume();
             }
         }
+        stencil.grid.ranks().add_up(sums.as_flattened_mut());
         sums
     }
 
     /// Reads a scalar at every point, and its gradient if that is wanted.
     pub fn read_scalar(&mut self, scalar: Flow<1>, with_gradient: bool) {
-        self.scalar_readings.resize(self.points.len(), (0.0, DVec3::ZERO));
-        self.scalar_readings.par_chunks_mut(CHUNK).zip(self.points.par_chunks(CHUNK)).for_each(|(readings, points)| {
+        let mut readings = std::mem::take(&mut self.scalar_readings);
+        readings.clear();
+        readings.resize(self.points.len(), DVec4::ZERO);
+        readings.par_chunks_mut(CHUNK).zip(self.points.par_chunks(CHUNK)).for_each(|(readings, points)| {
             with_simd!(simd => for (reading, &point) in readings.iter_mut().zip(points) {
-                *reading = (scalar.value(simd, point), if with_gradient { scalar.gradient(simd, point) } else { DVec3::ZERO });
+                if scalar.has_any(point) {
+                    *reading = if with_gradient { scalar.gradient(simd, point) } else { DVec3::ZERO }.extend(scalar.value(simd, point));
+                }
             });
         });
+        self.add_up(scalar.stencil, &mut readings);
+        self.scalar_readings = readings;
     }
 
     /// The scalar's value and gradient that were last read at a point.
     pub fn scalar_at(&self, index: usize) -> (f64, DVec3) {
-        self.scalar_readings[self.places[index] as usize]
+        let reading = self.scalar_readings[self.places[index] as usize];
+        (reading.w, reading.truncate())
     }
 
     /// S F + the dipoles' divergence + `kt` div_q S.

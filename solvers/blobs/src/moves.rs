@@ -32,7 +32,7 @@ impl Dry {
     /// The thermal motion that goes with an object's dry mobility, over one step.
     #[inline]
     pub fn noise(&self, physics: &Physics, step: u64, id: usize, kind: u32) -> Screw {
-        let (dry, site) = (self.0[kind as usize], [id as u32, 0]);
+        let (dry, site) = (self.0[kind as usize], [physics.holding.id(id) as u32, 0]);
         Screw {
             linear: physics.dry_noise(Stream::DryTranslation, step, site, dry.linear),
             angular: physics.dry_noise(Stream::DryRotation, step, site, dry.angular),

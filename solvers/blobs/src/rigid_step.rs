@@ -13,10 +13,12 @@
 
 use glam::DVec3;
 use jostle_base::noise::{Noise, Stream};
+use jostle_matter::holding::Per;
 use jostle_matter::moves::is_within;
 use jostle_matter::objects::Screw;
 use jostle_staggered::Thermal;
 
+use crate::keeping::Sharing;
 use crate::physics::StepError;
 use crate::suspension::Suspension;
 
@@ -30,19 +32,23 @@ struct Chance<'a> {
 }
 
 impl Suspension {
-    pub(crate) fn rigid_step(&mut self, thermal: Option<Thermal>) -> Result<(), StepError> {
+    /// Returns whether it was taken: see [`Self::has_leeway`].
+    pub(crate) fn rigid_step(&mut self, thermal: Option<Thermal>) -> Result<bool, StepError> {
         let Some(thermal) = thermal else {
             let iterations = self.respond(true)?;
-            return self.finish_rigid_step(iterations, false);
+            return self.finish_rigid_step(iterations, false).map(|()| true);
         };
-        let noise = Noise::new(self.physics.seed, Stream::RandomDifference, self.state.step);
-        let direction = |id: usize| Screw {
-            linear: noise.normal_vector([id as u32, 0]),
-            angular: noise.normal_vector([id as u32, 1]),
+        let (noise, holding) =
+            (Noise::new(self.physics.seed, Stream::RandomDifference, self.state.step), self.physics.holding.clone());
+        let direction = |at: usize| Screw {
+            linear: noise.normal_vector([holding.id(at) as u32, 0]),
+            angular: noise.normal_vector([holding.id(at) as u32, 1]),
         };
-        self.find_midpoints(&Chance { thermal: Some(thermal), direction: &direction, stand_in: &[] })?;
+        if self.find_midpoints(&Chance { thermal: Some(thermal), direction: &direction, stand_in: &[] })?.is_none() {
+            return Ok(false);
+        }
         let iterations = self.add_loaded_motions(true, self.physics.tolerance(true))?;
-        self.finish_rigid_step(iterations, true)
+        self.finish_rigid_step(iterations, true).map(|()| true)
     }
 
     /// A step without loads or random numbers: the random difference takes the `directions` given, and the flow of
@@ -55,16 +61,18 @@ impl Suspension {
         self.forces.loads = vec![Screw::ZERO; self.state.objects.len()];
         let fitted = self.find_midpoints(&Chance { thermal: None, direction: &|id| directions[id], stand_in })?;
         let iterations = self.add_loaded_motions(true, self.physics.tolerance(true))?;
-        self.finish_rigid_step(iterations, false).map(|()| fitted)
+        self.finish_rigid_step(iterations, false).map(|()| fitted.unwrap_or_default())
     }
 
     fn finish_rigid_step(&mut self, iterations: usize, is_noisy: bool) -> Result<(), StepError> {
         self.state.iterations += iterations as u64;
+        self.physics.holding.share(Per::Object, &mut self.motions);
         self.dry.finish_step(&self.physics, &mut self.state, &self.forces.loads, is_noisy, |id| self.motions[id])
     }
 
-    /// Finds v and q', marks q', and leaves v there in the particles' `motions` and in the constraints. Returns A(q) v.
-    fn find_midpoints(&mut self, chance: &Chance) -> Result<Vec<Screw>, StepError> {
+    /// Finds v and q', marks q', and leaves v there in the particles' `motions` and in the constraints. Returns A(q) v,
+    /// unless the step must be begun again.
+    fn find_midpoints(&mut self, chance: &Chance) -> Result<Option<Vec<Screw>>, StepError> {
         let mut height = 0.0;
         self.fluid.tolerance = self.physics.flow_tolerance(true);
         loop {
@@ -77,6 +85,12 @@ impl Suspension {
                 }
                 self.physics.kinds[midpoint.kind as usize].displace(midpoint, &self.physics.domain, by);
             }
+            let across = self.stencil.grid.box_axes[2];
+            if !self.has_leeway(
+                fitted.iter().map(|motion| motion.linear[across].abs()).fold(0.0, f64::max) * self.physics.half_step(),
+            ) {
+                return Ok(None);
+            }
             self.mark_midpoints();
             // A midpoint above the field calls for the same flow again, on more layers.
             height = self.height();
@@ -86,7 +100,7 @@ impl Suspension {
                 self.motions.resize(self.state.objects.len(), Screw::ZERO);
                 self.add_flow_at_particles(DVec3::ZERO);
                 self.fluid.keep();
-                return Ok(fitted);
+                return Ok(Some(fitted));
             }
         }
     }
@@ -94,16 +108,12 @@ impl Suspension {
     /// Solves for v on a field that reaches `height` at least, and returns A(q) v.
     fn fit_thermal_flow(&mut self, chance: &Chance, height: f64) -> Result<Vec<Screw>, StepError> {
         let (physics, stencil, objects) = (&self.physics, &self.stencil, &self.state.objects);
-        let moving = || {
-            physics
-                .kinds
-                .iter()
-                .filter(|kind| kind.body.is_none() && kind.velocity.is_none())
-                .flat_map(|kind| kind.ids.clone())
-        };
+        let moving_kinds = physics.kinds.iter().filter(|kind| kind.body.is_none() && kind.velocity.is_none());
+        let moving = || moving_kinds.clone().flat_map(|kind| kind.ids.clone());
+        let sharing = Sharing::new(physics, moving_kinds.clone().map(|kind| (Per::Particle, kind.ids.clone())));
         let stand_in = |id: usize| chance.stand_in.get(id).copied().unwrap_or_default();
         let forces: Vec<DVec3> = moving().map(|id| stand_in(id).linear).collect();
-        self.particles.place(stencil, moving().map(|id| objects[id].position));
+        self.particles.place_held(stencil, sharing, moving().map(|id| objects[id].position));
         self.particles.set_forces(stencil, |at| forces[at]);
         self.constraints.place(physics, stencil, objects);
         self.constraints.probe(physics, stencil, objects, chance.direction, &stand_in);

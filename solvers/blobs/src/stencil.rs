@@ -100,6 +100,9 @@ pub(crate) fn layers_for(height: f64) -> usize {
     ((height + 3.5) as usize).saturating_add(1)
 }
 
+/// In cells: no kernel or difference of one reaches further from its point.
+pub(crate) const KERNEL_REACH: f64 = 4.5;
+
 /// An index brought into a periodic axis of `count` cells.
 #[inline(always)]
 pub(crate) fn wrapped(index: i32, count: usize) -> usize {

@@ -7,6 +7,7 @@ use glam::DVec3;
 use jostle_base::domain::Side;
 use jostle_base::flow::{CellFields, MeanFlow};
 use jostle_base::noise::{Noise, Stream};
+use jostle_matter::holding::Per;
 use jostle_matter::objects::Screw;
 use jostle_staggered::{FaceField, ForceDensity, Plane, Traction};
 
@@ -21,7 +22,10 @@ impl Suspension {
         let (physics, field, walls) =
             (&self.physics, self.fluid.present(&self.stencil).field, &self.fluid.background.walls);
         let (grid, layers) = (&physics.resolution.grid, field.layers());
-        let of_layer = |layer: usize| grid.vector_to_box([0, 1, 2].map(|c| field.plane_mean(c, layer)).into());
+        let mut means = vec![DVec3::ZERO; layers];
+        field.own_layers().for_each(|layer| means[layer] = [0, 1, 2].map(|c| field.plane_mean(c, layer)).into());
+        grid.ranks().add_up(&mut means);
+        let of_layer = |layer: usize| grid.vector_to_box(means[layer]);
         let of_wall = |end: usize| {
             grid.vector_to_box(walls.face(2, end).iter().copied().map(DVec3::from).sum())
                 / (grid.cells[0] * grid.cells[1]) as f64
@@ -35,7 +39,7 @@ impl Suspension {
             .carving
             .iter()
             .flat_map(|carving| carving.cuts.iter().map(|cut| carving.sliver(cut) * DVec3::AXES[cut.component]));
-        let in_solids = in_solids
+        let in_solids = grid.ranks().sum(in_solids)
             - cuts.zip(&self.fluid.background.sliding.on_cuts).map(|(sliver, speed)| sliver * speed).sum::<DVec3>();
         let velocity = (0..layers).map(of_layer).sum::<DVec3>() / layers as f64
             - grid.vector_to_box(in_solids) / grid.cell_count() as f64;
@@ -54,10 +58,12 @@ impl Suspension {
     /// Of the fluid and the particles' excess mass.
     pub fn total_momentum(&self) -> DVec3 {
         let (physics, state) = (&self.physics, &self.state);
-        let carried = state.velocities.iter().zip(&state.objects);
         let carried =
-            carried.map(|(velocity, object)| velocity * physics.excess_mass(&physics.kinds[object.kind as usize]));
-        self.mean_flow().velocity * physics.density() * physics.domain.volume() + carried.sum::<DVec3>()
+            state.velocities.iter().zip(&state.objects).enumerate().filter(|each| physics.holding.owns(each.0));
+        let carried =
+            carried.map(|(_, (velocity, object))| velocity * physics.excess_mass(&physics.kinds[object.kind as usize]));
+        self.mean_flow().velocity * physics.density() * physics.domain.volume()
+            + physics.holding.ranks.sum(carried.sum::<DVec3>())
     }
 
     /// The velocity at points of the box, linear between the faces.
@@ -77,7 +83,7 @@ impl Suspension {
         motions.iter_mut().zip(self.particles.readings()).for_each(|(motion, flow)| *motion = flow);
         self.constraints.clear_thermal_flow();
         self.constraints.fit(flow, &self.state.objects, &mut motions);
-        motions.into_iter().map(|motion| motion.linear).collect()
+        self.physics.gathered(Per::Object, &motions.into_iter().map(|motion| motion.linear).collect::<Vec<_>>())
     }
 
     /// With inertia: an independent draw of the flow at equilibrium.
@@ -140,20 +146,22 @@ impl Suspension {
             next[c] = (cell[c] + 1) % if c == 2 { field.layers() } else { grid.cells[c] };
             0.5 * (field.get(c, cell) + field.get(c, next)) + uniform[c]
         };
-        let mut velocity: Vec<[f64; 3]> = grid.each_cell().map(|cell| [0, 1, 2].map(|c| centred(cell, c))).collect();
+        let own = grid.own_indices();
+        let mut velocity: Vec<[f64; 3]> = grid.own_cells().map(|cell| [0, 1, 2].map(|c| centred(cell, c))).collect();
         // Where a solid cuts a cell beyond its centre, the velocity there lies between the open face's and the solid's.
         let cuts = self.physics.carving.iter().flat_map(|carving| carving.cuts.iter().enumerate());
         for (at, cut) in cuts.filter(|(_, cut)| cut.way.0 == cut.component && cut.share >= 0.5) {
             let (face, c) = (grid.cell_at(cut.face), cut.component);
-            let (open, wall) = (field.get(c, face), self.fluid.background.sliding.on_cuts.get(at).unwrap_or(&0.0));
-            velocity[grid.index(if cut.way.1 == 1 { face } else { grid.next_to(face, c, 0) })][c] =
-                open + (wall - open) * 0.5 / cut.share;
+            let cell = grid.index(if cut.way.1 == 1 { face } else { grid.next_to(face, c, 0) });
+            if own.contains(&cell) {
+                let (open, wall) = (field.get(c, face), self.fluid.background.sliding.on_cuts.get(at).unwrap_or(&0.0));
+                velocity[cell - own.start][c] = open + (wall - open) * 0.5 / cut.share;
+            }
         }
         let is_solid: Vec<bool> =
-            grid.each_cell_in_box_order().map(|cell| domain.is_solid_at(grid.centre_position(cell))).collect();
-        let cells = || {
-            grid.each_cell_in_box_order().zip(&is_solid).map(|(cell, &is_solid)| (!is_solid).then(|| grid.index(cell)))
-        };
+            grid.own_cells_in_box_order().map(|(cell, _)| domain.is_solid_at(grid.centre_position(cell))).collect();
+        let cells =
+            || grid.own_cells_in_box_order().zip(&is_solid).map(|((_, place), &is_solid)| (!is_solid).then_some(place));
         Ok(CellFields {
             velocity: cells().map(|cell| cell.map_or([0.0; 3], |cell| grid.to_box_axes(velocity[cell]))).collect(),
             pressure: cells().map(|cell| cell.map_or(0.0, |cell| pressure[cell])).collect(),

@@ -2,21 +2,23 @@
 
 use glam::{DMat3, DVec3};
 use jostle_matter::forces::Forces;
+use jostle_matter::holding::{Keeper, Per};
 use jostle_matter::moves::refuse_kicks;
 use jostle_matter::objects::{Object, Screw};
 use jostle_staggered::{ForceDensity, Plane, Thermal};
 
-use crate::chemistry::{Chemistry, SoluteResponse};
+use crate::chemistry::{Budget, Chemistry, SoluteResponse, SoluteState};
 use crate::fluid::Fluid;
 use crate::free_step::Carried;
 use crate::inertia::Projector;
+use crate::keeping::Sharing;
 use crate::markers::Markers;
 use crate::moves::Dry;
 use crate::physics::{Physics, State, StepError};
 use crate::rigid::{Constraints, Request};
 use crate::stencil::Stencil;
 
-/// How the objects and the fluid move at one instant, without noise. Lists have an entry an object.
+/// How the objects and the fluid move at one instant, without noise. Lists have an entry an object, for the leader.
 #[derive(Clone, Debug, Default)]
 pub struct Response {
     pub motions: Vec<Screw>,
@@ -33,7 +35,11 @@ pub struct Response {
 
 #[derive(Debug)]
 pub struct Suspension {
+    /// Of what this rank holds.
     pub state: State,
+    pub(crate) keeper: Option<Keeper>,
+    /// That of all ranks, once the leader has asked for it.
+    pub(crate) whole: Option<State>,
     pub(crate) physics: Physics,
     pub(crate) dry: Dry,
     pub(crate) forces: Forces,
@@ -54,7 +60,8 @@ pub struct Suspension {
 
 impl Suspension {
     /// `memory_limit` bounds the growth of the grid under an open top.
-    pub fn new(physics: Physics, state: State, memory_limit: f64) -> Result<Self, StepError> {
+    pub fn new(mut physics: Physics, state: State, memory_limit: f64) -> Result<Self, StepError> {
+        let keeper = physics.keeper();
         let is_balanced = physics.inertia.is_some() && !physics.is_unbalanced && !physics.domain.holds_fluid();
         let stencil = Stencil::new(&physics.resolution, is_balanced);
         let mut suspension = Self {
@@ -65,6 +72,8 @@ impl Suspension {
             constraints: Constraints::new(&physics),
             physics,
             state,
+            keeper,
+            whole: None,
             forces: Forces::default(),
             particles: Markers::default(),
             vertices: Markers::default(),
@@ -82,23 +91,30 @@ impl Suspension {
     }
 
     pub fn step(&mut self) -> Result<(), StepError> {
-        self.evaluate_forces()?;
-        refuse_kicks(&self.physics, &self.forces, self.physics.resolution.radius().max_element())?;
+        self.whole = None;
         let thermal = self.physics.thermal(self.state.step);
-        self.react(thermal.is_some())?;
-        self.fluid.effort = self.state.flow_effort;
-        if self.physics.has_constraints() {
-            self.rigid_step(thermal)?
-        } else {
-            self.free_step(thermal)?
-        }
+        while !self.move_objects(thermal)? {}
         self.complete_flow(thermal)?;
         if !self.physics.cells.is_empty() {
             self.move_cells()?;
         }
         self.state.flow_effort = self.fluid.effort;
+        if self.physics.advects() {
+            self.fluid.field.fetch_beside();
+        }
         self.chemistry.commit(&self.physics, &mut self.state, &self.fluid.advection(self.constraints.uniform_flow))?;
-        self.advance_momentum()
+        self.advance_momentum()?;
+        self.regroup_if_stale();
+        Ok(())
+    }
+
+    /// Returns whether they have moved: see [`Self::has_leeway`].
+    fn move_objects(&mut self, thermal: Option<Thermal>) -> Result<bool, StepError> {
+        self.evaluate_forces()?;
+        refuse_kicks(&self.physics, &self.forces, self.physics.resolution.radius().max_element())?;
+        self.react(thermal.is_some())?;
+        self.fluid.effort = self.state.flow_effort;
+        if self.physics.has_constraints() { self.rigid_step(thermal) } else { self.free_step(thermal) }
     }
 
     /// The free step leaves its whole flow behind. The rigid one with noise has only had its parts.
@@ -132,14 +148,22 @@ impl Suspension {
         }
     }
 
-    /// Each solute's concentration now, with the box's x fastest.
+    /// Each solute's concentration now in this rank's slab, with the box's x fastest.
     pub fn concentrations(&mut self) -> Result<Vec<Vec<f64>>, StepError> {
         self.react(false)?;
         Ok(self.solved_concentrations())
     }
 
+    /// Each solute's budget, and its amount if it is transient.
+    pub fn solute_amounts(&self) -> Vec<(Budget, f64)> {
+        let amount = |solute: &SoluteState| {
+            self.physics.ranks().sum(solute.concentration.iter().sum::<f64>()) * self.grid().cell_volume()
+        };
+        self.state.solutes.iter().map(|solute| (solute.budget, amount(solute))).collect()
+    }
+
     pub(crate) fn solved_concentrations(&self) -> Vec<Vec<f64>> {
-        let cells = || self.physics.resolution.grid.each_cell_in_box_order();
+        let cells = || self.physics.resolution.grid.own_cells_in_box_order();
         (0..self.physics.solutes.len())
             .map(|solute| cells().map(|cell| self.chemistry.concentration(&self.state, solute, cell)).collect())
             .collect()
@@ -156,13 +180,14 @@ impl Suspension {
         if self.physics.domain.has_open_top() || !self.needs_whole_flow() {
             self.solve_whole_flow(true, None)?;
         }
+        self.fluid.field.fetch_beside();
         let count = self.state.objects.len();
         let (mut needed, mut stresslets) = (vec![Screw::ZERO; count], vec![DMat3::ZERO; count]);
         self.constraints.report(&self.physics, &self.forces.loads, &mut needed, &mut stresslets);
         Ok(Response {
-            motions: self.motions_with_dry(),
-            needed,
-            stresslets,
+            motions: self.physics.gathered(Per::Object, &self.motions_with_dry()),
+            needed: self.physics.gathered(Per::Object, &needed),
+            stresslets: self.physics.gathered(Per::Object, &stresslets),
             solutes: self.chemistry.responses.clone(),
             iterations,
             flow_iterations: (self.fluid.effort[1] / self.fluid.effort[0].max(1)) as usize,
@@ -200,7 +225,8 @@ impl Suspension {
     /// Puts the particles' markers and the constraints' sites at `midpoints`.
     pub(crate) fn mark_midpoints(&mut self) {
         let particles = &self.midpoints[..self.physics.particle_count()];
-        self.particles.place(&self.stencil, particles.iter().map(|object| object.position));
+        let sharing = Sharing::of_all(&self.physics, Per::Particle);
+        self.particles.place_held(&self.stencil, sharing, particles.iter().map(|object| object.position));
         self.constraints.place(&self.physics, &self.stencil, &self.midpoints);
     }
 
@@ -233,7 +259,7 @@ impl Suspension {
                 objects: &self.midpoints,
                 loads: &self.forces.loads,
                 particles: &particles,
-                cell_force: self.forces.cells.loads.iter().map(|load| load.force).sum(),
+                cell_force: physics.own_entries(Per::Vertex).map(|vertex| self.forces.cells.loads[vertex].force).sum(),
                 chemistry: &self.chemistry,
                 velocities: &self.state.velocities,
                 time,

@@ -47,6 +47,7 @@ pub(crate) fn solvent(physics: &Physics, domain: Domain) -> Physics {
         cells: Default::default(),
         is_unbalanced: false,
         flaw: None,
+        holding: Default::default(),
         ..physics.system
     };
     Physics { system, scheme }
@@ -66,7 +67,7 @@ pub fn measured_viscosity(physics: &Physics) -> Result<f64, StepError> {
     small.system.inertia.iter_mut().for_each(|inertia| inertia.initial_velocity = wave(0.9 * speed));
     let measured =
         (TIMES[1] * physics.density() / (guess * k * k * physics.time_step)).clamp(STEPS[0], STEPS[1]) as usize;
-    let mut suspension = Suspension::new(small)?;
+    let mut suspension = Suspension::alone(small)?;
     suspension.start(Vec::new(), &[])?;
     (0..(measured as f64 * TIMES[0] / TIMES[1]) as usize).try_for_each(|_| suspension.step())?;
     let mut sums = [0.0; 2];

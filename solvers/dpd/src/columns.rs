@@ -77,7 +77,9 @@ impl Columns {
     ) {
         // An odd number of cache lines spreads the columns over the cache's sets.
         let stride = ((beside.len().div_ceil(PADDING) + 1) | 1) * PADDING;
-        if stride != self.stride {
+        // A rank's count changes from step to step.
+        if stride > self.stride || 2 * stride < self.stride {
+            let stride = stride + usize::from(self.stride > 0) * (stride / 64).next_multiple_of(2 * PADDING);
             *self = Self { values: vec![0.0; width * stride], stride };
         }
         let mut columns: Vec<_> = self.values.chunks_mut(self.stride).map(|column| column.chunks_mut(BATCH)).collect();

@@ -8,8 +8,8 @@ use crate::suspension::Suspension;
 
 impl Suspension {
     pub fn set_extra_loads(&mut self, loads: &[Screw]) -> Result<(), StepError> {
-        loads.clone_into(&mut self.loads.on_beads.extra);
-        self.loads.find_on_beads(&self.physics, self.state.step, &self.state.objects[..self.physics.bead_count()])
+        loads.clone_into(&mut self.loads.beads.forces.extra);
+        self.loads.find_on_beads(&self.physics, self.state.step)
     }
 
     /// Whether a point is outside the walls, where they are now.
@@ -24,6 +24,7 @@ impl Suspension {
                 (particle.position, particle.image) = (object.position, object.image);
             }
         }
+        self.loads.beads.start(&objects[..self.physics.bead_count()], self.time());
         self.state.objects = objects;
         self.find_forces(false)
     }

@@ -4,6 +4,8 @@
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
+mod averages;
+mod beads;
 mod calibration;
 mod columns;
 mod edits;
@@ -18,9 +20,10 @@ mod survey;
 mod suspension;
 mod tile;
 mod walls;
+mod window;
 
+pub use averages::{Bin, Fields};
 pub use calibration::{Unreachable, fitted_friction, measured_viscosity};
 pub use physics::{Inlet, Physics, Scheme};
-pub use survey::{Bin, Fields};
 pub use suspension::{Particle, Suspension};
 pub use walls::{Roughness, Way, thin_share, ways};

@@ -1,20 +1,20 @@
 //! All forces on the particles: of pairs, walls, bonds, the body force and the inlet.
 
 use glam::DVec3;
+use jostle_base::blocks::Blocks;
 use jostle_base::noise::{Noise, Stream};
 use jostle_base::with_simd;
 use jostle_matter::failure::StepError;
-use jostle_matter::forces::Forces;
-use jostle_matter::objects::Object;
-use jostle_matter::system::System;
 use rayon::prelude::*;
 
+use crate::beads::Beads;
 use crate::columns::{Columns, SHARED, Strengths, TAG, VELOCITY};
 use crate::pairs::{Sums, VIRIAL};
 use crate::physics::Physics;
 use crate::rows::Rows;
 use crate::suspension::Particle;
 use crate::walls::{Contacts, Walls};
+use crate::window::{GONE, Part};
 
 #[derive(Debug)]
 pub struct Loads {
@@ -25,9 +25,7 @@ pub struct Loads {
     pub sums: Vec<Sums>,
     pub contacts: Vec<Contacts>,
     pub has_stress: bool,
-    /// The system of the beads alone, and the forces on them.
-    beads: System,
-    pub on_beads: Forces,
+    pub beads: Beads,
     /// The accelerations of all particles, and of those in the inlet.
     pub uniform: DVec3,
     pub in_inlet: DVec3,
@@ -46,18 +44,16 @@ pub struct Pull<'a> {
 }
 
 impl Loads {
-    pub fn new(physics: &Physics) -> Self {
-        let (rows, mut beads) = (Rows::new(physics, physics.scheme.cutoff), physics.system.clone());
-        beads.kinds.retain(|kind| kind.ids.end <= physics.bead_count());
+    pub fn new(physics: &Physics, blocks: Blocks) -> Self {
+        let rows = Rows::new(physics, physics.scheme.cutoff).within(blocks);
         Self {
+            beads: Beads::new(physics, &rows),
             columns: Columns::default(),
             strengths: Strengths::new(physics),
             sums: vec![Sums::default(); rows.layer_count()],
             contacts: vec![Contacts::default(); rows.layer_count()],
             rows,
             has_stress: false,
-            beads,
-            on_beads: Forces::default(),
             uniform: DVec3::ZERO,
             in_inlet: DVec3::ZERO,
             time: 0.0,
@@ -69,8 +65,13 @@ impl Loads {
     pub fn sort(&mut self, physics: &Physics, step: u64, particles: &mut Vec<Particle>) {
         let (scheme, units) = (&physics.scheme, physics.units());
         self.time = step as f64 * physics.time_step;
-        self.rows.sort(physics, self.time, particles.par_iter().map(|particle| particle.position));
-        self.spare.resize(particles.len(), Particle::default());
+        let positions = particles.par_iter().map(|particle| (particle.id != GONE).then_some(particle.position));
+        let count = self.rows.sort(physics, self.time, positions);
+        // With a little room, so that a rank's changing count neither doubles the list nor moves it in each step.
+        if self.spare.capacity() < particles.len() {
+            self.spare = Vec::with_capacity(particles.len() + (particles.len() - count) / 2);
+        }
+        self.spare.resize(count, Particle::default());
         let (rows, unsorted, per_speed, per_force) =
             (&self.rows, &*particles, units.velocity.recip(), self.strengths.scale / units.force);
         let noise = Noise::new(physics.seed, Stream::Pairs, step);
@@ -104,25 +105,31 @@ impl Loads {
                     true => with_simd!(simd => sums.find::<_, true>(simd, sorted, layer, strengths, type_at)),
                     false => with_simd!(simd => sums.find::<_, false>(simd, sorted, layer, strengths, type_at)),
                 }
-                walls.press(physics, sorted.1, strengths, type_at, (sums, with_stress), contacts);
+                walls.press(
+                    physics,
+                    (sorted.1, &sorted.0.own(layer, Part::All)),
+                    strengths,
+                    type_at,
+                    (sums, with_stress),
+                    contacts,
+                );
             },
         );
         self.has_stress = with_stress;
     }
 
     /// Those of bonds and from outside.
-    pub fn find_on_beads(&mut self, physics: &Physics, step: u64, beads: &[Object]) -> Result<(), StepError> {
-        self.on_beads.find(&self.beads, beads, &[], step)?;
-        self.on_beads.loads.extend(self.on_beads.extra.iter().skip(beads.len()));
-        let is_balanced = !(physics.is_unbalanced || physics.domain.holds_fluid());
-        let net: DVec3 = self.on_beads.loads.iter().filter(|_| is_balanced).map(|load| load.linear).sum();
+    pub fn find_on_beads(&mut self, physics: &Physics, step: u64) -> Result<(), StepError> {
+        self.beads.find_forces(step)?;
+        let net =
+            if physics.is_unbalanced || physics.domain.holds_fluid() { DVec3::ZERO } else { self.beads.net_force() };
         let body_force = physics.driving.body_force.constant().unwrap_or_default();
         self.uniform = body_force / physics.density() - net / (physics.units().mass * physics.count() as f64);
         Ok(())
     }
 
     pub fn pull<'a>(&'a self, physics: &'a Physics, layer: usize) -> Pull<'a> {
-        let below = self.rows.row([0, layer as i32 - 1]).map(|row| &self.sums[row.layer]);
+        let below = self.rows.beside(layer, -1).map(|below| &self.sums[below]);
         let from_below =
             |part: usize| below.and_then(|sums| sums.parts[part].get(sums.places.len()..)).unwrap_or_default();
         let units = physics.units();
@@ -147,7 +154,7 @@ impl Pull<'_> {
     pub fn acceleration(&self, at: usize, particle: &Particle) -> DVec3 {
         let (physics, loads) = (self.physics, self.loads);
         let mut sum = DVec3::new(self.sum(0, at), self.sum(1, at), self.sum(2, at)) * self.per_unit + loads.uniform;
-        if let Some(load) = loads.on_beads.loads.get(particle.id as usize) {
+        if let Some(load) = loads.beads.load(particle.id as usize) {
             sum += load.linear * self.per_mass;
         }
         if physics.driving.body_force.constant().is_none() {
@@ -169,7 +176,7 @@ impl Pull<'_> {
 mod tests {
     use glam::IVec3;
     use jostle_base::domain::{Domain, Side};
-    use jostle_matter::system::Inertia;
+    use jostle_matter::system::{Inertia, System};
 
     use super::*;
     use crate::{Scheme, Suspension};
@@ -204,8 +211,9 @@ mod tests {
             time_step: 4e-4,
             seed: 9,
             flaw: None,
+            holding: Default::default(),
         };
-        let mut suspension = Suspension::new(Physics { system, scheme }).unwrap();
+        let mut suspension = Suspension::alone(Physics { system, scheme }).unwrap();
         suspension.start(Vec::new(), &[]).unwrap();
         (0..37).for_each(|_| suspension.step().unwrap());
         suspension

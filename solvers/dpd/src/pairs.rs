@@ -10,6 +10,7 @@ use jostle_base::simd::*;
 use crate::columns::{Columns, PADDING, Pairs, SHARED, Strengths, TAG, VELOCITY, load};
 use crate::rows::Rows;
 use crate::runs::Runs;
+use crate::window::Part;
 
 /// The rows that a particle looks at: its own, the next, and three of the layer above.
 const AHEAD: [[i32; 2]; 5] = [[0, 0], [1, 0], [-1, 1], [0, 1], [1, 1]];
@@ -21,7 +22,7 @@ pub const VIRIAL: usize = 3;
 pub struct Sums {
     pub places: Range<usize>,
     pub parts: [Vec<i32>; 4],
-    /// The sum of F_x r_y, without the noise.
+    /// The sum of F_x r_y without the noise, over the pairs that start at this rank's own particles.
     pub shear: i64,
 }
 
@@ -36,8 +37,7 @@ impl Sums {
         strengths: Strengths,
         type_at: impl Fn(usize) -> usize,
     ) {
-        let (own, above) =
-            (rows.layer(layer), rows.row([0, layer as i32 + 1]).map_or(0..0, |row| rows.layer(row.layer)));
+        let (own, above) = (rows.layer(layer), rows.beside(layer, 1).map_or(0..0, |above| rows.layer(above)));
         let length = own.len() + above.len() + PADDING;
         for part in &mut self.parts[..3 + usize::from(WITH_STRESS)] {
             part.clear();
@@ -48,7 +48,10 @@ impl Sums {
         let parts =
             [&mut x[..length], &mut y[..length], &mut z[..length], &mut virial[..if WITH_STRESS { length } else { 0 }]];
         let (offsets, mut runs) = ([own.start, above.start.wrapping_sub(own.len())], Runs::default());
-        for at in (0..rows.counts[rows.across[0]]).map(|row| [row, layer as i32]) {
+        let is_own = |layer: usize| rows.block.range(rows.across[1]).contains(&(rows.held[1][layer] as usize));
+        let is_needed = is_own(layer) || rows.beside(layer, 1).is_some_and(is_own);
+        for at in rows.held[0].iter().map(|&row| [row, rows.held[1][layer]]).take_while(|_| is_needed) {
+            let [counted, _] = if WITH_STRESS { rows.own_in_row(at, Part::All) } else { [0..0, 0..0] };
             runs.enter(rows, at, &AHEAD);
             for place in rows.row(at).map_or(0..0, |row| rows.places(&row)) {
                 let (point, velocity) = (columns.point(0, place), columns.point(VELOCITY, place));
@@ -84,7 +87,7 @@ impl Sums {
                     let sum = &mut parts[part][place - own.start];
                     *sum = sum.wrapping_add(sums[part].reduce_sum());
                 }
-                self.shear += if WITH_STRESS { i64::from(sums[4].reduce_sum()) } else { 0 };
+                self.shear += if counted.contains(&place) { i64::from(sums[4].reduce_sum()) } else { 0 };
             }
         }
     }

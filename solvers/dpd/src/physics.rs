@@ -81,6 +81,11 @@ impl Physics {
         self.scheme.ends.last().copied().unwrap_or(0)
     }
 
+    /// Those whose shares the fields hold: none unless there are several.
+    pub(crate) fn counted_types(&self) -> usize {
+        if self.scheme.ends.len() > 1 { self.scheme.ends.len() } else { 0 }
+    }
+
     /// They have the first ids.
     pub fn bead_count(&self) -> usize {
         self.interactions.chains.iter().map(|chains| chains.beads.len()).sum()

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use glam::{DVec3, IVec3};
 use jostle_base::bins::Bins;
+use jostle_base::blocks::{Block, Blocks};
 use rayon::prelude::*;
 
 use crate::physics::Physics;
@@ -15,20 +16,22 @@ pub const FINE: usize = 4;
 /// In reaches: how far the rows go on beyond the box's walls. Points further out count as in the last.
 const MARGIN: f64 = 1.0;
 
+/// The offset of a row or a layer that is not held.
+const ABSENT: usize = usize::MAX / 4;
+
 /// In cutoffs, from the low corner of the rows.
 pub type Point = [f32; 3];
 
 /// One row in some image of the box.
 #[derive(Clone, Copy, Debug)]
 pub struct Row {
-    pub layer: usize,
     first_bin: usize,
     pub shift: Point,
     /// Of that image, along x.
     pub speed: f32,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Rows {
     low: DVec3,
     per_cutoff: f64,
@@ -40,7 +43,15 @@ pub struct Rows {
     sizes: Point,
     pub per_length: Point,
     pub widths: Point,
-    is_periodic: [bool; 3],
+    pub is_periodic: [bool; 3],
+    cell_size: DVec3,
+    /// In cells of `FINE` bins of one row.
+    pub blocks: Blocks,
+    pub block: Block,
+    /// The rows of a layer, and the layers, that this rank holds. Layers are numbered by their place here.
+    pub held: [Vec<i32>; 2],
+    /// For each row of a layer, and each layer of the box: what it adds to the number of a bin.
+    offsets: [Vec<usize>; 2],
     /// The offset and the speed of the image above, under shear.
     sliding: [f32; 2],
     pub bins: Bins,
@@ -55,7 +66,10 @@ impl Rows {
         let size = domain.size + 2.0 * margins;
         let counts = (size / reach * (1.0 + 1e-9)).floor().max(DVec3::ONE) * DVec3::new(FINE as f64, 1.0, 1.0);
         let single = |vector: DVec3| vector.to_array().map(|part| part as f32);
-        Self {
+        let cells = counts / DVec3::new(FINE as f64, 1.0, 1.0);
+        let (blocks, (held, offsets, sliding, bins)) =
+            (Blocks::whole(cells.to_array().map(|count| count as usize)), Default::default());
+        let rows = Self {
             low: domain.origin - margins,
             per_cutoff: cutoff.recip(),
             reach: (reach / cutoff) as f32,
@@ -65,8 +79,33 @@ impl Rows {
             per_length: single(counts * cutoff / size),
             widths: single(size / counts / cutoff),
             is_periodic,
-            ..Self::default()
+            cell_size: size / cells,
+            block: blocks.own(),
+            blocks: blocks.clone(),
+            held,
+            offsets,
+            sliding,
+            bins,
+        };
+        rows.within(blocks)
+    }
+
+    /// Only those that this rank holds.
+    pub fn within(mut self, blocks: Blocks) -> Self {
+        (self.block, self.blocks) = (blocks.own(), blocks);
+        let mut stride = self.counts[0] as usize;
+        for (k, axis) in self.across.into_iter().enumerate() {
+            self.held[k] = (0..self.counts[axis]).filter(|&at| self.is_held(&self.block, axis, at as usize)).collect();
+            self.offsets[k] = vec![ABSENT; self.counts[axis] as usize];
+            self.held[k].iter().enumerate().for_each(|(place, &at)| self.offsets[k][at as usize] = place * stride);
+            stride *= self.held[k].len();
         }
+        self
+    }
+
+    /// The low corner of the cells, and their sides.
+    pub fn cell_frame(&self) -> [DVec3; 2] {
+        [self.low, self.cell_size]
     }
 
     #[inline(always)]
@@ -76,7 +115,7 @@ impl Rows {
     }
 
     #[inline(always)]
-    fn index(&self, point: Point, axis: usize) -> i32 {
+    pub fn index(&self, point: Point, axis: usize) -> i32 {
         ((point[axis] * self.per_length[axis]) as i32).max(0).min(self.counts[axis] - 1)
     }
 
@@ -94,29 +133,46 @@ impl Rows {
 
     #[inline(always)]
     fn first_bin(&self, [row, layer]: [i32; 2]) -> usize {
-        (row as usize + self.counts[self.across[0]] as usize * layer as usize) * self.counts[0] as usize
+        self.offsets[0][row as usize] + self.offsets[1][layer as usize]
     }
 
     pub fn bin_count(&self) -> usize {
-        self.counts.iter().map(|&count| count as usize).product()
+        self.counts[0] as usize * self.held[0].len() * self.held[1].len()
     }
 
-    /// Sorts wrapped positions, as they are at a time.
-    pub fn sort(&mut self, physics: &Physics, time: f64, positions: impl IndexedParallelIterator<Item = DVec3>) {
+    /// Sorts wrapped positions, as they are at a time, and returns their number. Any that are `None` come after those.
+    pub fn sort(
+        &mut self,
+        physics: &Physics,
+        time: f64,
+        positions: impl IndexedParallelIterator<Item = Option<DVec3>>,
+    ) -> usize {
         let (domain, mut bins) = (physics.domain.at(time), std::mem::take(&mut self.bins));
         let speed = domain.image_velocity(IVec3::Y).x / physics.units().velocity;
         self.sliding = [(domain.slide.rem_euclid(domain.size.x) * self.per_cutoff) as f32, speed as f32];
-        bins.sort_parallel(self.bin_count(), positions.map(|position| self.bin(self.point(position))));
+        let count = self.bin_count();
+        bins.sort_parallel(
+            count + 1,
+            positions.map(|position| position.map_or(count, |at| self.bin(self.point(at)).min(count))),
+        );
         self.bins = bins;
+        self.bins.places(0..count).end
     }
 
     pub fn layer_count(&self) -> usize {
-        self.counts[self.across[1]] as usize
+        self.held[1].len()
     }
 
     /// The sorted places of a layer.
     pub fn layer(&self, layer: usize) -> Range<usize> {
-        self.bins.places(self.first_bin([0, layer as i32])..self.first_bin([0, layer as i32 + 1]))
+        let bins = self.counts[0] as usize * self.held[0].len();
+        self.bins.places(layer * bins..(layer + 1) * bins)
+    }
+
+    /// The layer one `step` up or down, if that is held.
+    pub fn beside(&self, layer: usize, step: i32) -> Option<usize> {
+        let (axis, next) = (self.across[1], self.held[1][layer] + step);
+        self.held[1].binary_search(&if self.is_periodic[axis] { next.rem_euclid(self.counts[axis]) } else { next }).ok()
     }
 
     #[inline(always)]
@@ -148,7 +204,7 @@ impl Rows {
                 }
             }
         }
-        Some(Row { layer: at[1] as usize, first_bin: self.first_bin(at), shift, speed })
+        Some(Row { first_bin: self.first_bin(at), shift, speed }).filter(|row| row.first_bin < ABSENT)
     }
 
     /// Across the rows and across the layers: a point's squared distances from the one before its own, that, and the next.

@@ -15,8 +15,21 @@ const MOST_DRAWS: u32 = 100_000;
 
 impl Suspension {
     /// The beads among the `objects` have their places. Each of the `regions` takes the particles with those ids, and the
-    /// solvent fills the rest.
+    /// solvent fills the rest. Only the leader has objects.
     pub fn start(&mut self, mut objects: Vec<Object>, regions: &[(Range<usize>, [DVec3; 2])]) -> Result<(), StepError> {
+        let particles = self.dealt(|deal| self.place(&mut objects, regions, deal))?;
+        (self.state.objects, self.state.particles) = (objects, particles);
+        self.draw_velocities()?;
+        self.lend_all();
+        self.find_forces(false)
+    }
+
+    fn place(
+        &self,
+        objects: &mut [Object],
+        regions: &[(Range<usize>, [DVec3; 2])],
+        deal: &mut dyn FnMut(Particle),
+    ) -> Result<(), StepError> {
         let (physics, domain, beads) = (&self.physics, &self.physics.domain, self.physics.bead_count());
         let (noise, walls) = (Noise::new(physics.seed, Stream::Placement, 2), &self.walls);
         let is_free = |point: DVec3| !domain.has_surfaces() || (!domain.is_solid_at(point) && walls.is_open(point));
@@ -24,14 +37,15 @@ impl Suspension {
         for last in (1..sites.len()).rev() {
             sites.swap(last, (noise.uniforms([last as u32, u32::MAX])[0] * (last + 1) as f64) as usize);
         }
-        let mut particles = Vec::with_capacity(physics.count());
-        let place = |position: DVec3, id: usize| Particle { position, id: id as u32, ..Particle::default() };
-        particles.extend(
-            objects[..beads]
-                .iter()
-                .enumerate()
-                .map(|(id, bead)| Particle { image: bead.image, ..place(bead.position, id) }),
-        );
+        for (id, &Object { position, image, .. }) in (0..).zip(&objects[..beads]) {
+            deal(Particle { position, image, id, ..Particle::default() });
+        }
+        let mut place = |position: DVec3, id: usize| {
+            deal(Particle { position, id: id as u32, ..Particle::default() });
+            if let Some(object) = objects.get_mut(id) {
+                *object = Object::new(domain, physics.scheme.type_of(id as u32), position, DQuat::IDENTITY);
+            }
+        };
         let rest = (
             regions.last().map_or(beads, |region| region.0.end)..physics.count(),
             [domain.origin, domain.origin + domain.size],
@@ -40,29 +54,24 @@ impl Suspension {
             let mut ids = ids.into_iter();
             sites.retain(|&site| {
                 let id = (site.cmpge(low).all() && site.cmple(high).all()).then(|| ids.next()).flatten();
-                id.map(|id| particles.push(place(site, id))).is_none()
+                id.map(|id| place(site, id)).is_none()
             });
             for id in ids {
                 let mut draws =
                     (0..MOST_DRAWS).map(|draw| low + (high - low) * noise.uniform_vector([id as u32, draw]));
-                particles.push(place(domain.wrap(draws.find(|&point| is_free(point)).ok_or(StepError::NoRoom)?).0, id));
+                place(domain.wrap(draws.find(|&point| is_free(point)).ok_or(StepError::NoRoom)?).0, id);
             }
         }
-        drop(sites);
-        for (object, particle) in objects.iter_mut().zip(&particles).skip(beads) {
-            *object = Object::new(domain, physics.scheme.type_of(particle.id), particle.position, DQuat::IDENTITY);
-        }
-        (self.state.objects, self.state.particles) = (objects, particles);
-        self.draw_velocities()?;
-        self.find_forces(false)
+        Ok(())
     }
 
     /// Thermal ones, without a mean, on top of the flow.
     fn draw_velocities(&mut self) -> Result<(), StepError> {
-        let (physics, particles) = (&self.physics, &mut self.state.particles);
+        let (ranks, physics, particles) = (self.ranks(), &self.physics, &mut self.state.particles);
         let (noise, speed) = (Noise::new(physics.seed, Stream::StartingFlow, 0), physics.units().velocity);
         particles.par_iter_mut().for_each(|particle| particle.velocity = speed * noise.normal_vector([particle.id, 0]));
-        let mean = particles.iter().map(|particle| particle.velocity).sum::<DVec3>() / particles.len() as f64;
+        let mean =
+            ranks.sum(particles.iter().map(|particle| particle.velocity).sum::<DVec3>()) / physics.count() as f64;
         particles
             .par_iter_mut()
             .for_each(|particle| particle.velocity += physics.initial_flow(particle.position) - mean);

@@ -3,8 +3,8 @@
 use glam::DVec3;
 use jostle_matter::objects::Object;
 
-use crate::survey::{Averages, Bin};
-use crate::suspension::{Particle, Suspension};
+use crate::averages::{Averages, Bin};
+use crate::suspension::{Particle, State, Suspension};
 
 impl Particle {
     pub const NUMBERS: usize = 10;
@@ -21,43 +21,51 @@ impl Particle {
 }
 
 impl Suspension {
-    pub const ARRAYS: [&str; 5] = ["dpd/impulses", "dpd/walls", "dpd/sampling", "dpd/bins", "dpd/types"];
+    pub const ARRAYS: [&str; 3] = ["dpd/impulses", "dpd/walls", "dpd/sampling"];
+    pub const FIELDS: [&str; 2] = ["dpd/bins", "dpd/types"];
 
-    /// All but the objects and the particles, in the order of [`Self::ARRAYS`].
-    pub fn arrays(&self) -> [Vec<f64>; 5] {
-        let (state, averages) = (&self.state, &self.state.averages);
+    /// What is the same on all ranks, in the order of [`Self::ARRAYS`].
+    pub fn arrays(&self) -> [Vec<f64>; 3] {
+        let averages = &self.state.averages;
         [
-            state.impulses.iter().chain([&state.inlet_sum]).flat_map(DVec3::to_array).collect(),
+            self.impulses().iter().chain([&self.state.inlet_sum]).flat_map(DVec3::to_array).collect(),
             self.walls.to_numbers(),
             vec![averages.samples, averages.sampled as f64, averages.is_closed.into()],
-            averages.bins.iter().flat_map(Bin::to_numbers).collect(),
-            averages.types.clone(),
         ]
     }
 
-    /// `None` if they do not belong to this physics.
+    /// In the order of [`Self::FIELDS`]: the numbers for each cell, and those of this rank's block.
+    pub fn sums(&self) -> [(usize, &[f64]); 2] {
+        let (averages, widths) = (&self.state.averages, self.widths(self.state.averages.samples));
+        [(widths[0], bytemuck::cast_slice(&averages.bins)), (widths[1], &averages.types)]
+    }
+
+    fn widths(&self, samples: f64) -> [usize; 2] {
+        [Bin::NUMBERS, self.physics.counted_types()].map(|width| if samples > 0.0 { width } else { 0 })
+    }
+
+    /// `None` if they do not belong to this physics. `sums` gives the number of particles, and this rank's part of the fields
+    /// of some widths. Only the leader has the `objects`, and is asked for the `next` particle.
     pub fn restore(
         &mut self,
-        step: u64,
-        objects: Vec<Object>,
-        particles: Vec<Particle>,
-        arrays: [Vec<f64>; 5],
+        (step, objects): (u64, Vec<Object>),
+        [impulses, walls, sampling]: [Vec<f64>; 3],
+        sums: impl FnOnce([usize; 2]) -> Option<(usize, [Vec<f64>; 2])>,
+        mut next: impl FnMut() -> Option<Particle>,
     ) -> Option<()> {
-        let ([impulses, walls, sampling, bins, types], state) = (arrays, &mut self.state);
         let mut impulses: Vec<DVec3> = impulses.chunks_exact(3).map(DVec3::from_slice).collect();
         let ([samples, sampled, is_closed], inlet_sum) = (sampling.try_into().ok()?, impulses.pop()?);
-        let bins: Vec<Bin> = bins.chunks_exact(Bin::NUMBERS).map(Bin::from_numbers).collect();
-        let (count, scheme) = (self.physics.count(), &self.physics.scheme);
-        let cells = if samples > 0.0 { scheme.cells.iter().product() } else { 0 };
-        let fits = impulses.len() == state.impulses.len()
-            && bins.len() == cells
-            && types.len() == cells * if scheme.ends.len() > 1 { scheme.ends.len() } else { 0 }
-            && particles.len() == count
-            && particles.iter().all(|particle| (particle.id as usize) < count && particle.position.is_finite());
-        let averages =
-            fits.then_some(Averages { samples, sampled: sampled as u64, is_closed: is_closed != 0.0, bins, types })?;
-        *state = crate::suspension::State { step, objects, particles, impulses, inlet_sum, averages };
+        let (count, [bins, types]) = sums(self.widths(samples)).filter(|found| found.0 == self.physics.count())?;
+        let bins = bins.chunks_exact(Bin::NUMBERS).map(Bin::from_numbers).collect();
+        let averages = Averages { samples, sampled: sampled as u64, is_closed: is_closed != 0.0, bins, types };
+        let is_sound = |particle: &Particle| (particle.id as usize) < count && particle.position.is_finite();
+        let particles =
+            self.dealt(|deal| (0..count).try_for_each(|_| next().filter(is_sound).map(&mut *deal).ok_or(())));
+        let particles = particles.ok().filter(|_| impulses.len() == self.state.impulses.len())?;
+        impulses.iter_mut().filter(|_| !self.ranks().leads()).for_each(|impulse| *impulse = DVec3::ZERO);
+        self.state = State { step, objects, particles, impulses, inlet_sum, averages };
         self.walls.restore(&self.physics, &walls)?;
+        self.lend_all();
         self.find_forces(false).ok()
     }
 }

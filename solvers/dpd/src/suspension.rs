@@ -1,16 +1,21 @@
 //! The particles, and their step: velocity Verlet, with velocities kept half a step behind the positions.
 
+use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, IVec3};
+use jostle_base::blocks::Blocks;
 use jostle_base::domain::Domain;
+use jostle_base::ranks::Ranks;
 use jostle_matter::failure::{Drive, StepError};
+use jostle_matter::holding::Per;
 use jostle_matter::objects::Object;
 use rayon::prelude::*;
 
+use crate::averages::{Averages, field_blocks};
 use crate::loads::Loads;
 use crate::physics::Physics;
-use crate::survey::Averages;
 use crate::tile::Tile;
 use crate::walls::Walls;
+use crate::window::Part;
 
 /// In cutoffs. A particle that goes further in one step passes its neighbours unseen.
 const LONGEST_MOVE: f64 = 0.5;
@@ -18,7 +23,7 @@ const LONGEST_MOVE: f64 = 0.5;
 const SAMPLE_STEPS: u64 = 10;
 
 /// One cache line.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub struct Particle {
     pub position: DVec3,
@@ -32,11 +37,11 @@ pub struct Particle {
 #[derive(Clone, Debug, Default)]
 pub struct State {
     pub step: u64,
-    /// The first particles by their ids. The beads are always up to date, and the rest after [`Suspension::refresh`].
+    /// The first particles by their ids, as of the last [`Suspension::refresh`]. Only the leader has them.
     pub objects: Vec<Object>,
-    /// In the order of their rows.
+    /// Those that this rank holds, in the order of their rows.
     pub particles: Vec<Particle>,
-    /// What each of the box's faces, and then each solid, has taken since the start.
+    /// What each of the box's faces, and then each solid, has taken from this rank's particles.
     pub(crate) impulses: Vec<DVec3>,
     /// The acceleration that the inlet has built up.
     pub(crate) inlet_sum: DVec3,
@@ -50,8 +55,19 @@ pub struct Suspension {
     pub(crate) walls: Walls,
     pub(crate) loads: Loads,
     pub(crate) tile: Tile,
+    /// The other ranks that a particle of this one can reach in a step, or be seen by.
+    pub(crate) peers: Vec<usize>,
+    pub(crate) field_blocks: (Blocks, Vec<usize>),
     /// The velocity that the inlet lacks.
     shortfall: DVec3,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Place {
+    position: DVec3,
+    image: IVec3,
+    id: u32,
 }
 
 /// What a layer's particles did in a step.
@@ -62,14 +78,22 @@ struct Drifted {
 
 impl Suspension {
     /// With its walls, but without fluid until it is started or restored.
-    pub fn new(physics: Physics) -> Result<Self, StepError> {
-        Self::from_tile(Tile::relaxed(&physics)?, physics)
+    pub fn new(physics: Physics, blocks: Blocks) -> Result<Self, StepError> {
+        Self::from_tile(Tile::relaxed(&physics)?, blocks, physics)
     }
 
-    pub(crate) fn from_tile(tile: Tile, physics: Physics) -> Result<Self, StepError> {
+    pub(crate) fn alone(physics: Physics) -> Result<Self, StepError> {
+        let blocks = physics.blocks(Ranks::default(), None)?;
+        Self::new(physics, blocks)
+    }
+
+    pub(crate) fn from_tile(tile: Tile, blocks: Blocks, physics: Physics) -> Result<Self, StepError> {
+        let peers = blocks.near([2; 3]).into_iter().filter(|&peer| peer != blocks.ranks.rank()).collect();
+        let loads = Loads::new(&physics, blocks);
+        let field_blocks = field_blocks(&physics, &loads.rows);
         let walls = Walls::new(&physics, &tile)?;
         let state = State { impulses: vec![DVec3::ZERO; walls.surface_count()], ..State::default() };
-        Ok(Self { state, walls, loads: Loads::new(&physics), tile, physics, shortfall: DVec3::ZERO })
+        Ok(Self { state, walls, loads, tile, peers, field_blocks, physics, shortfall: DVec3::ZERO })
     }
 
     pub fn time(&self) -> f64 {
@@ -78,7 +102,7 @@ impl Suspension {
 
     pub fn step(&mut self) -> Result<(), StepError> {
         self.walls.advance(&self.physics, self.state.step as f64 * self.physics.time_step)?;
-        self.drift()?;
+        self.drift_and_swap()?;
         self.state.step += 1;
         if let Some(inlet) = self.physics.scheme.inlet.filter(|inlet| !inlet.is_proportional) {
             // The strip moves all the fluid. This gain damps that critically.
@@ -95,11 +119,11 @@ impl Suspension {
     }
 
     pub(crate) fn find_forces(&mut self, with_stress: bool) -> Result<(), StepError> {
-        let beads = self.physics.bead_count();
+        let time = self.time();
         self.loads.sort(&self.physics, self.state.step, &mut self.state.particles);
         self.loads.find_in_layers(&self.physics, &self.state.particles, &self.walls, with_stress);
-        self.copy_to_objects(beads);
-        self.loads.find_on_beads(&self.physics, self.state.step, &self.state.objects[..beads])?;
+        self.loads.beads.follow(&self.loads.rows, &self.state.particles, time);
+        self.loads.find_on_beads(&self.physics, self.state.step)?;
         if let Some(inlet) = self.physics.scheme.inlet {
             let missing = self.inlet_velocity().map_or(DVec3::ZERO, |mean| inlet.velocity - mean);
             self.shortfall = missing.project_onto_normalized(inlet.velocity.normalize_or(DVec3::X));
@@ -111,27 +135,37 @@ impl Suspension {
     /// The mean, if there is an inlet with particles in it.
     pub fn inlet_velocity(&self) -> Option<DVec3> {
         let inlet = self.physics.scheme.inlet?;
-        let inside = self.state.particles.iter().filter(|particle| inlet.holds(particle.position));
-        let sum: glam::DVec4 = inside.map(|particle| particle.velocity.extend(1.0)).sum();
+        let inside = self.own_particles().filter(|particle| inlet.holds(particle.position));
+        let sum: glam::DVec4 = self.ranks().sum(inside.map(|particle| particle.velocity.extend(1.0)).sum());
         (sum.w > 0.0).then(|| sum.truncate() / sum.w)
     }
 
     /// Brings all objects up to date.
     pub fn refresh(&mut self) {
-        self.copy_to_objects(self.state.objects.len());
-    }
-
-    fn copy_to_objects(&mut self, count: usize) {
-        for particle in
-            self.state.particles.iter().take_while(|_| count > 0).filter(|particle| (particle.id as usize) < count)
-        {
-            let object = &mut self.state.objects[particle.id as usize];
-            (object.position, object.image) = (particle.position, particle.image);
+        let count = Per::Object.count(&self.physics);
+        let tracked = self.own_particles().take_while(|_| count > 0).filter(|particle| (particle.id as usize) < count);
+        let tracked = tracked.map(|&Particle { position, image, id, .. }| Place { position, image, id }).collect();
+        for Place { position, image, id } in self.ranks().gather(tracked) {
+            let object = &mut self.state.objects[id as usize];
+            (object.position, object.image) = (position, image);
         }
     }
 
-    /// Gives the particles their kicks and their moves, which the walls turn back.
-    fn drift(&mut self) -> Result<(), StepError> {
+    /// What has left the block's rim travels while its core moves.
+    fn drift_and_swap(&mut self) -> Result<(), StepError> {
+        let (ranks, peers) = (self.ranks(), self.peers.clone());
+        if ranks.is_alone() {
+            return self.drift(Part::Core);
+        }
+        self.drift(Part::Rim)?;
+        let parcels = self.parcels(self.loads.rows.all_own(Part::Rim));
+        let (parcels, drifted) = ranks.trade_during(&peers, parcels, || self.drift(Part::Core));
+        self.take_in(parcels);
+        drifted
+    }
+
+    /// Gives some particles their kicks and their moves, which the walls turn back.
+    fn drift(&mut self, part: Part) -> Result<(), StepError> {
         let (physics, loads, walls, step) = (&self.physics, &self.loads, &self.walls, self.physics.time_step);
         let (domain, longest) = (&physics.domain.at(self.time() + step), LONGEST_MOVE * physics.scheme.cutoff);
         let mut later = &mut self.state.particles[..];
@@ -139,23 +173,29 @@ impl Suspension {
             loads.sums.iter().map(|sums| later.split_off_mut(..sums.places.len()).unwrap_or_default()).collect();
         let drifted = layers.into_par_iter().enumerate().map(|(layer, particles)| {
             let (pull, mut drifted) = (loads.pull(physics, layer), Drifted { impulses: Vec::new(), runaway: None });
-            let mut contacts = loads.contacts[layer].shares.iter().peekable();
-            for (at, particle) in particles.iter_mut().enumerate() {
-                particle.velocity += pull.acceleration(at, particle) * step;
-                let mut by = particle.velocity * step;
-                if !(0.0..longest * longest).contains(&by.length_squared()) {
-                    drifted.runaway = Some(by.length());
-                    break;
+            let (shares, first) = (&loads.contacts[layer].shares, loads.sums[layer].places.start);
+            for places in loads.rows.own(layer, part).into_iter().map(|places| places.start - first..places.end - first)
+            {
+                let mut contacts =
+                    shares[shares.partition_point(|contact| (contact.0 as usize) < places.start)..].iter().peekable();
+                for (at, particle) in places.clone().zip(&mut particles[places]) {
+                    particle.velocity += pull.acceleration(at, particle) * step;
+                    let mut by = particle.velocity * step;
+                    if !(0.0..longest * longest).contains(&by.length_squared()) {
+                        return Drifted { runaway: Some(by.length()), ..drifted };
+                    }
+                    if let Some(&(_, share)) = contacts.next_if(|contact| contact.0 as usize == at)
+                        && let Some(bounce) = walls.bounce(physics, domain, particle, share)
+                    {
+                        drifted
+                            .impulses
+                            .push((bounce.surface, physics.units().mass * (particle.velocity - bounce.velocity)));
+                        (particle.velocity, by) = (bounce.velocity, bounce.by);
+                        drifted.runaway =
+                            drifted.runaway.or(Some(by.length()).filter(|&far| far >= physics.scheme.cutoff));
+                    }
+                    particle.shift(domain, by);
                 }
-                if let Some(&(_, share)) = contacts.next_if(|contact| contact.0 as usize == at)
-                    && let Some(bounce) = walls.bounce(physics, domain, particle, share)
-                {
-                    drifted
-                        .impulses
-                        .push((bounce.surface, physics.units().mass * (particle.velocity - bounce.velocity)));
-                    (particle.velocity, by) = (bounce.velocity, bounce.by);
-                }
-                particle.shift(domain, by);
             }
             drifted
         });
@@ -166,7 +206,8 @@ impl Suspension {
                 None => {}
             }
             drifted.impulses.into_iter().for_each(|(surface, impulse)| self.state.impulses[surface] += impulse);
-            self.state.impulses.iter_mut().zip(&contacts.forces).for_each(|(sum, force)| *sum += force * step);
+            let pressed = self.state.impulses.iter_mut().zip(&contacts.forces).filter(|_| part == Part::Core);
+            pressed.for_each(|(sum, force)| *sum += force * step);
         }
         Ok(())
     }

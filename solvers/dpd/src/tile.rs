@@ -3,6 +3,7 @@
 use glam::{DVec3, IVec3};
 use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
+use jostle_base::ranks::Ranks;
 use jostle_matter::failure::StepError;
 use rayon::prelude::*;
 
@@ -49,7 +50,8 @@ impl Tile {
         small.system.time_step = TIME_STEP * units.time;
         let noise = Noise::new(physics.seed, Stream::Placement, 1);
         let points = (0..small.count() as u32).map(|at| size * noise.uniform_vector([at, 0])).collect();
-        let mut suspension = Suspension::from_tile(Self { size, points }, small)?;
+        let mut suspension =
+            Suspension::from_tile(Self { size, points }, small.blocks(Ranks::default(), None)?, small)?;
         suspension.start(Vec::new(), &[])?;
         (0..STEPS).try_for_each(|_| suspension.step())?;
         Ok(Self { size, points: suspension.state.particles.iter().map(|particle| particle.position).collect() })

@@ -12,10 +12,12 @@
 
 use std::f64::consts::PI;
 
+use bytemuck::{Pod, Zeroable};
 use glam::{DMat3, DVec3};
 use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
 use jostle_matter::failure::StepError;
+use jostle_matter::holding::Per;
 use jostle_matter::objects::{Kind, Object, Screw, outer};
 use rayon::prelude::*;
 
@@ -30,7 +32,8 @@ use crate::weights::Push;
 const LEAST_SLIP: f64 = 0.01;
 
 /// In lattice units: how a body moves in one step, and what it does to the fluid.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Effort {
     pub motion: Screw,
     pub load: Screw,
@@ -40,22 +43,18 @@ pub struct Effort {
 
 impl Effort {
     pub const NONE: Self = Self { motion: Screw::ZERO, load: Screw::ZERO, moment: DMat3::ZERO };
-    pub const VECTORS: usize = 7;
 
     #[inline(always)]
     pub(crate) fn push(&mut self, force: DVec3, offset: DVec3) {
         self.load += Screw::of_force(force, offset);
         self.moment += outer(force, offset);
     }
+}
 
-    pub fn to_vectors(&self) -> [DVec3; Self::VECTORS] {
-        let Self { motion, load, moment } = self;
-        [motion.linear, motion.angular, load.linear, load.angular, moment.x_axis, moment.y_axis, moment.z_axis]
-    }
-
-    pub fn from_vectors(vectors: &[DVec3]) -> Self {
-        let screw = |at: usize| Screw { linear: vectors[at], angular: vectors[at + 1] };
-        Self { motion: screw(0), load: screw(2), moment: DMat3::from_cols(vectors[4], vectors[5], vectors[6]) }
+impl std::ops::Add for Effort {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self { motion: self.motion + other.motion, load: self.load + other.load, moment: self.moment + other.moment }
     }
 }
 
@@ -109,7 +108,7 @@ fn per_inertia(points: impl Iterator<Item = DVec3>, line: Option<DVec3>) -> DMat
 }
 
 impl Forcing {
-    fn new(physics: &Physics, kind: usize, first_blob: usize) -> Self {
+    fn new(physics: &Physics, kind: usize) -> Self {
         let (units, of) = (physics.units(), &physics.kinds[kind]);
         let blobs: Vec<DVec3> = of.blobs().iter().map(|blob| blob / units.length).collect();
         let own = units.force / (6.0 * PI * physics.viscosity * physics.kernel_radius() * units.velocity);
@@ -123,7 +122,7 @@ impl Forcing {
             (blobs.iter().sum::<DVec3>() / blobs.len() as f64, of.body.as_ref().and_then(|body| body.shape.line()));
         Self {
             kind,
-            first_blob,
+            first_blob: 0,
             mobility,
             bound: squares.powi(3) * blobs.iter().map(overlaps).fold(0.0, f64::max) + mobility,
             centre,
@@ -144,20 +143,23 @@ impl Forcing {
 
 impl Bodies {
     pub fn new(physics: &Physics) -> Self {
-        let (mut forcings, mut blobs) = (Vec::new(), 0);
-        for (at, kind) in physics.kinds.iter().enumerate().filter(|kind| kind.1.body.is_some() && !physics.bounces()) {
-            forcings.push(Forcing::new(physics, at, blobs));
-            blobs += kind.ids.len() * kind.blobs().len();
+        let forced = (0..physics.kinds.len()).filter(|&at| physics.kinds[at].body.is_some() && !physics.bounces());
+        let (forcings, (positions, images, pushes, motions)) =
+            (forced.map(|at| Forcing::new(physics, at)).collect(), Default::default());
+        let mut bodies =
+            Self { forcings, probes: Markers::new(physics.scheme.kernel), positions, images, pushes, motions };
+        bodies.fit(physics);
+        bodies
+    }
+
+    /// To the bodies that are now held.
+    pub fn fit(&mut self, physics: &Physics) {
+        let mut blobs = 0;
+        for forcing in &mut self.forcings {
+            let kind = &physics.kinds[forcing.kind];
+            (forcing.first_blob, blobs) = (blobs, blobs + kind.ids.len() * kind.blobs().len());
         }
-        let (positions, images, motions) = Default::default();
-        Self {
-            forcings,
-            probes: Markers::new(physics.scheme.kernel),
-            positions,
-            images,
-            pushes: vec![Push::default(); blobs],
-            motions,
-        }
+        self.pushes.resize(blobs, Push::default());
     }
 
     /// Each blob's body, in the order of the blobs.
@@ -195,7 +197,7 @@ impl Bodies {
             let each = self.pushes[forcing.first_blob..].par_chunks_mut(blobs.len()).zip(kind.ids.clone());
             self.motions.par_extend(each.with_min_len(1024usize.div_ceil(blobs.len())).map(|(pushes, id)| {
                 let (object, first) = (&state.objects[id], forcing.first_blob + (id - kind.ids.start) * blobs.len());
-                let back = object.orientation.inverse();
+                let (back, first_id) = (object.orientation.inverse(), physics.first_blob_id(id));
                 let mut wanted = units.of_load(loads[id]).rotated(back);
                 for (at, push) in pushes.iter_mut().enumerate() {
                     let (blob, last) = (first + at, state.blob_forces[first + at]);
@@ -203,7 +205,7 @@ impl Bodies {
                         + forcing.mobility * last
                         - body.blob_slip_at(at, time) / units.velocity;
                     if kt > 0.0 {
-                        flow += (2.0 * kt * forcing.mobility).sqrt() * noise.normal_vector([blob as u32, 0]);
+                        flow += (2.0 * kt * forcing.mobility).sqrt() * noise.normal_vector([(first_id + at) as u32, 0]);
                     }
                     push.impulse = last - flow / forcing.bound;
                     wanted = wanted - Screw::of_force(push.impulse, blobs[at] / units.length);
@@ -254,7 +256,7 @@ impl Bodies {
         for ((id, _, offset), push) in Self::owners(physics, objects).zip(&self.pushes) {
             efforts[id - first].push(push.impulse, offset * per_length);
         }
-        lubrication.add_to(&mut efforts);
+        lubrication.add_to(physics, &mut efforts);
         efforts
     }
 
@@ -270,10 +272,11 @@ impl Bodies {
             self.images.push(image.y);
             push.impulse = object.orientation * last;
         }
-        self.probes.place(physics, state.step, self.positions.par_iter().copied());
+        self.probes.place(physics, &fluid.geometry, state.step, self.positions.par_iter().copied());
         self.probes.weigh(physics, &fluid.geometry, state.step as f64 * physics.time_step, &self.pushes);
         fluid.look(Pushing { markers: &self.probes, membranes: None, balance: Some(DVec3::ZERO) }, None);
         self.probes.gather(&fluid.readings);
+        self.probes.join(&fluid.geometry, |met| physics.holding.add_up(Per::Blob, met));
     }
 
     /// Keeps the forces for the next step, in the frames of the bodies before they move.

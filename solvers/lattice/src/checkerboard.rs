@@ -3,19 +3,19 @@
 //! Each separate part of the fluid has its own, unless it winds round an odd periodic axis. Nothing in the fluid damps
 //! them. A particle without inertia answers them half a step late, and so slowly pumps them.
 
-use glam::{DVec3, IVec3};
+use glam::DVec3;
+use jostle_base::ranks::Ranks;
 use rayon::prelude::*;
 
 use crate::d3q19::{COUNT, direction, weight};
 use crate::geometry::Geometry;
+use crate::parts::{self, Part};
 use crate::physics::Physics;
 use crate::populations::{Layer, Populations};
 use crate::real::{Real, with_real};
 
 /// They are taken out after so many steps. The stiffest forces that a step can bear let them grow e-fold in as many.
 pub const STEPS: u64 = 256;
-/// Part 0 is the solids, and any fluid beyond so many parts.
-const MOST_PARTS: usize = 1 << 13;
 
 /// The filter of [`muffled`] is (NOW z + BEFORE)/(z + POLE): 1 for a steady flow, which it follows a quarter of a step
 /// late, and -1/2 for one that changes sign in every step.
@@ -35,14 +35,11 @@ pub fn muffled(flow: DVec3, echo: &mut DVec3) -> DVec3 {
 #[derive(Debug)]
 pub struct Checkerboards {
     cells: [usize; 3],
-    /// For each node: eight times its part, and a bit for each axis along which its sign is negative.
+    ranks: Ranks,
+    /// An entry a node: see [`parts`].
     labels: Vec<u16>,
     /// For each part: one over its nodes, along the axes that have an invariant.
     shares: Vec<DVec3>,
-}
-
-fn odd_bits(node: IVec3) -> u16 {
-    (node.x & 1 | (node.y & 1) << 1 | (node.z & 1) << 2) as u16
 }
 
 #[inline(always)]
@@ -52,43 +49,11 @@ fn signs(label: u16) -> DVec3 {
 
 impl Checkerboards {
     pub fn new(physics: &Physics, geometry: &Geometry) -> Self {
-        let (cells @ [nx, ny, nz], domain) = (geometry.cells, &physics.domain);
-        let size = IVec3::from(cells.map(|count| count as i32));
-        let node = |at: usize| IVec3::from([at % nx, at / nx % ny, at / nx / ny].map(|index| index as i32));
-        let share = |clashes: u16, nodes: usize| (signs(clashes) + 1.0) / (2 * nodes) as f64;
-        let periodic = IVec3::from([0, 1, 2].map(|axis| domain.is_periodic(axis).into()));
-        if domain.solids.is_empty() {
-            let labels = (0..nx * ny * nz).into_par_iter().map(|at| 8 | odd_bits(node(at))).collect();
-            return Self { cells, labels, shares: vec![DVec3::ZERO, share(odd_bits(size * periodic), nx * ny * nz)] };
-        }
-        let is_fluid = |node: IVec3| geometry.is_fluid(node.to_array().map(|index| index as usize));
-        let (mut labels, mut shares) = (vec![0u16; nx * ny * nz], vec![DVec3::ZERO]);
-        for first in 0..labels.len() {
-            if labels[first] != 0 || !is_fluid(node(first)) || shares.len() == MOST_PARTS {
-                continue;
-            }
-            let (mut front, mut nodes, mut clashes) = (std::collections::VecDeque::from([first]), 0, 0);
-            labels[first] = 8 * shares.len() as u16;
-            while let Some(at) = front.pop_front() {
-                nodes += 1;
-                for (c, beyond) in (1..COUNT).map(direction).map(|c| (c, node(at) + c)) {
-                    let next = beyond
-                        + periodic * size * (IVec3::from(beyond.cmplt(IVec3::ZERO)) - IVec3::from(beyond.cmpge(size)));
-                    if next.min_element() < 0 || next.cmpge(size).any() || !is_fluid(next) {
-                        continue;
-                    }
-                    let (index, label) =
-                        (next.x as usize + nx * (next.y as usize + ny * next.z as usize), labels[at] ^ odd_bits(c));
-                    if labels[index] == 0 {
-                        labels[index] = label;
-                        front.push_back(index);
-                    }
-                    clashes |= labels[index] ^ label;
-                }
-            }
-            shares.push(share(clashes, nodes));
-        }
-        Self { cells, labels, shares }
+        let (labels, parts) = parts::label(geometry, !physics.domain.solids.is_empty());
+        let share = |part: &Part| {
+            if part.nodes == 0 { DVec3::ZERO } else { (signs(part.clashes) + 1.0) / (2 * part.nodes) as f64 }
+        };
+        Self { cells: geometry.cells, ranks: geometry.blocks.ranks, labels, shares: parts.iter().map(share).collect() }
     }
 
     pub fn remove(&self, populations: &mut Populations) {
@@ -114,7 +79,8 @@ impl Checkerboards {
         });
         let of_layers: Vec<Vec<DVec3>> = of_layers.collect();
         let amplitude = |(part, share): (usize, &DVec3)| share * of_layers.iter().map(|sums| sums[part]).sum::<DVec3>();
-        let amplitudes: Vec<DVec3> = self.shares.iter().enumerate().map(amplitude).collect();
+        let mut amplitudes: Vec<DVec3> = self.shares.iter().enumerate().map(amplitude).collect();
+        self.ranks.add_up(&mut amplitudes);
         layers.par_iter_mut().zip(self.labels.par_chunks(nx * ny)).with_min_len(4).for_each(|(layer, labels)| {
             for (y, labels) in labels.chunks(nx).enumerate() {
                 let momenta: Vec<DVec3> =

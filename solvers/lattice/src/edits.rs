@@ -28,17 +28,17 @@ impl Suspension {
 
     /// Gives each node of the fluid a velocity, with x fastest. It keeps its pressure and its viscous stress.
     pub fn set_flow(&mut self, velocities: &[DVec3]) -> Result<(), StepError> {
-        let (before, (rows, nx), unit) = (self.cell_fields()?, self.rows(), self.units.velocity);
-        let (rows_a_direction, mut values) = (velocities.len() / nx, vec![0.0; nx]);
-        for row in 0..rows {
-            let (q, first) = (row / rows_a_direction, row % rows_a_direction * nx);
-            self.read_row(row, &mut values);
+        let (before, [nx, ny, nz], unit) = (self.cell_fields()?, self.physics.scheme.cells, self.units.velocity);
+        let mut values = vec![0.0; nx];
+        for (q, at) in (0..Self::DIRECTIONS).flat_map(|q| (0..ny * nz).map(move |at| (q, at))) {
+            let (row, first) = ([at % ny, at / ny], at * nx);
+            self.read_row(q, row, &mut values);
             for (value, node) in values.iter_mut().zip(first..).filter(|each| !before.is_solid[each.1]) {
                 let [new, old] =
                     [velocities[node], before.velocity[node].into()].map(|u| equilibrium(q, 0.0, u / unit));
                 *value += new - old;
             }
-            self.write_row(row, &values);
+            self.write_row(q, row, &values);
         }
         Ok(())
     }

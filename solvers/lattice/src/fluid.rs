@@ -1,6 +1,7 @@
 //! The fluid on the lattice, and its step.
 
 use glam::DVec3;
+use jostle_base::blocks::Blocks;
 use jostle_base::noise::{Noise, Stream};
 use jostle_base::threads::PerThread;
 use jostle_base::varying::Varying;
@@ -10,6 +11,7 @@ use rayon::prelude::*;
 
 use crate::collision::Relaxation;
 use crate::geometry::Geometry;
+use crate::halo::{Halo, inner_layers};
 use crate::interiors::Interiors;
 use crate::links::Links;
 use crate::markers::Markers;
@@ -32,6 +34,8 @@ pub struct Fluid {
     pub readings: Vec<Vec<DVec3>>,
     pub vertex_readings: Vec<Vec<DVec3>>,
     links: Links,
+    /// On several ranks: of the outer layers, and of the inner ones.
+    halos: Option<[Halo; 2]>,
     body_force: DVec3,
     /// The body force, if it is a formula.
     force_field: Vec<f64>,
@@ -43,6 +47,8 @@ pub struct Fluid {
 
 /// A layer with its z, and its readings at markers and at vertices.
 type Task<'a> = (usize, (Layer<'a>, &'a mut Vec<DVec3>, &'a mut Vec<DVec3>));
+/// Of layers, by their z.
+type Choice<'a> = &'a dyn Fn(usize) -> bool;
 /// It is shown each whole layer, with its z.
 type Viewer<'a> = &'a (dyn Fn(usize, &Plane) + Sync);
 
@@ -56,14 +62,14 @@ pub struct Pushing<'a> {
 }
 
 impl Fluid {
-    pub fn new(physics: &Physics) -> Result<Self, StepError> {
-        let (populations, units) = (Populations::new(physics.scheme.cells, physics.scheme.precision)?, physics.units());
-        let (geometry, near_solid) = Geometry::new(physics);
+    pub fn new(physics: &Physics, blocks: Blocks) -> Result<Self, StepError> {
+        let ((geometry, near_solid), units) = (Geometry::new(physics, blocks), physics.units());
         Ok(Self {
-            populations,
-            readings: vec![Vec::new(); geometry.cells[2]],
-            vertex_readings: vec![Vec::new(); geometry.cells[2]],
+            populations: Populations::new(geometry.cells, physics.scheme.precision)?,
+            readings: vec![Vec::new(); geometry.own[2]],
+            vertex_readings: vec![Vec::new(); geometry.own[2]],
             links: Links::new(physics, &geometry, &near_solid),
+            halos: geometry.is_part().then(|| [false, true].map(|is_inner| Halo::new(&geometry, is_inner))),
             geometry,
             body_force: physics.driving.body_force.constant().unwrap_or_default() / units.force_density,
             force_field: Vec::new(),
@@ -90,7 +96,7 @@ impl Fluid {
                 for (at, node) in
                     (0..nx * ny).map(|at| (at, [at % nx, at / nx, z])).filter(|at| geometry.is_fluid(at.1))
                 {
-                    let value = force.at(physics.node_position(node), time) / unit;
+                    let value = force.at(physics.node_position(geometry.in_whole(node)), time) / unit;
                     (0..3).for_each(|axis| layer[axis * nx * ny + at] = value[axis]);
                 }
             });
@@ -104,7 +110,8 @@ impl Fluid {
     fn tasks<'a>(
         &'a mut self,
         pushing: Pushing<'a>,
-    ) -> (Sweep<'a>, &'a PerThread<Workspace>, impl IndexedParallelIterator<Item = Task<'a>>) {
+        is_due: Choice,
+    ) -> (Sweep<'a>, &'a PerThread<Workspace>, impl IndexedParallelIterator<Item = Task<'a>> + use<'a>) {
         let sweep = Sweep {
             geometry: &self.geometry,
             markers: pushing.markers,
@@ -114,8 +121,10 @@ impl Fluid {
             force_field: &self.force_field,
         };
         let least = NODES_A_TASK.div_ceil(self.geometry.cells[0] * self.geometry.cells[1]);
-        let layers = (self.populations.layers(), &mut self.readings, &mut self.vertex_readings).into_par_iter();
-        (sweep, &self.workspaces, layers.enumerate().with_min_len(least))
+        let layers = self.populations.layers().into_iter().zip(&mut self.readings).zip(&mut self.vertex_readings);
+        let tasks = layers.map(|((layer, at_markers), at_vertices)| (layer, at_markers, at_vertices)).enumerate();
+        let tasks: Vec<Task> = tasks.filter(|task| is_due(task.0)).collect();
+        (sweep, &self.workspaces, tasks.into_par_iter().with_min_len(least))
     }
 
     /// Collides, and streams as if the box were periodic and empty. Returns the largest speed.
@@ -127,12 +136,32 @@ impl Fluid {
                 noise: physics.fluctuates().then(|| Noise::new(physics.seed, Stream::Fluid, step)),
                 shear: Shear::during(physics, step),
             };
-            let fastest = match stepping.noise {
-                Some(_) => self.collide::<T, true>(&stepping, pushing),
-                None => self.collide::<T, false>(&stepping, pushing),
+            let mut halos = self.halos.take();
+            let fastest = match &mut halos {
+                None => self.collide(&stepping, pushing, &|_| true),
+                Some(halos) => self.collide_and_swap(&stepping, pushing, halos),
             };
             self.populations.rename_rows();
+            halos.iter_mut().flatten().for_each(|halo| halo.unpack::<T>(&mut self.populations));
+            self.halos = halos;
             fastest.sqrt()
+        })
+    }
+
+    /// What leaves the outer layers travels while the inner ones collide.
+    fn collide_and_swap<T: Real>(
+        &mut self,
+        stepping: &Stepping<T>,
+        pushing: Pushing,
+        [outer, inner]: &mut [Halo; 2],
+    ) -> f64 {
+        let later = inner_layers(self.geometry.own[2]);
+        let fastest = self.collide(stepping, pushing, &|z| !later.contains(&z));
+        outer.pack::<T>(&self.populations);
+        outer.swap::<T, _>(|| {
+            let fastest = fastest.max(self.collide(stepping, pushing, &|z| later.contains(&z)));
+            inner.pack::<T>(&self.populations);
+            inner.swap::<T, _>(|| fastest)
         })
     }
 
@@ -141,8 +170,20 @@ impl Fluid {
         with_real!(self.populations.precision, T => self.links.reflect::<T>(&mut self.populations, surface_forces));
     }
 
-    fn collide<T: Real, const IS_NOISY: bool>(&mut self, stepping: &Stepping<T>, pushing: Pushing) -> f64 {
-        let (sweep, workspaces, tasks) = self.tasks(pushing);
+    fn collide<T: Real>(&mut self, stepping: &Stepping<T>, pushing: Pushing, is_due: Choice) -> f64 {
+        match stepping.noise {
+            Some(_) => self.collide_with::<T, true>(stepping, pushing, is_due),
+            None => self.collide_with::<T, false>(stepping, pushing, is_due),
+        }
+    }
+
+    fn collide_with<T: Real, const IS_NOISY: bool>(
+        &mut self,
+        stepping: &Stepping<T>,
+        pushing: Pushing,
+        is_due: Choice,
+    ) -> f64 {
+        let (sweep, workspaces, tasks) = self.tasks(pushing, is_due);
         let each = tasks.map(|(z, (mut layer, readings, vertex_readings))| {
             let work = &mut *workspaces.mine();
             with_simd!(simd => {
@@ -159,7 +200,7 @@ impl Fluid {
     /// Reads the flow at the markers without taking a step.
     pub fn look(&mut self, pushing: Pushing, see: Option<Viewer>) {
         let precision = self.populations.precision;
-        let (sweep, workspaces, tasks) = self.tasks(pushing);
+        let (sweep, workspaces, tasks) = self.tasks(pushing, &|_| true);
         tasks.for_each(|(z, (mut layer, readings, _))| {
             let plane = &mut workspaces.mine().plane;
             with_simd!(simd => {

@@ -80,7 +80,7 @@ impl Friction {
     }
 
     fn per_fluid_mass(&self, met: Met) -> DVec3 {
-        if self.pushes { met.squares } else { DVec3::ZERO }
+        if self.pushes { met.squares.max(DVec3::ZERO) } else { DVec3::ZERO }
     }
 
     /// The relative velocity r decays as dr = (-r/(mu m_r) + F/m) dt + dW/m_r, with the reduced mass m_r.

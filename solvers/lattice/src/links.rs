@@ -11,6 +11,7 @@
 
 use glam::{DVec3, IVec3};
 use jostle_base::domain::Side;
+use jostle_base::ranks::Ranks;
 use jostle_base::solids::ON_THE_SURFACE;
 use jostle_matter::failure::{Drive, StepError};
 use rayon::prelude::*;
@@ -61,10 +62,12 @@ struct LayerLinks {
 pub struct Links {
     layers: Vec<LayerLinks>,
     layers_a_task: usize,
+    ranks: Ranks,
     /// The sum of the weights of all links.
     weight: f64,
 }
 
+/// Its nodes are those of the whole lattice.
 struct Finder<'a> {
     physics: &'a Physics,
     geometry: &'a Geometry,
@@ -72,7 +75,15 @@ struct Finder<'a> {
 
 impl Finder<'_> {
     fn wrapped(&self, node: IVec3) -> [usize; 3] {
-        [0, 1, 2].map(|axis| node[axis].rem_euclid(self.geometry.cells[axis] as i32) as usize)
+        [0, 1, 2].map(|axis| node[axis].rem_euclid(self.geometry.blocks.cells[axis] as i32) as usize)
+    }
+
+    fn is_fluid(&self, node: IVec3) -> bool {
+        self.geometry.is_open(self.geometry.beside(node))
+    }
+
+    fn slot(&self, q: usize, node: IVec3) -> Slot {
+        Slot::new(q, self.geometry.beside(node))
     }
 
     /// The faces of the box with walls that lie before a node.
@@ -81,7 +92,7 @@ impl Finder<'_> {
             if face.is_multiple_of(2) {
                 node[face / 2] < 0
             } else {
-                node[face / 2] >= self.geometry.cells[face / 2] as i32
+                node[face / 2] >= self.geometry.blocks.cells[face / 2] as i32
             }
         };
         (0..FACES).filter(move |&face| is_beyond(face) && !self.physics.domain.is_periodic(face / 2))
@@ -95,7 +106,7 @@ impl Finder<'_> {
         let is_inside = |share: f64| nearest(share).is_some_and(|(_, solid)| solid.distance < -ON_THE_SURFACE * dx);
         let (length, ends_in_solid) = match meets_wall {
             true => (0.5, nearest(0.5)?.1.distance <= ON_THE_SURFACE * dx),
-            false => (1.0, !self.geometry.is_fluid(self.wrapped(node + c))),
+            false => (1.0, !self.is_fluid(node + c)),
         };
         // A solid may lie between two fluid nodes.
         let inside = [0.25, 0.5, 0.75].into_iter().filter(|&share| share < length).find(|&share| is_inside(share));
@@ -111,8 +122,7 @@ impl Finder<'_> {
     /// What becomes of direction `q` that leaves a fluid node, unless it reaches the next node.
     fn link(&self, node: IVec3, q: usize, is_near_solid: bool) -> Option<Run> {
         let (c, sides) = (direction(q), self.physics.domain.sides.as_flattened());
-        let (slot, walls) = (|q: usize, node: IVec3| Slot::new(q, self.wrapped(node)), self.walls_before(node + c));
-        let (to, from) = (slot(opposite(q), node), slot(q, node + c));
+        let (to, from, walls) = (self.slot(opposite(q), node), self.slot(q, node + c), self.walls_before(node + c));
         let bounce = |surface: usize, share: f64| Run {
             to,
             from,
@@ -133,11 +143,11 @@ impl Finder<'_> {
         let across = walls.fold(IVec3::ZERO, |across, face| across + IVec3::AXES[face / 2]);
         let (beside, mirrored) = (node + c * (1 - across), c * (2 * across - 1));
         // The link goes on from the wall to the node beside, and is open both ways or neither.
-        let solid = match self.geometry.is_fluid(self.wrapped(beside)) {
+        let solid = match self.is_fluid(beside) {
             true => is_near_solid.then(|| self.solid_on(beside, mirrored, true)).flatten(),
             false => self.solid_on(node, beside - node, false),
         };
-        let open = || Run { from: slot(index_of(mirrored), beside + mirrored), ..bounce(wall, 0.5) };
+        let open = || Run { from: self.slot(index_of(mirrored), beside + mirrored), ..bounce(wall, 0.5) };
         Some(solid.map_or_else(open, |(solid, _)| bounce(FACES + solid, 0.5)))
     }
 
@@ -146,13 +156,13 @@ impl Finder<'_> {
         if run.share == 0.5 || self.physics.fluctuates() || !has_fluid_behind() {
             return run;
         }
-        let behind = [Slot::new(q, self.wrapped(node)), Slot::new(opposite(q), self.wrapped(node - direction(q)))];
+        let behind = [self.slot(q, node), self.slot(opposite(q), node - direction(q))];
         Run { behind, kappa: (1.0 - 2.0 * run.share) / (1.0 + 2.0 * run.share), ..run }
     }
 
     fn runs_in_row(&self, y: usize, z: usize, near_solid: &[u16]) -> Vec<Run> {
         let nx = self.geometry.cells[0];
-        let node = |x: usize| IVec3::new(x as i32, y as i32, z as i32);
+        let node = |x: usize| IVec3::from(self.geometry.in_whole([x, y, z]).map(|index| index as i32));
         let is_near = |x: usize| near_solid.binary_search(&(x as u16)).is_ok();
         let is_by_wall = |x: usize| [1, -1].into_iter().any(|way| self.walls_before(node(x) + way).next().is_some());
         let outer: Vec<usize> =
@@ -209,7 +219,7 @@ impl Run {
     /// wall's terms at a node add up to no mass.
     fn motion(&self, finder: &Finder, at: usize, time: f64) -> f64 {
         let (physics, [x, y, z]) = (finder.physics, self.to.node.map(usize::from));
-        let (node, c) = ([x + at, y, z], -direction(self.to.q.into()));
+        let (node, c) = (finder.geometry.in_whole([x + at, y, z]), -direction(self.to.q.into()));
         let point = physics.node_position(node) + self.share * c.as_dvec3() * physics.spacing();
         let velocity = match usize::from(self.surface).checked_sub(FACES) {
             Some(solid) => physics.domain.solids[solid].velocity_at(&physics.domain, point, time),
@@ -238,13 +248,13 @@ impl Links {
         };
         let layers: Vec<LayerLinks> = near_solid.par_chunks(ny).enumerate().map(of_layer).collect();
         let count: usize = layers.iter().map(|layer| layer.returning.len()).sum();
+        let runs = layers.iter().flat_map(|layer| &layer.runs);
+        let (own, ranks) =
+            (runs.map(|run| f64::from(run.length) * weight(run.to.q.into())).sum(), geometry.blocks.ranks);
         Self {
             layers_a_task: (LINKS_A_TASK * layers.len()).div_ceil(count.max(1)),
-            weight: layers
-                .iter()
-                .flat_map(|layer| &layer.runs)
-                .map(|run| f64::from(run.length) * weight(run.to.q.into()))
-                .sum(),
+            ranks,
+            weight: ranks.sum(own),
             layers,
         }
     }
@@ -275,6 +285,12 @@ impl Links {
         for layer in &self.layers {
             forces.iter_mut().zip(&layer.forces).for_each(|(sum, force)| *sum += force);
             gained += layer.gained;
+        }
+        if !self.ranks.is_alone() {
+            let mut sums = [&*forces, &[DVec3::splat(gained)]].concat();
+            self.ranks.add_up(&mut sums);
+            gained = sums.pop().unwrap_or_default().x;
+            forces.copy_from_slice(&sums);
         }
         // Interpolation and curved sliding make a little mass. Taking it back link by link would cost an order of accuracy.
         populations.layers().into_par_iter().zip(&self.layers).with_min_len(least).for_each(|(mut layer, links)| {

@@ -30,7 +30,7 @@ pub struct Markers {
     /// The points that have a second marker. Items are all points and then these.
     split: Vec<u32>,
     shear: Option<Shear>,
-    /// Items by their first layer and row.
+    /// Items by their first layer and row, and last those that do not reach this rank's block.
     bins: Bins,
     rows: usize,
     layers: usize,
@@ -40,18 +40,26 @@ pub struct Markers {
     /// Each item's sorted place, and what was met at each place.
     places: Vec<u32>,
     met: Vec<Met>,
+    /// On several ranks: what each point has met on all of them.
+    totals: Vec<Met>,
 }
 
 impl Markers {
     pub fn new(kernel: Kernel) -> Self {
-        let (points, split, bins, sorted, own, places, met) = Default::default();
-        Self { kernel, points, split, shear: None, bins, rows: 0, layers: 0, sorted, own, places, met }
+        let (points, split, bins, sorted, own, places, met, totals) = Default::default();
+        Self { kernel, points, split, shear: None, bins, rows: 0, layers: 0, sorted, own, places, met, totals }
     }
 
     /// Sorts wrapped positions into layers, at the start of a step.
-    pub fn place(&mut self, physics: &Physics, step: u64, positions: impl IndexedParallelIterator<Item = DVec3>) {
-        let (origin, per_length, [_, ny, nz]) =
-            (physics.domain.origin, physics.spacing().recip(), physics.scheme.cells);
+    pub fn place(
+        &mut self,
+        physics: &Physics,
+        geometry: &Geometry,
+        step: u64,
+        positions: impl IndexedParallelIterator<Item = DVec3>,
+    ) {
+        let (origin, per_length, [_, ny, nz], whole) =
+            (physics.domain.origin, physics.spacing().recip(), geometry.cells, physics.scheme.cells);
         positions.with_min_len(4 * CHUNK).map(|at| (at - origin) * per_length - 0.5).collect_into_vec(&mut self.points);
         let (kernel, points, domain) = (self.kernel, &self.points, &physics.domain);
         // Where points are few, the order within a layer does not matter.
@@ -59,18 +67,23 @@ impl Markers {
             (Shear::at(physics, step as f64), nz, if points.len() > ny * nz { ny } else { 1 });
         self.split.clear();
         if self.shear.is_some() {
-            let is_split = |point: DVec3| !(0..=(ny - kernel.width()) as i32).contains(&kernel.first(point.y));
+            let is_split = |point: DVec3| !(0..=(whole[1] - kernel.width()) as i32).contains(&kernel.first(point.y));
             self.split.extend((0..points.len() as u32).filter(|&id| is_split(points[id as usize])));
         }
         let items = points.par_iter().chain(self.split.par_iter().map(|&id| &points[id as usize]));
-        let first = |point: &DVec3, axis: usize, count: usize| {
-            first_inside(kernel.first(point[axis]), kernel.width(), count, domain.is_periodic(axis))
+        let first = |point: &DVec3, axis: usize| {
+            first_inside(kernel.first(point[axis]), kernel.width(), whole[axis], domain.is_periodic(axis))
         };
-        let rows = self.rows;
-        self.bins.sort_parallel(
-            rows * nz,
-            items.map(|point| first(point, 1, ny).min(rows - 1) + rows * first(point, 2, nz)),
-        );
+        let (rows, is_cut_along_x) = (self.rows, geometry.blocks.is_cut(0));
+        let bin = |point: &DVec3| {
+            let first = geometry.kernel_here([
+                if is_cut_along_x { first(point, 0) } else { 0 },
+                first(point, 1),
+                first(point, 2),
+            ]);
+            first.map_or(rows * nz, |[_, y, z]| y.min(rows - 1) + rows * z)
+        };
+        self.bins.sort_parallel(rows * nz + 1, items.map(bin));
         self.places.resize(self.bins.order().len(), 0);
         for (place, &item) in self.bins.order().iter().enumerate() {
             self.places[item as usize] = place as u32;
@@ -86,6 +99,7 @@ impl Markers {
             Weigher { physics, geometry, kernel: self.kernel, shear: self.shear, time, followers, solids_slide };
         let (points, split, count) = (&self.points, &self.split, self.places.len());
         let slips = physics.domain.sides.as_flattened().contains(&Side::FreeSlip);
+        self.totals.clear();
         self.sorted.resize(count, Marker::default());
         self.met.resize(count, Met::default());
         self.own.resize(if slips { count } else { 0 }, Weights::default());
@@ -195,7 +209,7 @@ impl Markers {
         };
         let shifts: Vec<[(usize, usize); 4]> =
             (0..self.layers).map(|first| std::array::from_fn(|depth| shift(first, depth.min(width - 1)))).collect();
-        let each = met.par_chunks_mut(4 * CHUNK).enumerate();
+        let each = met[..self.bins.places(0..self.rows * self.layers).end].par_chunks_mut(4 * CHUNK).enumerate();
         each.for_each(|(chunk, met)| {
             let mut first = usize::from(self.sorted[chunk * 4 * CHUNK].first_z);
             let mut end = self.reaching(first, 0).end;
@@ -205,26 +219,37 @@ impl Markers {
                 }
                 met.flow += shifts[first][..width]
                     .iter()
-                    .map(|&(z, shift)| readings[z][place.wrapping_add(shift)])
+                    .filter_map(|&(z, shift)| Some(readings.get(z)?[place.wrapping_add(shift)]))
                     .sum::<DVec3>();
             }
         });
-        for (&id, &place) in self.split.iter().zip(&self.places[self.points.len()..]) {
-            let (second, first) = (met[place as usize], &mut met[self.places[id as usize] as usize]);
-            (first.flow, first.squares) = (first.flow + second.flow, first.squares + second.squares);
-        }
         self.met = met;
+    }
+
+    /// Adds up what each point has met beyond a Lees-Edwards plane and, by `add_up`, on other ranks.
+    pub fn join(&mut self, geometry: &Geometry, add_up: impl FnOnce(&mut [Met])) {
+        for (&id, &place) in self.split.iter().zip(&self.places[self.points.len()..]) {
+            let first = self.places[id as usize] as usize;
+            self.met[first] = self.met[first] + self.met[place as usize];
+        }
+        if geometry.is_part() {
+            self.totals.extend(self.places[..self.points.len()].iter().map(|&place| self.met[place as usize]));
+            add_up(&mut self.totals);
+        }
     }
 
     #[inline]
     pub fn met(&self, id: usize) -> Met {
+        if let Some(&total) = self.totals.get(id) {
+            return total;
+        }
         prefetch_whole(
             self.met.as_ptr().wrapping_add(self.places.get(id + READ_AHEAD).map_or(0, |&place| place as usize)),
         );
         self.met[self.places[id] as usize]
     }
 
-    /// The share of a point's impulse that the fluid gets, where there is no shear. Walls and solids take the rest.
+    /// The share of a point's impulse that this rank's fluid gets, where there is no shear. Walls and solids take the rest.
     pub fn fluid_share(&self, geometry: &Geometry, id: usize) -> DVec3 {
         let (marker, own) = (&self.sorted[self.places[id] as usize], self.own(self.places[id] as usize));
         let nodes = marker.nodes(self.kernel, geometry.cells).filter(|(_, node)| geometry.is_fluid(*node));

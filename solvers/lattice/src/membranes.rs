@@ -14,15 +14,17 @@ use jostle_matter::cells::{Cell, Loaded};
 use rayon::prelude::*;
 
 use crate::d3q19::each;
-use crate::geometry::Geometry;
+use crate::geometry::{Geometry, PAD};
 use crate::kernel::Kernel;
 use crate::physics::Physics;
 use crate::plane::Plane;
-use crate::weights::{Marker, Push, Weigher, Weights};
+use crate::weights::{Marker, Push, Weigher, Weights, first_inside};
 
 /// Vertices are taken in so many interleaved rounds. Neighbours that follow each other would wait for each other's sums.
 const ROUNDS: usize = 16;
 const READ_AHEAD: usize = 6;
+/// In place of the layer of a vertex that does not reach this rank's block.
+const ELSEWHERE: i32 = i32::MAX;
 
 /// Two cache lines.
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,8 +44,8 @@ struct Sorted {
     /// The lowest such layer, not wrapped, and where each from there on starts.
     lowest: i32,
     starts: Vec<u32>,
-    /// For each layer from there on, where this cell's readings start in that layer's.
-    readings: Vec<u32>,
+    /// Each of its layers that is in the block, its z there, and where this cell's readings start in that layer's.
+    readings: Vec<[u32; 3]>,
     /// What moving walls add to the flow at some vertices.
     wall_flows: Vec<(u32, DVec3)>,
     layers: Vec<i32>,
@@ -53,7 +55,7 @@ struct Sorted {
 pub struct Membranes {
     kernel: Kernel,
     cells: Vec<Sorted>,
-    /// For each layer of the lattice: the cells that reach it, and which of their layers it is.
+    /// For each layer of the block: the cells that reach it, and which of their layers it is.
     visitors: Vec<Vec<[u32; 2]>>,
 }
 
@@ -72,42 +74,66 @@ impl Sorted {
     fn count(&mut self, layers: impl Iterator<Item = i32>) {
         self.layers.clear();
         self.layers.extend(layers);
-        self.lowest = self.layers.iter().copied().min().unwrap_or(0);
+        let layers = self.layers.iter().copied().filter(|&layer| layer != ELSEWHERE);
+        self.lowest = layers.clone().min().unwrap_or(0);
         self.starts.clear();
-        self.starts.resize((self.layers.iter().copied().max().unwrap_or(0) - self.lowest) as usize + 2, 0);
-        self.layers.iter().for_each(|layer| self.starts[(layer - self.lowest) as usize] += 1);
+        self.starts.resize((layers.clone().max().unwrap_or(0) - self.lowest) as usize + 2, 0);
+        layers.for_each(|layer| self.starts[(layer - self.lowest) as usize] += 1);
         (1..self.starts.len()).for_each(|at| self.starts[at] += self.starts[at - 1]);
     }
 
     #[inline(always)]
     fn weigh(&mut self, weigher: &Weigher, kernel: Kernel, positions: &[DVec3], loads: &[Loaded]) {
-        let (physics, width, cells) = (weigher.physics, kernel.width() as i32, weigher.geometry.cells);
+        let (physics, width, geometry) = (weigher.physics, kernel.width() as i32, weigher.geometry);
         let (domain, per_length, per_force) =
             (&physics.domain, physics.spacing().recip(), physics.units().force.recip());
-        let (counts, is_periodic) = (each!(axis a => cells[a] as i32), each!(axis a => domain.is_periodic(a)));
+        let (counts, is_periodic) =
+            (each!(axis a => geometry.blocks.cells[a] as i32), each!(axis a => domain.is_periodic(a)));
         // From here all vertices have positive coordinates on periodic axes.
         let low = positions.iter().fold(DVec3::MAX, |low, &position| low.min(position));
         let origin = domain.origin + domain.offset(domain.wrap(low).1);
         let point = |position: DVec3| (position - origin) * per_length - 0.5;
         let layers = if is_periodic[2] { [i32::MIN, i32::MAX] } else { [0, counts[2] - width] };
-        self.count(positions.iter().map(|&position| kernel.first(point(position).z).max(layers[0]).min(layers[1])));
+        let layer = |position: DVec3| kernel.first(point(position).z).max(layers[0]).min(layers[1]);
+        let first_here = |first: [i32; 3]| {
+            geometry.kernel_here(
+                each!(axis a => first_inside(first[a], width as usize, counts[a] as usize, is_periodic[a])),
+            )
+        };
+        let is_here = |position: DVec3| first_here(each!(axis a => kernel.first(point(position)[a]))).is_some();
+        // Most cells lie well within the block.
+        let high = || positions.iter().fold(DVec3::MIN, |high, &position| high.max(position));
+        let is_inside = |low: DVec3, high: DVec3| {
+            (0..3).all(|a| {
+                !geometry.blocks.is_cut(a)
+                    || (low[a] > geometry.block.start[a] as f64 && high[a] < geometry.block.end[a] as f64 - 1.0)
+            })
+        };
+        match geometry.is_part() && !is_inside(point(low), point(high())) {
+            true => self
+                .count(positions.iter().map(|&position| if is_here(position) { layer(position) } else { ELSEWHERE })),
+            false => self.count(positions.iter().map(|&position| layer(position))),
+        }
         self.vertices.resize(positions.len(), Vertex::default());
         self.numbers.resize(positions.len(), 0);
         self.wall_flows.clear();
         for round in 0..ROUNDS {
             for number in (round..positions.len()).step_by(ROUNDS) {
+                if self.layers[number] == ELSEWHERE {
+                    continue;
+                }
                 let point = point(positions[number]);
                 let reaches = each!(axis a => kernel.at(point[a]));
-                let (mut weights, mut first) = (each!(axis a => reaches[a].weights), each!(axis a => reaches[a].first));
+                let (mut weights, first) = (each!(axis a => reaches[a].weights), each!(axis a => reaches[a].first));
                 let is_clear = each!(axis a => is_periodic[a] || (first[a] >= 0 && first[a] + width <= counts[a]));
                 if !(is_clear[0] && is_clear[1] && is_clear[2]) {
                     let (marker, flow) = by_wall(weigher, point);
-                    (weights, first) = (marker.other, [marker.first_x.into(), marker.rows[0].into(), 0]);
+                    weights = marker.other;
                     self.wall_flows.extend((flow != DVec3::ZERO).then_some((number as u32, flow)));
                 }
-                let first = each!(a [0 1] match first[a] {
-                    inside if (inside as u32) < counts[a] as u32 => inside as u16,
-                    beyond => beyond.rem_euclid(counts[a]) as u16,
+                let first = each!(a [0 1] {
+                    let first = first_inside(first[a], width as usize, counts[a] as usize, is_periodic[a]);
+                    geometry.here(a, first, [PAD, 0]).unwrap_or(0) as u16
                 });
                 let start = &mut self.starts[(self.layers[number] - self.lowest) as usize];
                 *start -= 1;
@@ -147,7 +173,7 @@ macro_rules! with_width {
 
 impl Membranes {
     /// `None` where there are no cells, or they need more than this gives.
-    pub fn new(physics: &Physics) -> Option<Self> {
+    pub fn new(physics: &Physics, geometry: &Geometry) -> Option<Self> {
         let domain = &physics.domain;
         let is_plain = !(physics.fluctuates()
             || physics.bounces()
@@ -157,8 +183,13 @@ impl Membranes {
         (is_plain && !physics.cells.is_empty()).then(|| Self {
             kernel: physics.scheme.kernel,
             cells: (0..physics.cells.count()).map(|_| Sorted::default()).collect(),
-            visitors: vec![Vec::new(); physics.scheme.cells[2]],
+            visitors: vec![Vec::new(); geometry.own[2]],
         })
+    }
+
+    /// To the cells that are now held.
+    pub fn fit(&mut self, physics: &Physics) {
+        self.cells.resize_with(physics.cells.count(), Sorted::default);
     }
 
     pub fn weigh(&mut self, physics: &Physics, geometry: &Geometry, time: f64, positions: &[DVec3], loads: &[Loaded]) {
@@ -178,9 +209,10 @@ impl Membranes {
         for (id, sorted) in (0..).zip(&mut self.cells) {
             sorted.readings.clear();
             for layer in 0..sorted.starts.len() + width - 2 {
-                let z = (sorted.lowest + layer as i32).rem_euclid(filled.len() as i32) as usize;
+                let z = (sorted.lowest + layer as i32).rem_euclid(geometry.blocks.cells[2] as i32) as usize;
+                let Some(z) = geometry.here(2, z, [0; 2]) else { continue };
                 self.visitors[z].push([id, layer as u32]);
-                sorted.readings.push(filled[z]);
+                sorted.readings.push([layer as u32, z as u32, filled[z]]);
                 filled[z] += (0..width).map(|depth| sorted.reaching(layer, depth).len() as u32).sum::<u32>();
             }
         }
@@ -237,15 +269,13 @@ impl Membranes {
         })));
     }
 
-    /// Sets the flow at each vertex of a cell, from every layer's `readings`.
+    /// Sets this rank's share of the flow at each vertex of a cell, from every layer's `readings`.
     pub fn gather(&self, cell: Cell, readings: &[Vec<DVec3>], flows: &mut [DVec3]) {
         let sorted = &self.cells[cell.id];
         flows.fill(DVec3::ZERO);
         sorted.wall_flows.iter().for_each(|&(number, flow)| flows[number as usize] = flow);
-        for (layer, &first) in sorted.readings.iter().enumerate() {
-            let mut read = readings[(sorted.lowest + layer as i32).rem_euclid(readings.len() as i32) as usize]
-                [first as usize..]
-                .iter();
+        for [layer, z, first] in sorted.readings.iter().map(|entry| entry.map(|part| part as usize)) {
+            let mut read = readings[z][first..].iter();
             for depth in 0..self.kernel.width() {
                 for (&number, flow) in sorted.numbers[sorted.reaching(layer, depth)].iter().zip(&mut read) {
                     flows[number as usize] += flow;

@@ -114,25 +114,15 @@ impl Populations {
         each.map(move |(pair, values)| ((2 * pair + 1) * block, values))
     }
 
-    /// The rows of all directions: y fastest, then z, then the direction.
-    pub fn row_count(&self) -> usize {
-        COUNT * self.cells[1] * self.cells[2]
-    }
-
-    fn row_start<T: Real>(&self, row: usize) -> usize {
-        let [_, ny, nz] = self.cells;
-        self.place::<T>(Slot::new(row / ny / nz, [0, row % ny, row / ny % nz]))
-    }
-
-    pub fn read_row(&self, row: usize, values: &mut [f64]) {
+    pub fn read_row(&self, first: Slot, values: &mut [f64]) {
         with_real!(self.precision, T => {
-            values.iter_mut().zip(&self.values::<T>()[self.row_start::<T>(row)..]).for_each(|(to, &from)| *to = T::into(from));
+            values.iter_mut().zip(&self.values::<T>()[self.place::<T>(first)..]).for_each(|(to, &from)| *to = T::into(from));
         });
     }
 
-    pub fn write_row(&mut self, row: usize, values: &[f64]) {
+    pub fn write_row(&mut self, first: Slot, values: &[f64]) {
         with_real!(self.precision, T => {
-            let start = self.row_start::<T>(row);
+            let start = self.place::<T>(first);
             self.values_mut::<T>()[start..].iter_mut().zip(values).for_each(|(to, &from)| *to = T::of(from));
         });
     }

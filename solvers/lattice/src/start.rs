@@ -42,12 +42,13 @@ impl Fluid {
         let ([nx, ny, nz], geometry) = (self.geometry.cells, &self.geometry);
         let amplitudes: [f64; COUNT] =
             std::array::from_fn(|q| (3.0 * weight(q)).sqrt() * physics.thermal_speed() / physics.units().velocity);
+        let ([x0, y0, z0], rows) = (geometry.block.start, geometry.blocks.cells[1]);
         let draw = |y: usize, z: usize| {
-            let mut normals = vec![0.0; COUNT * nx];
+            let mut normals = vec![0.0; COUNT * (x0 + nx)];
             if physics.fluctuates() {
-                Noise::new(physics.seed, Stream::StartingFlow, 0).fill((y + ny * z) as u32, &mut normals);
+                Noise::new(physics.seed, Stream::StartingFlow, 0).fill((y0 + y + rows * (z0 + z)) as u32, &mut normals);
             }
-            move |x: usize, q: usize| amplitudes[q] * f64::from(normals[COUNT * x + q])
+            move |x: usize, q: usize| amplitudes[q] * f64::from(normals[COUNT * (x0 + x) + q])
         };
         let fluid_in = |y: usize, z: usize| (0..nx).filter(move |&x| geometry.is_fluid([x, y, z]));
         let of_row = |row: usize| {
@@ -55,8 +56,8 @@ impl Fluid {
             let each = fluid_in(row % ny, row / ny).flat_map(|x| (0..COUNT).map(move |q| (x, q)));
             each.map(|(x, q)| drawn(x, q) * direction(q).as_dvec3().extend(1.0)).sum::<glam::DVec4>()
         };
-        let rows: Vec<_> = (0..if physics.fluctuates() { ny * nz } else { 0 }).into_par_iter().map(of_row).collect();
-        let mean = rows.into_iter().sum::<glam::DVec4>() / geometry.fluid_nodes as f64;
+        let sums: Vec<_> = (0..if physics.fluctuates() { ny * nz } else { 0 }).into_par_iter().map(of_row).collect();
+        let mean = geometry.blocks.ranks.sum(sums.into_iter().sum::<glam::DVec4>()) / geometry.fluid_nodes as f64;
         let surplus = |q: usize| weight(q) * (mean.w + 3.0 * direction(q).as_dvec3().dot(mean.truncate() - recoil));
         let is_uniform = physics.domain.shear_rate == 0.0
             && physics.driving.body_force.constant().is_some()
@@ -66,7 +67,7 @@ impl Fluid {
             for y in 0..ny {
                 let (row, drawn) = (layer.row(y), draw(y, z));
                 for x in fluid_in(y, z) {
-                    let f = uniform.unwrap_or_else(|| given(physics, physics.node_position([x, y, z])));
+                    let f = uniform.unwrap_or_else(|| given(physics, physics.node_position([x0 + x, y0 + y, z0 + z])));
                     if !f.iter().all(|value| value.is_finite()) {
                         return Err(StepError::NoFiniteDriving(Drive::InitialVelocity));
                     }

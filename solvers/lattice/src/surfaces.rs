@@ -2,6 +2,7 @@
 
 use glam::DVec3;
 use jostle_base::threads::CHUNK;
+use jostle_matter::holding::Per;
 use jostle_matter::objects::{Object, Screw};
 use rayon::prelude::*;
 
@@ -44,18 +45,23 @@ impl Suspension {
         state.efforts = state.objects[state.objects.len() - bodies..].iter().map(carried).collect();
     }
 
-    /// Under bounce-back, the net force on all surfaces. What holds a body is known from the last step.
+    /// Under bounce-back, the net force on this rank's own surfaces. What holds a body is known from the last step.
     fn net_load(&self) -> DVec3 {
         let on_body =
             |(id, effort): (usize, &Effort)| match self.physics.kinds[self.state.objects[id].kind as usize].velocity {
                 Some(_) => effort.load.linear,
                 None => self.forces.loads[id].linear / self.units.force,
             };
-        let on_cells = self.forces.cells.loads.iter().map(|load| load.force).sum::<DVec3>() / self.units.force;
-        on_cells + (self.physics.particle_count()..).zip(&self.state.efforts).map(on_body).sum::<DVec3>()
+        let bodies = (self.physics.particle_count()..).zip(&self.state.efforts);
+        self.net_load_on_cells() + bodies.filter(|body| self.physics.holding.owns(body.0)).map(on_body).sum::<DVec3>()
     }
 
-    /// Adds the pushes of the blobs and the vertices to those of the particles. Returns their sum, if that can matter.
+    fn net_load_on_cells(&self) -> DVec3 {
+        let loads = self.physics.cells.kinds.iter().flat_map(|kind| &self.forces.cells.loads[kind.own().1]);
+        loads.map(|load| load.force).sum::<DVec3>() / self.units.force
+    }
+
+    /// Adds the pushes of the blobs and the vertices to those of the particles. Returns the sum of this rank's own, if that can matter.
     pub(crate) fn add_surface_pushes(&mut self) -> DVec3 {
         if self.bounce.is_some() {
             return self.net_load();
@@ -72,9 +78,8 @@ impl Suspension {
                     .map(|load| Push { impulse: load.force * per_force, pressure }),
             ),
         }
-        let all =
-            self.bodies.pushes.iter().map(|push| push.impulse).chain(loads.iter().map(|load| load.force * per_force));
-        if self.physics.domain.holds_fluid() { DVec3::ZERO } else { all.sum() }
+        let on_blobs = self.physics.own_entries(Per::Blob).map(|blob| self.bodies.pushes[blob].impulse);
+        if self.physics.domain.holds_fluid() { DVec3::ZERO } else { on_blobs.sum::<DVec3>() + self.net_load_on_cells() }
     }
 
     pub(crate) fn move_cells(&mut self) {
@@ -82,19 +87,21 @@ impl Suspension {
         let (first, sliding) = (self.pushes.len() - wrapped.len(), physics.domain.shear_rate * physics.time_step);
         vertex_moves.resize(state.vertices.len(), DVec3::ZERO);
         vertex_moves.iter_mut().zip(&state.vertex_velocities).for_each(|(by, velocity)| *by = velocity * units.length);
+        if let Some(membranes) = membranes {
+            for kind in &physics.cells.kinds {
+                let each = vertex_moves[kind.vertices()].par_chunks_mut(kind.membrane.len()).zip(kind.ids.clone());
+                each.for_each(|(moves, id)| membranes.gather(kind.cell(id), &fluid.vertex_readings, moves));
+            }
+            physics.holding.collect(Per::Vertex, vertex_moves);
+        }
         for kind in physics.cells.kinds.iter().filter(|_| !physics.bounces()) {
             let [moves, echoes] = [&mut *vertex_moves, &mut state.echoes]
-                .map(|all| all[kind.vertices()].par_chunks_mut(kind.membrane.len()));
-            (moves, echoes, kind.ids.clone()).into_par_iter().for_each(|(moves, echoes, id)| {
-                match &*membranes {
-                    Some(membranes) => membranes.gather(kind.cell(id), &fluid.vertex_readings, moves),
-                    None => {
-                        for (by, vertex) in moves.iter_mut().zip(kind.cell(id).vertices()) {
-                            // A vertex in another image of the box slides with that.
-                            *by = markers.met(first + vertex).flow;
-                            by.x += sliding * (state.vertices[vertex].y - wrapped[vertex].y) / units.length;
-                        }
-                    }
+                .map(|all| all[kind.own().1].par_chunks_mut(kind.membrane.len()));
+            (moves, echoes, kind.own().0).into_par_iter().for_each(|(moves, echoes, id)| {
+                for (by, vertex) in moves.iter_mut().zip(kind.cell(id).vertices()).take_while(|_| membranes.is_none()) {
+                    // A vertex in another image of the box slides with that.
+                    *by = markers.met(first + vertex).flow;
+                    by.x += sliding * (state.vertices[vertex].y - wrapped[vertex].y) / units.length;
                 }
                 moves
                     .iter_mut()

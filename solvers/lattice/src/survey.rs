@@ -6,6 +6,7 @@ use glam::{DMat3, DVec3};
 use jostle_base::domain::Side;
 use jostle_base::flow::{CellFields, MeanFlow};
 use jostle_matter::failure::StepError;
+use jostle_matter::holding::Per;
 use jostle_matter::objects::{Screw, stresslet};
 use rayon::prelude::*;
 
@@ -38,11 +39,11 @@ impl Suspension {
     }
 
     fn summed_flow(&mut self, balance: Option<DVec3>) -> DVec3 {
-        let mut sums = vec![DVec3::ZERO; self.physics.scheme.cells[2]];
+        let mut sums = vec![DVec3::ZERO; self.fluid.geometry.own[2]];
         self.each_layer(balance, sums.iter_mut(), |sum, plane| {
             **sum = DVec3::from([0, 1, 2].map(|axis| (0..plane.nodes[1]).flat_map(|y| plane.row(axis, y)).sum()));
         });
-        sums.into_iter().sum()
+        self.physics.holding.ranks.sum(sums.into_iter().sum())
     }
 
     pub fn mean_flow(&mut self) -> Result<MeanFlow, StepError> {
@@ -64,21 +65,21 @@ impl Suspension {
     /// Of the fluid, and the particles and vertices that have inertia.
     pub fn total_momentum(&mut self) -> Result<DVec3, StepError> {
         self.fluid.drive(&self.physics, self.state.step)?;
-        let carried = self.state.objects.iter().zip(&self.state.velocities).map(|(object, &velocity)| {
-            match self.frictions[object.kind as usize].mass() {
-                Some(mass) => mass * velocity,
-                None if self.state.step == 0 => kick(&self.physics, object),
-                None => DVec3::ZERO,
-            }
+        let own = self.physics.own_entries(Per::Object).map(|id| (&self.state.objects[id], self.state.velocities[id]));
+        let carried = own.map(|(object, velocity)| match self.frictions[object.kind as usize].mass() {
+            Some(mass) => mass * velocity,
+            None if self.state.step == 0 => kick(&self.physics, object),
+            None => DVec3::ZERO,
         });
         let of_vertices =
             self.bounce.as_ref().map_or(DVec3::ZERO, |bounce| bounce.momentum(&self.physics, &self.state));
-        Ok((carried.sum::<DVec3>() + of_vertices + self.summed_flow(None)) * self.units.mass * self.units.velocity)
+        let carried = self.physics.holding.ranks.sum(carried.sum::<DVec3>() + of_vertices);
+        Ok((carried + self.summed_flow(None)) * self.units.mass * self.units.velocity)
     }
 
     /// The fields now. Velocity and pressure are zero in solids, and the pressure's mean is zero.
     pub fn cell_fields(&mut self) -> Result<CellFields, StepError> {
-        let (balance, [nx, ny, nz], units) = (self.coming_step()?, self.physics.scheme.cells, self.units);
+        let (balance, [nx, ny, nz], units) = (self.coming_step()?, self.fluid.geometry.own, self.units);
         let (mut velocity, mut pressure) = (vec![[0.0; 3]; nx * ny * nz], vec![0.0; nx * ny * nz]);
         self.each_layer(
             balance,
@@ -102,15 +103,17 @@ impl Suspension {
         let (domain, is_sheared) = (&self.physics.domain, self.physics.domain.shear_rate != 0.0);
         probes.place(
             &self.physics,
+            &self.fluid.geometry,
             self.state.step,
             points.par_iter().map(|&point| if is_sheared { point } else { domain.wrap(point).0 }),
         );
         probes.weigh(&self.physics, &self.fluid.geometry, time, &[]);
-        let mut readings = vec![Vec::new(); self.physics.scheme.cells[2]];
+        let mut readings = vec![Vec::new(); self.fluid.geometry.own[2]];
         self.each_layer(balance, readings.iter_mut().enumerate(), |(z, readings), plane| {
             jostle_base::with_simd!(simd => probes.read(simd, *z, plane, readings));
         });
         probes.gather(&readings);
+        probes.join(&self.fluid.geometry, |met| self.physics.holding.ranks.add_up(met));
         Ok((0..points.len()).map(|id| probes.met(id).flow * self.units.velocity).collect())
     }
 
@@ -143,7 +146,7 @@ impl Suspension {
                 _ => self.state.velocities[id] * self.units.velocity,
             }
         });
-        Ok(each.collect())
+        Ok(self.physics.gathered(Per::Object, &each.collect::<Vec<_>>()))
     }
 
     /// The load that each prescribed motion needs beyond the object's own, and each body's stresslet.
@@ -161,7 +164,8 @@ impl Suspension {
                 angular: needed.angular * f64::from(kind.spin.is_some()),
             }
         });
-        Ok((needed.collect(), efforts.iter().map(|effort| stresslet(effort.moment * -units.energy)).collect()))
+        let stresslets: Vec<DMat3> = efforts.iter().map(|effort| stresslet(effort.moment * -units.energy)).collect();
+        Ok((physics.gathered(Per::Object, &needed.collect::<Vec<_>>()), physics.gathered(Per::Object, &stresslets)))
     }
 
     /// The fluid's force during the last step on each wall, in the order of the box's, and then on each solid.
@@ -174,16 +178,29 @@ impl Suspension {
         let pushes = pushes?.is_some();
         let (domain, of_links) = (&self.physics.domain, &self.state.surface_forces);
         let on_walls = domain.walls().map(|wall| of_links[2 * wall.axis + wall.end]);
-        let mut forces: Vec<DVec3> = on_walls.chain(of_links[FACES..].iter().copied()).collect();
-        let particles = self.state.objects[..self.physics.particle_count()].iter().map(|object| &object.position);
+        let of_links: Vec<DVec3> = on_walls.chain(of_links[FACES..].iter().copied()).collect();
+        let (particles, mut forces) = (self.physics.particle_count(), vec![DVec3::ZERO; of_links.len()]);
+        let mut is_own = vec![false; self.pushes.len()];
+        let lists =
+            [(Per::Particle, 0), (Per::Blob, particles), (Per::Vertex, particles + self.bodies.positions.len())];
+        for (per, first) in &lists[..if self.bounce.is_some() { 1 } else { 3 }] {
+            self.physics.own_entries(*per).for_each(|entry| is_own[first + entry] = true);
+        }
+        let particles = self.state.objects[..particles].iter().map(|object| &object.position);
         for (id, &position) in
             particles.chain(&self.bodies.positions).chain(&self.wrapped).enumerate().filter(|_| pushes)
         {
             let clearances = domain.clearances(position, 4.0 * self.units.length).map(|clearance| clearance.distance);
             if let Some((nearest, _)) = clearances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)) {
-                forces[nearest] += self.pushes[id].impulse * (1.0 - self.markers.fluid_share(&self.fluid.geometry, id));
+                let beyond = f64::from(is_own[id]) - self.markers.fluid_share(&self.fluid.geometry, id);
+                forces[nearest] += self.pushes[id].impulse * beyond;
             }
         }
-        Ok(forces.into_iter().map(|force| force * self.units.force).collect())
+        self.physics.holding.ranks.add_up(&mut forces);
+        Ok(of_links
+            .into_iter()
+            .zip(forces)
+            .map(|(of_links, of_markers)| (of_links + of_markers) * self.units.force)
+            .collect())
     }
 }

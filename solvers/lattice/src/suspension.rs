@@ -1,11 +1,13 @@
 //! Particles, bodies and cells in the lattice fluid, and their step.
 
 use glam::DVec3;
+use jostle_base::blocks::Blocks;
 use jostle_base::noise::{Noise, Stream};
 use jostle_base::threads::CHUNK;
 use jostle_matter::cells::plasma::Plasma;
 use jostle_matter::failure::StepError;
 use jostle_matter::forces::Forces;
+use jostle_matter::holding::{Keeper, Per};
 use jostle_matter::moves::{displace_all, refuse_kicks};
 use jostle_matter::objects::{Object, Screw};
 use rayon::prelude::*;
@@ -16,10 +18,12 @@ use crate::checkerboard::{self, Checkerboards};
 use crate::fluid::{Fluid, Pushing};
 use crate::friction::{Friction, Motion};
 use crate::interiors::Interiors;
+use crate::keeping::keeper;
 use crate::lubrication::Lubrication;
 use crate::markers::Markers;
 use crate::membranes::Membranes;
 use crate::physics::{FASTEST_FLOW, Physics, SOUND_SPEED, Units};
+use crate::populations::Slot;
 use crate::weights::Push;
 
 /// All that changes, but for the populations.
@@ -48,7 +52,11 @@ pub struct State {
 
 #[derive(Debug)]
 pub struct Suspension {
+    /// Of what this rank holds.
     pub state: State,
+    pub(crate) keeper: Option<Keeper>,
+    /// That of all ranks, once the leader has asked for it.
+    pub(crate) whole: Option<State>,
     pub(crate) physics: Physics,
     pub(crate) units: Units,
     pub(crate) fluid: Fluid,
@@ -84,17 +92,21 @@ pub(crate) fn kick(physics: &Physics, object: &Object) -> DVec3 {
 
 impl Suspension {
     /// Its fluid is at rest until it is started or given its rows.
-    pub fn new(physics: Physics, state: State) -> Result<Self, StepError> {
+    pub fn new(mut physics: Physics, state: State, blocks: Blocks) -> Result<Self, StepError> {
+        let keeper = keeper(&mut physics, &blocks);
         let starts_moving = physics.inertia.as_ref().is_some_and(|inertia| !inertia.initial_velocity.is_zero());
         let is_stirred = physics.is_driven() || starts_moving;
         let frictions: Vec<Friction> = physics.kinds.iter().map(|kind| Friction::new(&physics, kind)).collect();
         let is_pumped = !physics.cells.is_empty()
             || physics.bounces()
             || (!physics.scheme.is_free_draining && frictions.iter().any(|friction| friction.mass().is_none()));
-        let fluid = Fluid::new(&physics)?;
+        let fluid = Fluid::new(&physics, blocks)?;
         Ok(Self {
             checkerboards: is_pumped.then(|| Checkerboards::new(&physics, &fluid.geometry)),
+            membranes: Membranes::new(&physics, &fluid.geometry),
             state,
+            keeper,
+            whole: None,
             units: physics.units(),
             fluid,
             forces: Forces::default(),
@@ -103,7 +115,6 @@ impl Suspension {
             bounce: Bounce::new(&physics),
             lubrication: Lubrication::default(),
             interiors: Interiors::default(),
-            membranes: Membranes::new(&physics),
             wrapped: Vec::new(),
             vertex_moves: Vec::new(),
             markers: Markers::new(physics.scheme.kernel),
@@ -115,8 +126,8 @@ impl Suspension {
         })
     }
 
-    /// Gives the fluid and the particles their velocities at time zero.
-    pub fn start(&mut self) -> Result<(), StepError> {
+    /// Gives the fluid and the particles their velocities at time zero. The leader has all objects until then.
+    pub fn begin(&mut self) -> Result<(), StepError> {
         self.fluid.drive(&self.physics, 0)?;
         self.start_surfaces();
         let (physics, noise) = (&self.physics, Noise::new(self.physics.seed, Stream::StartingFlow, 1));
@@ -127,10 +138,11 @@ impl Suspension {
         };
         // All recoil from the particles' thermal momentum, or the suspension would drift for ever.
         let heavy = || self.state.objects.iter().enumerate().filter_map(|(id, object)| Some((id, mass(object)?)));
-        let whole_mass = self.fluid.geometry.fluid_nodes as f64 + heavy().map(|(_, mass)| mass).sum::<f64>();
+        let own: glam::DVec4 = heavy().map(|(id, mass)| mass * thermal(id, mass).extend(1.0)).sum();
+        let sums = physics.holding.ranks.sum(own);
         let is_free = !(physics.scheme.is_free_draining || physics.domain.holds_fluid());
         let free_axes = DVec3::from([0, 1, 2].map(|axis| f64::from(is_free && physics.domain.is_periodic(axis))));
-        let recoil = -free_axes * heavy().map(|(id, mass)| mass * thermal(id, mass)).sum::<DVec3>() / whole_mass;
+        let recoil = -free_axes * sums.truncate() / (self.fluid.geometry.fluid_nodes as f64 + sums.w);
         self.fluid.start(physics, recoil)?;
         let velocity = |(id, object): (usize, &Object)| {
             let Some(mass) = mass(object) else { return Ok(DVec3::ZERO) };
@@ -142,6 +154,7 @@ impl Suspension {
                 .ok_or(StepError::NoFiniteLoad { object: id })
         };
         self.state.velocities = self.state.objects.iter().enumerate().map(velocity).collect::<Result<_, _>>()?;
+        self.regroup();
         Ok(())
     }
 
@@ -150,6 +163,7 @@ impl Suspension {
     }
 
     pub fn step(&mut self) -> Result<(), StepError> {
+        self.whole = None;
         self.evaluate_forces()?;
         refuse_kicks(&self.physics, &self.forces, 0.0)?;
         let balance = self.exchange(self.physics.kt > 0.0)?;
@@ -162,20 +176,23 @@ impl Suspension {
         }
         self.move_cells();
         self.bodies.remember(&self.physics, &mut self.state);
-        self.move_objects()
+        self.move_objects()?;
+        self.regroup_if_stale();
+        Ok(())
     }
 
     /// Spreads the markers' pushes, collides and streams, and reads the flow at the markers.
     fn advance_fluid(&mut self, balance: Option<DVec3>) -> Result<(), StepError> {
-        self.interiors.find(&self.physics, &self.state.vertices, self.state.step as f64 * self.physics.time_step);
-        let (pushing, state) =
-            (Pushing { markers: &self.markers, membranes: self.membranes.as_ref(), balance }, &mut self.state);
-        let mach = self.fluid.advance(&self.physics, state.step, pushing, &self.interiors) / SOUND_SPEED;
+        self.interiors.find(&self.physics, &self.fluid.geometry, &self.state.vertices, self.time());
+        let pushing = Pushing { markers: &self.markers, membranes: self.membranes.as_ref(), balance };
+        let mach = self.fluid.advance(&self.physics, self.state.step, pushing, &self.interiors) / SOUND_SPEED;
         if mach > FASTEST_FLOW {
             return Err(StepError::Mach(mach));
         }
-        state.mach = state.mach.max(mach);
         self.markers.gather(&self.fluid.readings);
+        self.join_markers();
+        let state = &mut self.state;
+        state.mach = state.mach.max(mach);
         match &mut self.bounce {
             Some(bounce) => {
                 bounce.reflect(&self.physics, &mut self.fluid, state, &self.forces, &mut self.lubrication)?;
@@ -203,7 +220,7 @@ impl Suspension {
         marked.map(|&vertex| domain.wrap(vertex).0).collect_into_vec(&mut self.wrapped);
         let particles = self.state.objects[..self.physics.particle_count()].par_iter().map(|object| &object.position);
         let all = particles.chain(&self.bodies.positions).chain(&self.wrapped);
-        self.markers.place(&self.physics, self.state.step, all.copied());
+        self.markers.place(&self.physics, &self.fluid.geometry, self.state.step, all.copied());
     }
 
     /// The flow at the placed markers, before any of them has pushed it.
@@ -213,6 +230,20 @@ impl Suspension {
             self.fluid.look(Pushing { markers: &self.markers, membranes: None, balance: None }, None);
             self.markers.gather(&self.fluid.readings);
         }
+        self.join_markers();
+    }
+
+    fn join_markers(&mut self) {
+        let lists = [
+            (Per::Particle, self.physics.particle_count()),
+            (Per::Blob, self.bodies.positions.len()),
+            (Per::Vertex, self.wrapped.len()),
+        ];
+        self.markers.join(&self.fluid.geometry, |mut met| {
+            for (per, count) in lists.into_iter().filter(|list| list.1 > 0) {
+                self.physics.holding.add_up(per, met.split_off_mut(..count).unwrap_or_default());
+            }
+        });
     }
 
     /// Finds each particle's exchange with the fluid in the coming step, and loads the markers with it. Returns the
@@ -245,10 +276,11 @@ impl Suspension {
             self.markers.weigh(&self.physics, &self.fluid.geometry, self.time(), &self.pushes);
         }
         let is_balanced = !(self.physics.is_unbalanced || self.physics.domain.holds_fluid());
-        Ok((!self.physics.scheme.is_free_draining).then_some(if is_balanced { -outside } else { DVec3::ZERO }))
+        let balance = || if is_balanced { -self.physics.holding.ranks.sum(outside) } else { DVec3::ZERO };
+        Ok((!self.physics.scheme.is_free_draining).then(balance))
     }
 
-    /// Returns the net force from outside.
+    /// Returns the net force from outside on this rank's own particles.
     fn find_exchanges(&mut self, is_noisy: bool, needs_flow: bool) -> DVec3 {
         let time = self.time();
         let Self { physics, state, frictions, markers, units, forces, pushes, slips, velocities, .. } = self;
@@ -263,7 +295,13 @@ impl Suspension {
         let sums = chunks.map(|(chunk, ((pushes, slips), velocities))| {
             let (mut normals, mut outside) = ([0.0; 6 * CHUNK], DVec3::ZERO);
             let each = if needs_flow { 6 } else { 3 };
-            if is_noisy {
+            if is_noisy && physics.holding.is_part() {
+                let ids = (chunk * CHUNK..).take(pushes.len()).map(|at| physics.holding.id(at));
+                let places = ids.flat_map(|id| {
+                    (0..each).map(move |part| [id / CHUNK, each * (id % CHUNK) + part].map(|at| at as u32))
+                });
+                noise.pick(places, &mut normals[..each * pushes.len()]);
+            } else if is_noisy {
                 noise.fill(chunk as u32, &mut normals[..each * pushes.len()]);
             }
             let mut kind_at = physics.kinds.partition_point(|kind| kind.ids.end <= chunk * CHUNK);
@@ -290,7 +328,8 @@ impl Suspension {
                     _ if state.step == 0 => friction.overdamped(force + kick(physics, object), normal(0)),
                     _ => friction.overdamped(force, normal(0)),
                 };
-                (pushes[at], slips[at], outside) = (exchange.push, exchange.slip, outside + force);
+                (pushes[at], slips[at]) = (exchange.push, exchange.slip);
+                outside += f64::from(physics.holding.owns(id)) * force;
             }
             outside
         });
@@ -340,16 +379,20 @@ impl Suspension {
         Ok(())
     }
 
-    /// The populations as a checkpoint holds them: so many rows along x, of so many values f - w.
-    pub fn rows(&self) -> (usize, usize) {
-        (self.fluid.populations.row_count(), self.physics.scheme.cells[0])
+    /// A checkpoint holds the populations f - w in so many fields.
+    pub const DIRECTIONS: usize = crate::d3q19::COUNT;
+
+    /// Those of one direction in a row of the block, by its y and z in the whole lattice.
+    pub fn read_row(&self, q: usize, row: [usize; 2], values: &mut [f64]) {
+        self.fluid.populations.read_row(self.row_start(q, row), values);
     }
 
-    pub fn read_row(&self, row: usize, values: &mut [f64]) {
-        self.fluid.populations.read_row(row, values);
+    pub fn write_row(&mut self, q: usize, row: [usize; 2], values: &[f64]) {
+        self.fluid.populations.write_row(self.row_start(q, row), values);
     }
 
-    pub fn write_row(&mut self, row: usize, values: &[f64]) {
-        self.fluid.populations.write_row(row, values);
+    fn row_start(&self, q: usize, [y, z]: [usize; 2]) -> Slot {
+        let [_, y0, z0] = self.fluid.geometry.block.start;
+        Slot::new(q, [0, y - y0, z - z0])
     }
 }

@@ -96,9 +96,12 @@ impl Sweep<'_> {
         self.lay_forces(simd, z, plane);
         stepping.interiors.lay(z, plane);
         let uniform = stepping.relaxation.uniform(simd);
-        if stepping.shear.is_some() {
-            (plane.is_used[0], plane.is_used[ny - 1]) = (true, true);
-        }
+        let ([x0, y0, z0], rows) = (self.geometry.block.start, self.geometry.blocks.cells[1]);
+        // The Lees-Edwards planes in this block, each with the way out through it.
+        let planes = [(-1, 0), (1, rows - 1)].map(|(way, edge)| {
+            stepping.shear.zip(self.geometry.here(1, edge, [0; 2])).map(|(shear, edge)| (shear, way, edge))
+        });
+        planes.iter().flatten().for_each(|&(_, _, edge)| plane.is_used[edge] = true);
         let (zero, lanes) = (T::Wide::splat(simd, T::of(0.0)), u32x16::from_fn(simd, |lane| lane as u32));
         // A maximum may drop a value that is not a number, but a sum keeps it.
         let (mut fastest, mut sum) = (zero, zero);
@@ -115,7 +118,8 @@ impl Sweep<'_> {
                         self.load::<S, T>(simd, &layer, (row, y, line), mask, is_used.then_some(&mut *plane));
                     let words = match &stepping.noise {
                         Some(noise) if IS_NOISY => {
-                            noise.words_wide(simd, [lanes + 16 * line as u32, u32x16::splat(simd, (y + ny * z) as u32)])
+                            let row = u32x16::splat(simd, (y0 + y + rows * (z0 + z)) as u32);
+                            noise.words_wide(simd, [lanes + 16 * (x0 / T::WIDTH + line) as u32, row])
                         }
                         _ => [lanes; 4],
                     };
@@ -139,10 +143,8 @@ impl Sweep<'_> {
             if is_used {
                 plane.fold(y, true);
             }
-            for (way, edge) in [(-1, 0), (1, ny - 1)] {
-                if let Some(shear) = stepping.shear.filter(|_| y == edge) {
-                    shear.cross::<T>(&mut layer, (row, y), way, plane, copy);
-                }
+            for &(shear, way, _) in planes.iter().flatten().filter(|plane| plane.2 == y) {
+                shear.cross::<T>(&mut layer, (row, y), way, plane, copy);
             }
             let span = self.geometry.span(y, z);
             if !span.is_empty() {

@@ -3,6 +3,9 @@
 //! A kernel that overlaps a wall is mirrored back with the sign that the wall asks for. What lies in a solid moves with
 //! that, and pushes it. A kernel across a Lees-Edwards plane is two markers, one in each frame.
 
+use std::ops::Add;
+
+use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use jostle_base::domain::Side;
 
@@ -21,11 +24,19 @@ pub struct Push {
 }
 
 /// What a point has met.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
 pub struct Met {
     pub flow: DVec3,
     /// The sum of each component's squared weights: one over the mass of fluid that the point moves.
     pub squares: DVec3,
+}
+
+impl Add for Met {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self { flow: self.flow + other.flow, squares: self.squares + other.squares }
+    }
 }
 
 pub type Weights = [[f64; 4]; 3];
@@ -77,7 +88,7 @@ impl Weigher<'_> {
     /// across it with their slopes. Adds the walls' own motion to `flow`.
     #[cold]
     fn mirror(&self, axis: usize, reach: Reach, first: usize, point: DVec3, flow: &mut DVec3) -> ([f64; 4], Reach) {
-        let (physics, count) = (self.physics, self.geometry.cells[axis] as i32);
+        let (physics, count) = (self.physics, self.geometry.blocks.cells[axis] as i32);
         let (mut along, mut across) = ([0.0; 4], Reach { first: first as i32, weights: [0.0; 4], slopes: [0.0; 4] });
         for (at, node) in (reach.first..).take(self.kernel.width()).enumerate() {
             let end = [node < 0, node >= count].iter().position(|&is_beyond| is_beyond);
@@ -99,10 +110,10 @@ impl Weigher<'_> {
     }
 
     /// A point's marker, or with `is_second` its part beyond a Lees-Edwards plane. With it come its own weights, and
-    /// what it meets beyond the flow on the lattice.
+    /// this rank's share of what it meets beyond the flow on the lattice.
     #[inline(always)]
     pub fn marker(&self, id: usize, mut point: DVec3, is_second: bool, push: Push) -> (Marker, Weights, Met) {
-        let (cells, width, domain) = (self.geometry.cells, self.kernel.width(), &self.physics.domain);
+        let (cells, width, domain) = (self.geometry.blocks.cells, self.kernel.width(), &self.physics.domain);
         let (mut flow, mut y) = (DVec3::ZERO, self.kernel.at(point.y));
         if let Some(shear) = self.shear {
             for (at, row) in (y.first..).take(4).enumerate() {
@@ -125,6 +136,7 @@ impl Weigher<'_> {
             }
             first
         });
+        let Some(first) = self.geometry.kernel_here(first) else { return Default::default() };
         let squared = each!(axis a => product(&other[a], &other[a]));
         let beside = DVec3::new(squared[1] * squared[2], squared[0] * squared[2], squared[0] * squared[1]);
         let squares = beside * DVec3::from(each!(axis a => product(&own[a].weights, &own[a].weights)));
@@ -132,7 +144,7 @@ impl Weigher<'_> {
         let drift = beside * DVec3::from(each!(axis a => product(&own[a].weights, &own[a].slopes)));
         let mut rows = [first[1] as u16; 4];
         for at in 1..4 {
-            rows[at] = if usize::from(rows[at - 1]) + 1 == cells[1] { 0 } else { rows[at - 1] + 1 };
+            rows[at] = if usize::from(rows[at - 1]) + 1 == self.geometry.cells[1] { 0 } else { rows[at - 1] + 1 };
         }
         let marker = Marker {
             other,
@@ -143,6 +155,9 @@ impl Weigher<'_> {
         };
         let (weights, mut met) =
             (each!(axis a => own[a].weights), Met { flow: flow + 0.5 * push.pressure * drift, squares });
+        if !self.geometry.owns(first) {
+            met = Met::default();
+        }
         if (id < self.followers || self.solids_slide || push.pressure != 0.0) && self.geometry.is_by_solid(first) {
             met = self.meet_solids(marker, [weights, each!(axis a => own[a].slopes)], push.pressure, met);
         }
@@ -152,10 +167,9 @@ impl Weigher<'_> {
     /// Takes the nodes in solids out of a marker's sums, and adds their motion.
     fn meet_solids(&self, marker: Marker, [own, slopes]: [Weights; 2], pressure: f64, mut met: Met) -> Met {
         let (physics, domain) = (self.physics, &self.physics.domain);
-        for (at, node) in
-            marker.nodes(self.kernel, self.geometry.cells).filter(|(_, node)| !self.geometry.is_fluid(*node))
-        {
-            let (weights, position) = (marker.weights(&own, at), physics.node_position(node));
+        let is_solid = |node: [usize; 3]| self.geometry.owns(node) && !self.geometry.is_fluid(node);
+        for (at, node) in marker.nodes(self.kernel, self.geometry.cells).filter(|(_, node)| is_solid(*node)) {
+            let (weights, position) = (marker.weights(&own, at), physics.node_position(self.geometry.in_whole(node)));
             met.squares -= weights * weights;
             met.flow -= 0.5 * pressure * weights * marker.weights(&slopes, at);
             if let Some((solid, _)) = self.solids_slide.then(|| domain.nearest_solid(position, f64::INFINITY)).flatten()
@@ -164,7 +178,7 @@ impl Weigher<'_> {
                     weights * domain.solids[solid].velocity_at(domain, position, self.time) / physics.units().velocity;
             }
         }
-        Met { squares: met.squares.max(DVec3::ZERO), ..met }
+        met
     }
 }
 

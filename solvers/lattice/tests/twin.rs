@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use glam::{DQuat, DVec3, IVec3};
+use jostle_base::blocks::Blocks;
 use jostle_base::domain::Domain;
 use jostle_base::domain::Side::{self, *};
 use jostle_base::noise::{Noise, Stream};
@@ -202,9 +203,11 @@ impl Plain {
 }
 
 fn populations(suspension: &Suspension) -> Vec<[f64; 19]> {
-    let (rows, length) = suspension.rows();
-    let mut all = vec![0.0; rows * length];
-    all.chunks_mut(length).enumerate().for_each(|(row, values)| suspension.read_row(row, values));
+    let [nx, ny, nz] = suspension.blocks().cells;
+    let mut all = vec![0.0; 19 * nx * ny * nz];
+    all.chunks_mut(nx)
+        .enumerate()
+        .for_each(|(row, values)| suspension.read_row(row / ny / nz, [row % ny, row / ny % nz], values));
     (0..all.len() / 19).map(|node| std::array::from_fn(|q| all[q * all.len() / 19 + node])).collect()
 }
 
@@ -237,6 +240,7 @@ fn compare(cells: [usize; 3], sides: [[Side; 2]; 3], has_ball: bool, shear_rate:
         time_step: 1.0,
         seed: 5,
         flaw: None,
+        holding: Default::default(),
         domain,
         kt,
         driving,
@@ -256,8 +260,9 @@ fn compare(cells: [usize; 3], sides: [[Side; 2]; 3], has_ball: bool, shear_rate:
         };
         let physics = Physics::new(system.clone(), scheme);
         let objects = points.iter().map(|&point| Object::new(&system.domain, 0, point, DQuat::IDENTITY)).collect();
-        let mut tuned = Suspension::new(physics.clone(), State { objects, ..State::default() }).unwrap();
-        tuned.start().unwrap();
+        let mut tuned =
+            Suspension::new(physics.clone(), State { objects, ..State::default() }, Blocks::whole(cells)).unwrap();
+        tuned.begin().unwrap();
         let mut plain = Plain { physics, n, f: populations(&tuned), points: points.clone() };
         let mass = |f: &[[f64; 19]]| plain_mass(f, &system.domain, n);
         let before = mass(&plain.f);

@@ -1,8 +1,10 @@
 //! How a step of any method can fail.
 
+use jostle_base::blocks::TooManyRanks;
 use jostle_base::memory::OutOfMemory;
 
 use crate::chains::Overstretched;
+use crate::holding::Holding;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum StepError {
@@ -34,7 +36,7 @@ pub enum StepError {
     NoFiniteLoad {
         object: usize,
     },
-    /// The solve for bodies stopped at this relative residual, which was largest at `object`.
+    /// The solve for bodies stopped at this relative residual, which was largest at `object` of the whole system.
     NotConverged {
         iterations: usize,
         residual: f64,
@@ -85,6 +87,7 @@ pub enum StepError {
     NoRoom,
     /// The body force has a net part that nothing holds.
     UnheldFluid,
+    TooManyRanks(TooManyRanks),
     OutOfMemory {
         bytes: f64,
     },
@@ -97,6 +100,31 @@ pub enum Drive {
     Wall,
     Solid,
     InitialVelocity,
+}
+
+impl StepError {
+    /// With the ids of the whole system in place of those of a rank's part.
+    pub fn in_whole(mut self, holding: &Holding) -> Self {
+        match &mut self {
+            Self::Kicked { object, .. }
+            | Self::RanAway { object, .. }
+            | Self::Outran { object, .. }
+            | Self::NoFiniteLoad { object }
+            | Self::NoFiniteRate { object, .. } => *object = holding.id(*object),
+            Self::Overstretched(Overstretched { beads: objects, .. }) | Self::CoincidentSinks { objects, .. } => {
+                *objects = objects.map(|object| holding.id(object));
+            }
+            Self::Torn { cell } | Self::NoFiniteCellForce { cell } => *cell = holding.cell_id(*cell),
+            _ => {}
+        }
+        self
+    }
+}
+
+impl From<TooManyRanks> for StepError {
+    fn from(most: TooManyRanks) -> Self {
+        StepError::TooManyRanks(most)
+    }
 }
 
 impl From<OutOfMemory> for StepError {

@@ -11,6 +11,7 @@ use crate::cells::CellForces;
 use crate::cells::plasma::Plasma;
 use crate::chains::{Chains, Overstretched};
 use crate::failure::StepError;
+use crate::holding::Per;
 use crate::objects::{Kind, Object, Screw};
 use crate::potential::{Potential, total_force};
 use crate::system::System;
@@ -47,7 +48,7 @@ impl Interactions {
         other.map_or(&self.walls[kind], |other| &self.pairs[kind * self.kinds + other])
     }
 
-    fn pair_cutoff(&self) -> f64 {
+    pub(crate) fn pair_cutoff(&self) -> f64 {
         self.pairs.iter().flatten().map(|potential| potential.cutoff).fold(0.0, f64::max)
     }
 }
@@ -90,7 +91,7 @@ impl Forces {
         self.evaluate(&system.domain.at(time), &system.kinds, &system.interactions, objects, time)
             .map_err(StepError::Overstretched)?;
         self.loads.iter_mut().zip(&self.extra).for_each(|(load, &extra)| *load += extra);
-        if !vertices.is_empty() {
+        if !vertices.is_empty() || (system.holding.is_part() && !system.cells.is_empty()) {
             self.cells.find(system, vertices, objects, step, &mut self.loads)?;
             for (cell, extra) in system.cells.each().zip(self.extra.iter().skip(objects.len())) {
                 self.cells.push(cell, extra.linear);
@@ -99,6 +100,10 @@ impl Forces {
         if Plasma::is_needed(system) {
             self.plasma.repel(system, step, (objects, &mut self.loads), (vertices, &mut self.cells.loads));
         }
+        // Only an owner holds all that is near.
+        system.holding.share(Per::Object, &mut self.loads);
+        system.holding.share(Per::Object, &mut self.stiff);
+        system.holding.share(Per::Vertex, &mut self.cells.loads);
         match self
             .loads
             .par_iter()
@@ -111,9 +116,10 @@ impl Forces {
         }
     }
 
-    /// Drops the lists of near surfaces, after a move that no step made.
+    /// Drops the lists of near surfaces, after a move that no step made or a regrouping.
     pub fn forget_neighbours(&mut self) {
-        (self.cells, self.plasma) = Default::default();
+        self.cells.forget_contacts();
+        self.plasma = Plasma::default();
     }
 
     fn evaluate(

@@ -7,6 +7,7 @@ pub mod chains;
 pub mod failure;
 pub mod forces;
 pub mod growing;
+pub mod holding;
 pub mod moves;
 pub mod objects;
 pub mod packing;

@@ -32,7 +32,7 @@ pub fn displace_all(
             true => kind.displace_in_box(object, domain, by),
             false => kind.displace(object, domain, by),
         };
-        Moves { crossings: crossed.into(), longest, runaway: None }
+        Moves { crossings: (crossed && system.holding.owns(id)).into(), longest, runaway: None }
     });
     match moves.reduce(Moves::default, Moves::and) {
         Moves { runaway: Some((object, distance)), .. } => Err(StepError::RanAway { object, distance }),
@@ -63,7 +63,7 @@ pub fn is_within(by: DVec3, domain: &Domain) -> bool {
 
 #[derive(Clone, Copy, Default)]
 pub struct Moves {
-    /// How many centres passed a wall and were mirrored back.
+    /// How many of this rank's own centres passed a wall and were mirrored back.
     pub crossings: u64,
     pub longest: f64,
     runaway: Option<(usize, f64)>,

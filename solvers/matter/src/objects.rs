@@ -3,6 +3,7 @@
 use std::ops::{Add, AddAssign, Mul, Range, Sub};
 use std::sync::Arc;
 
+use bytemuck::{Pod, Zeroable};
 use glam::{DMat3, DQuat, DVec3, IVec3};
 use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
@@ -14,7 +15,8 @@ use crate::shape::Shape;
 const MOST_BOUNCES: usize = 5;
 
 /// A linear and an angular vector: force and torque, or velocity and spin.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Screw {
     pub linear: DVec3,
     pub angular: DVec3,
@@ -220,7 +222,8 @@ impl Kind {
 }
 
 /// One object's state. Its id is its index, and never changes.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Object {
     /// Inside the box on periodic axes.
     pub position: DVec3,

@@ -1,11 +1,14 @@
 //! The physical system, as every method is given it.
 
+use std::sync::Arc;
+
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::varying::Varying;
 
 use crate::cells::Cells;
 use crate::forces::Interactions;
+use crate::holding::Holding;
 use crate::objects::Kind;
 
 #[derive(Clone, Debug)]
@@ -26,6 +29,7 @@ pub struct System {
     pub time_step: f64,
     pub seed: u64,
     pub flaw: Option<Flaw>,
+    pub holding: Arc<Holding>,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -110,8 +110,14 @@ fn meshes_are_turned_outwards_or_refused() {
 fn cells_at(centres: &[DVec3]) -> (Cells, Vec<DVec3>) {
     let (membrane, turn) = (Arc::new(red_cell(5, HEALTHY)), DQuat::from_rotation_x(0.7) * DQuat::from_rotation_y(0.4));
     let vertices = centres.iter().flat_map(|&centre| posed(&membrane, (1e-6 * centre, turn), 1.0)).collect();
-    let kind =
-        CellKind { membrane, ids: 0..centres.len(), first_vertex: 0, viscosity_ratio: 1.0, force: Default::default() };
+    let kind = CellKind {
+        membrane,
+        ids: 0..centres.len(),
+        first_vertex: 0,
+        borrowed: 0,
+        viscosity_ratio: 1.0,
+        force: Default::default(),
+    };
     (Cells { kinds: vec![kind], ..Cells::default() }, vertices)
 }
 

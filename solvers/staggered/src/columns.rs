@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::factors::{Modes, Row};
 use crate::fft::Complex;
-use crate::field::Field;
+use crate::slabs::Sheaf;
 
 /// Unit normals for the solver. Tests put single impulses in the place of random numbers.
 pub(crate) trait WhiteNoise: Sync {
@@ -31,7 +31,7 @@ pub(crate) struct Column<'a, const C: usize = 3> {
     first: *mut Lanes,
     plane: usize,
     planes: usize,
-    field: PhantomData<&'a mut Field<C>>,
+    field: PhantomData<&'a mut [Lanes]>,
 }
 
 // SAFETY: a column is an exclusive borrow of plain numbers, and gives access to them only through `&mut self`.
@@ -40,12 +40,11 @@ unsafe impl<const C: usize> Send for Column<'_, C> {}
 unsafe impl<const C: usize> Sync for Column<'_, C> {}
 
 impl<'a, const C: usize> Column<'a, C> {
-    /// Every slot of a transformed field, each once.
-    pub fn all(field: &'a mut Field<C>) -> impl IndexedParallelIterator<Item = Self> {
-        let (slots, plane, planes) = (field.layout.slots(), field.layout.plane, C * field.layers());
-        assert!(2 * slots <= plane);
-        let whole = Self { first: field.lines.as_mut_ptr(), plane, planes, field: PhantomData };
-        (0..slots).into_par_iter().map(move |slot| whole.moved_to(slot))
+    /// Every slot of a sheaf of a transformed field, each once and with its number.
+    pub fn all(Sheaf { units, lines, stride }: Sheaf<'a>) -> impl IndexedParallelIterator<Item = (usize, Self)> {
+        assert!(2 * units.len() <= stride);
+        let whole = Self { first: lines.as_mut_ptr(), plane: stride, planes: lines.len() / stride, field: PhantomData };
+        units.into_par_iter().enumerate().map(move |(at, slot)| (slot, whole.moved_to(at)))
     }
 
     fn moved_to(&self, slot: usize) -> Self {

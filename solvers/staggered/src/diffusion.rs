@@ -3,6 +3,8 @@
 //! A grid's ends mean here what they do for a tangential velocity: `NoSlip` fixes the value at the wall to zero, and
 //! `FreeSlip` its flux. Other wall values enter as sources in the layer beside the wall.
 
+use std::ops::Range;
+
 use jostle_base::domain::Side;
 use jostle_base::simd::*;
 use jostle_base::threads::PerThread;
@@ -16,6 +18,7 @@ use crate::field::{CellField, Layout};
 use crate::grid::Grid;
 use crate::mean_flow::{self, MeanLayer};
 use crate::planes::{PlaneTransform, VALUES_A_TASK};
+use crate::slabs::Sheaf;
 use crate::stokes::ForceDensity;
 
 #[derive(Debug)]
@@ -28,6 +31,8 @@ pub struct DiffusionSolver {
     /// The factor R has rows (-t, 1/t), as in the Stokes solver. For each slot: t in every layer between walls; in a
     /// periodic box the one t, then 1/(1 - t^(2 n)). Lanes that are not solved here hold zeros.
     factors: Vec<Lanes>,
+    /// Those that this rank solves.
+    slots: Range<usize>,
     scratch: PerThread<Vec<Lanes>>,
 }
 
@@ -37,8 +42,10 @@ impl DiffusionSolver {
         let (transform, is_singular) =
             (PlaneTransform::new(layout), decay == 0.0 && !grid.sides[2].contains(&Side::NoSlip));
         let rows = if grid.is_periodic() { 2 } else { layers };
-        let mut factors = vec![Lanes::default(); layout.slots() * rows];
-        for (at, wavenumber) in transform.wavenumbers().into_iter().enumerate().skip(is_singular.into()) {
+        let slots = grid.slabs.own_units(layout.slots());
+        let (mut factors, wavenumbers) =
+            (vec![Lanes::default(); slots.len() * rows], transform.wavenumbers(slots.clone()));
+        for (at, wavenumber) in wavenumbers.into_iter().enumerate().filter(|each| !is_singular || each.1 != [0, 0]) {
             let q2 = decay * h2 / diffusivity
                 + horizontal_symbols(grid, wavenumber).iter().map(|part| part * part).sum::<f64>();
             let (rows, lane) = (&mut factors[at / LANES * rows..][..rows], at % LANES);
@@ -57,7 +64,7 @@ impl DiffusionSolver {
             }
         }
         let scale = h2 / diffusivity / (2 * layout.nx * layout.ny) as f64;
-        Self { grid: *grid, transform, scale, is_singular, factors, scratch: PerThread::default() }
+        Self { grid: *grid, transform, scale, is_singular, factors, slots, scratch: PerThread::default() }
     }
 
     pub fn is_singular(&self) -> bool {
@@ -67,11 +74,14 @@ impl DiffusionSolver {
     /// Sets `field` to the solution for a source per volume, plus a `uniform` value.
     pub fn solve(&self, source: &dyn ForceDensity, uniform: f64, field: &mut CellField) {
         self.transform.forward_all(source, field, &self.scratch);
-        let (layers, rows) = (field.layers(), self.factors.len() / field.layout.slots());
-        let columns = Column::all(field)
-            .zip(self.factors.par_chunks(rows))
-            .with_min_len(VALUES_A_TASK.div_ceil(2 * LANES * layers));
-        columns.enumerate().for_each(|(slot, (mut column, factors))| {
+        field.across_layers([field.layout.slots(), 2], |sheaf| self.solve_columns(sheaf, uniform));
+        self.transform.inverse_all(field, &self.scratch);
+    }
+
+    fn solve_columns(&self, sheaf: Sheaf, uniform: f64) {
+        let (layers, rows) = (self.grid.cells[2], self.factors.len() / self.slots.len());
+        Column::all(sheaf).with_min_len(VALUES_A_TASK.div_ceil(2 * LANES * layers)).for_each(|(slot, mut column)| {
+            let factors = &self.factors[(slot - self.slots.start) * rows..][..rows];
             let unsolved = (0..layers).filter(|_| slot == 0 && self.is_singular);
             let mut means: Vec<MeanLayer> =
                 unsolved.map(|k| MeanLayer::new([self.scale * column.at(0, k)[0].0[0], 0.0])).collect();
@@ -86,7 +96,6 @@ impl DiffusionSolver {
                 column.at(0, k)[0].0[0] += uniform + means.get(k).map_or(0.0, |mean| mean.value[0]);
             }
         });
-        self.transform.inverse_all(field, &self.scratch);
     }
 
     /// Applies R^-T (`DOWN`) or R^-1. In a periodic box a first sweep finds the carry that one full turn reproduces.

@@ -1,5 +1,7 @@
 //! Storage of fields.
 
+use std::ops::Range;
+
 use jostle_base::krylov::combine;
 pub use jostle_base::memory::OutOfMemory;
 use jostle_base::memory::prefer_huge_pages;
@@ -8,6 +10,7 @@ use rayon::prelude::*;
 
 use crate::grid::Grid;
 use crate::planes::VALUES_A_TASK;
+use crate::slabs::{Slabs, swap_with_neighbours};
 use crate::stokes::ForceDensity;
 
 /// Each row goes on past its end by this many columns, so that a kernel never wraps along a row. In a velocity they
@@ -57,11 +60,18 @@ pub type FaceField = Field<3>;
 /// A scalar at its cell centres.
 pub type CellField = Field<1>;
 
-/// A field of `C` components, layer by layer.
+/// A field of `C` components, layer by layer. Whatever reads or sets all of it does so in this rank's layers.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field<const C: usize> {
     pub(crate) layout: Layout,
+    pub(crate) slabs: Slabs,
+    layers: usize,
+    own: Range<usize>,
     pub(crate) lines: Vec<Lanes>,
+    /// The layers below and above this rank's, as of the last [`Self::fetch_beside`].
+    beside: [Vec<Lanes>; 2],
+    /// Workspace of the transposition.
+    pub(crate) transposed: [Vec<Lanes>; 2],
 }
 
 impl<const C: usize> Field<C> {
@@ -72,7 +82,9 @@ impl<const C: usize> Field<C> {
     }
 
     pub fn new(grid: &Grid, layers: usize) -> Result<Self, OutOfMemory> {
-        let mut field = Self { layout: Layout::new(grid), lines: Vec::new() };
+        let (lines, beside, transposed) = Default::default();
+        let mut field =
+            Self { layout: Layout::new(grid), slabs: grid.slabs, layers: 0, own: 0..0, lines, beside, transposed };
         field.set_layers(layers)?;
         Ok(field)
     }
@@ -82,13 +94,29 @@ impl<const C: usize> Field<C> {
         Layout::new(grid).plane as f64 * C as f64 * layers as f64 * size_of::<Lanes>() as f64
     }
 
+    /// Of all ranks.
+    #[inline(always)]
     pub fn layers(&self) -> usize {
-        self.lines.len() / (C * self.layout.plane)
+        self.layers
+    }
+
+    #[inline(always)]
+    pub fn own_layers(&self) -> Range<usize> {
+        self.own.clone()
+    }
+
+    /// Lets [`Self::plane`] reach one layer beyond this rank's, round the ends of the grid too.
+    pub fn fetch_beside(&mut self) {
+        let (ranks, layer) = (self.slabs.ranks, C * self.layout.plane);
+        self.beside.iter_mut().filter(|_| !ranks.is_alone()).for_each(|lines| lines.resize(layer, Lanes::default()));
+        let ends = [&self.lines[..layer], &self.lines[self.lines.len() - layer..]];
+        swap_with_neighbours(ranks, ends, self.beside.each_mut().map(Vec::as_mut_slice));
     }
 
     /// Changes the height. The values are then of no use until the next solve.
     pub fn set_layers(&mut self, layers: usize) -> Result<(), OutOfMemory> {
-        let length = layers.saturating_mul(C * self.layout.plane);
+        let own = self.slabs.own(layers);
+        let length = own.len().saturating_mul(C * self.layout.plane);
         let refusal = OutOfMemory { bytes: length as f64 * size_of::<Lanes>() as f64 };
         if length > self.lines.capacity() {
             self.lines = Vec::new();
@@ -96,6 +124,7 @@ impl<const C: usize> Field<C> {
             prefer_huge_pages(self.lines.spare_capacity_mut());
         }
         self.lines.resize(length, Lanes::default());
+        (self.layers, self.own) = (layers, own);
         Ok(())
     }
 
@@ -106,7 +135,11 @@ impl<const C: usize> Field<C> {
 
     #[inline(always)]
     pub fn plane(&self, component: usize, layer: usize) -> &[f64] {
-        bytemuck::cast_slice(&self.lines[(C * layer + component) * self.layout.plane..][..self.layout.plane])
+        let lines = match self.own.contains(&layer) {
+            true => &self.lines[C * (layer - self.own.start) * self.layout.plane..],
+            false => &self.beside[usize::from(layer == self.own.end % self.layers)],
+        };
+        bytemuck::cast_slice(&lines[component * self.layout.plane..][..self.layout.plane])
     }
 
     #[inline(always)]
@@ -114,7 +147,7 @@ impl<const C: usize> Field<C> {
         C * self.layout.plane * LANES
     }
 
-    /// The storage from a component's lowest plane on: cell (i, j, k) is at `i + j * row_stride + k * layer_stride`.
+    /// The storage from a component's lowest own plane on: cell (i, j, k) from there is at `i + j * row_stride + k * layer_stride`.
     #[inline(always)]
     pub fn component(&self, component: usize) -> &[f64] {
         bytemuck::cast_slice(&self.lines[component * self.layout.plane..])
@@ -128,8 +161,13 @@ impl<const C: usize> Field<C> {
     /// Every value of one component, ghost columns not counted.
     pub fn values(&self, component: usize) -> impl Iterator<Item = f64> {
         let Layout { nx, ny, .. } = self.layout;
-        let rows = (0..self.layers()).flat_map(move |k| self.plane(component, k).chunks(self.row_stride()).take(ny));
+        let rows = self.own_layers().flat_map(move |k| self.plane(component, k).chunks(self.row_stride()).take(ny));
         rows.flat_map(move |row| &row[..nx]).copied()
+    }
+
+    /// Over all ranks.
+    pub fn sum(&self, component: usize) -> f64 {
+        self.slabs.ranks.sum(self.values(component).sum())
     }
 
     pub fn plane_mean(&self, component: usize, layer: usize) -> f64 {
@@ -147,8 +185,8 @@ impl<const C: usize> Field<C> {
     /// Sets it to a density, with ghost columns as in a velocity.
     pub fn set_to(&mut self, source: &dyn ForceDensity) {
         let layout = self.layout;
-        self.planes_mut().enumerate().for_each(|(at, lines)| {
-            Plane::filled(&layout, lines, source, at % C, at / C).repeat_into_ghosts(&layout);
+        self.planes_mut().for_each(|((component, layer), lines)| {
+            Plane::filled(&layout, lines, source, component, layer).repeat_into_ghosts(&layout);
         });
     }
 
@@ -163,32 +201,39 @@ impl<const C: usize> Field<C> {
 
     /// The inverse of [`Self::to_vec`], if there are as many values as the grid takes and memory for them.
     pub fn from_values(grid: &Grid, values: &[f64]) -> Option<Self> {
-        let mut field = Self::new(grid, grid.cells[2]).ok().filter(|_| values.len() == C * grid.cell_count())?;
-        field.fill(|component, cell| values[component * grid.cell_count() + grid.index(cell)]);
+        let own = grid.own_indices();
+        let mut field = Self::new(grid, grid.cells[2]).ok().filter(|_| values.len() == C * own.len())?;
+        field.fill(|component, cell| values[component * own.len() + grid.index(cell) - own.start]);
         Some(field)
     }
 
     pub fn to_vec(&self) -> Vec<f64> {
-        let mut values = vec![0.0; C * self.layout.nx * self.layout.ny * self.layers()];
+        let mut values = vec![0.0; C * self.layout.nx * self.layout.ny * self.own.len()];
         self.copy_to(&mut values);
         values
     }
 
+    /// For the leader: [`Self::to_vec`] of the whole field.
+    pub fn gathered(&self) -> Vec<f64> {
+        (0..C).flat_map(|component| self.slabs.ranks.gather(self.values(component).collect())).collect()
+    }
+
     /// Writes component after component, each in the order of [`Self::values`].
     pub(crate) fn copy_to(&self, values: &mut [f64]) {
-        let (Layout { nx, ny, .. }, layers) = (self.layout, self.layers());
+        let (Layout { nx, ny, .. }, layers) = (self.layout, self.own.len());
         values.par_chunks_mut(nx * ny).enumerate().with_min_len(VALUES_A_TASK.div_ceil(nx * ny)).for_each(
             |(at, values)| {
-                let rows = self.plane(at / layers, at % layers).chunks(self.row_stride());
+                let rows = self.plane(at / layers, self.own.start + at % layers).chunks(self.row_stride());
                 values.chunks_mut(nx).zip(rows).for_each(|(copy, row)| copy.copy_from_slice(&row[..nx]));
             },
         );
     }
 
-    /// Component after component of each layer.
-    pub(crate) fn planes_mut(&mut self) -> impl IndexedParallelIterator<Item = &mut [Lanes]> {
-        self.lines
-            .par_chunks_exact_mut(self.layout.plane)
+    /// Component after component of each layer, with their numbers.
+    pub(crate) fn planes_mut(&mut self) -> impl IndexedParallelIterator<Item = ((usize, usize), &mut [Lanes])> {
+        let (first, planes) = (self.own.start, self.lines.par_chunks_exact_mut(self.layout.plane).enumerate());
+        planes
+            .map(move |(at, lines)| ((at % C, first + at / C), lines))
             .with_min_len(VALUES_A_TASK.div_ceil(self.layout.plane * LANES))
     }
 }

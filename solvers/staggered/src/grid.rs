@@ -1,7 +1,13 @@
 //! The staggered grid: velocities on faces, pressure at centres.
 
+use std::ops::Range;
+
 use glam::DVec3;
+use jostle_base::blocks::{Blocks, TooManyRanks};
 use jostle_base::domain::{Domain, Side};
+use jostle_base::ranks::Ranks;
+
+use crate::slabs::Slabs;
 
 /// A grid over a box.
 ///
@@ -18,6 +24,8 @@ pub struct Grid {
     pub sides: [[Side; 2]; 3],
     /// The box's axis that each grid axis is.
     pub box_axes: [usize; 3],
+    /// Each rank has some layers across the last axis. Cells and layers are always numbered in the whole grid.
+    pub(crate) slabs: Slabs,
 }
 
 /// Where values sit along one axis.
@@ -63,7 +71,57 @@ impl Grid {
             origin: box_axes.map(|axis| domain.origin[axis]).into(),
             sides: box_axes.map(|axis| domain.sides[axis]),
             box_axes,
+            slabs: Slabs::whole(cells[across]),
         }
+    }
+
+    /// Shared out among ranks, for solves that have a multigrid or not.
+    pub fn shared(self, ranks: Ranks, has_multigrid: bool) -> Result<Self, TooManyRanks> {
+        let slabs = Slabs::new(ranks, self.cells[2], has_multigrid);
+        slabs.map(|slabs| Self { slabs, ..self }).ok_or(TooManyRanks(self.to_box_axes([1, 1, self.cells[2]])))
+    }
+
+    /// For one rank alone.
+    pub fn whole(self) -> Self {
+        Self { slabs: Slabs::whole(self.cells[2]), ..self }
+    }
+
+    #[inline(always)]
+    pub fn ranks(&self) -> Ranks {
+        self.slabs.ranks
+    }
+
+    /// The slabs, on the box's axes.
+    pub fn blocks(&self) -> Blocks {
+        Blocks::slabs(self.ranks(), self.to_box_axes(self.cells), self.box_axes[2], |rank| {
+            self.slabs.cut(rank, self.cells[2])
+        })
+    }
+
+    pub fn own_layers(&self) -> Range<usize> {
+        self.slabs.own(self.cells[2])
+    }
+
+    /// Those of a field of so many `layers`.
+    pub fn own_of(&self, layers: usize) -> Range<usize> {
+        self.slabs.own(layers)
+    }
+
+    /// The [`Self::index`] of each of this rank's cells.
+    pub fn own_indices(&self) -> Range<usize> {
+        let (layers, area) = (self.own_layers(), self.cells[0] * self.cells[1]);
+        layers.start * area..layers.end * area
+    }
+
+    pub fn own_cells(&self) -> impl Iterator<Item = [usize; 3]> + use<> {
+        let grid = *self;
+        self.own_indices().map(move |index| grid.cell_at(index))
+    }
+
+    /// Those of [`Self::each_beside`] that are this rank's.
+    pub fn own_beside(&self, axis: usize, end: usize) -> impl Iterator<Item = [usize; 3]> + use<> {
+        let layers = self.own_layers();
+        self.each_beside(axis, end).filter(move |cell| layers.contains(&cell[2]))
     }
 
     pub fn cell_volume(&self) -> f64 {
@@ -197,10 +255,14 @@ impl Grid {
         cell
     }
 
-    /// Every cell, as it is named on the grid's axes, but with the box's x fastest.
-    pub fn each_cell_in_box_order(&self) -> impl Iterator<Item = [usize; 3]> + use<> {
-        let grid = *self;
-        Self { cells: self.to_box_axes(self.cells), ..grid }.each_cell().map(move |cell| grid.to_grid_axes(cell))
+    /// Each of this rank's cells with its place among them, as it is named on the grid's axes, but with the box's x fastest.
+    pub fn own_cells_in_box_order(&self) -> impl Iterator<Item = ([usize; 3], usize)> + use<> {
+        let (grid, first) = (*self, self.own_indices().start);
+        self.blocks()
+            .own()
+            .each()
+            .map(move |cell| grid.to_grid_axes(cell))
+            .map(move |cell| (cell, grid.index(cell) - first))
     }
 
     /// The stored layer that stands for `level` of an axis. A tangential velocity is odd about a no-slip

@@ -14,6 +14,7 @@ mod mean_flow;
 mod momentum;
 mod planes;
 mod pressure;
+mod slabs;
 mod solver;
 mod stokes;
 mod stress;
@@ -22,7 +23,7 @@ mod walled;
 mod walls;
 
 pub use advection::Advection;
-pub use carved::{CarvedDiffusion, Carving, Cut, SCALAR_TOLERANCE, Sliding};
+pub use carved::{CarvedDiffusion, Carving, Cut, NearestWet, SCALAR_TOLERANCE, Sliding};
 pub use diffusion::DiffusionSolver;
 pub use field::{CellField, FaceField, Field, GHOST_COLUMNS, OutOfMemory, Plane};
 pub use grid::{Grid, Location, Mirror};

@@ -26,7 +26,19 @@ pub struct Momentum {
 
 impl Momentum {
     pub fn new(velocity: FaceField, advects: bool) -> Self {
-        Self { history: advects.then(|| [velocity.clone(), velocity.clone()]), velocity }
+        let history = advects.then(|| [velocity.clone(), velocity.clone()]);
+        Self::with_history(velocity, history)
+    }
+
+    pub fn with_history(velocity: FaceField, history: Option<[FaceField; 2]>) -> Self {
+        let mut momentum = Self { velocity, history };
+        momentum.fetch_beside();
+        momentum
+    }
+
+    fn fetch_beside(&mut self) {
+        self.velocity.fetch_beside();
+        self.history.iter_mut().for_each(|[_, advecting]| advecting.fetch_beside());
     }
 
     /// What the past adds to the right side of the coming step.
@@ -49,9 +61,9 @@ impl Momentum {
         let (inside, used) = (nx.div_ceil(LANES), (nx + GHOST_COLUMNS).div_ceil(LANES));
         let mut earlier: Vec<&mut [Lanes]> =
             self.history.iter_mut().flat_map(|[last, _]| last.lines.chunks_mut(plane)).collect();
-        earlier.resize_with(3 * midpoint.layers(), Default::default);
-        let planes = self.velocity.planes_mut().zip(midpoint.lines.par_chunks(plane)).zip(earlier).enumerate();
-        let fastest = planes.map(|(at, ((velocity, midpoint), earlier))| {
+        earlier.resize_with(3 * midpoint.own_layers().len(), Default::default);
+        let planes = self.velocity.planes_mut().zip(midpoint.lines.par_chunks(plane)).zip(earlier);
+        let fastest = planes.map(|((((component, _), velocity), midpoint), earlier)| {
             with_simd!(simd => {
                 let (mut most, mut sum) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 0.0));
                 for j in 0..ny {
@@ -70,7 +82,7 @@ impl Momentum {
                 }
                 let most = most.to_array().into_iter().fold(0.0, f64::max);
                 let mut speeds = DVec3::ZERO;
-                speeds[at % 3] = if sum.reduce_sum().is_finite() { most } else { f64::INFINITY };
+                speeds[component] = if sum.reduce_sum().is_finite() { most } else { f64::INFINITY };
                 speeds
             })
         });
@@ -79,7 +91,8 @@ impl Momentum {
             std::mem::swap(last, advecting);
             std::mem::swap(last, midpoint);
         }
-        fastest
+        self.fetch_beside();
+        midpoint.slabs.ranks.joined(fastest, DVec3::max)
     }
 }
 

@@ -3,6 +3,8 @@
 //! Sixteen real columns are transformed along y as eight complex ones and then separated. A transpose puts eight
 //! ky in the lanes for the transform along x. The last, incomplete group of ky is packed tightly.
 
+use std::ops::Range;
+
 use jostle_base::memory::ReadAhead;
 use jostle_base::simd::*;
 use jostle_base::threads::PerThread;
@@ -32,8 +34,8 @@ impl PlaneTransform {
         Self { layout, along_x: Fft::new(layout.nx), along_y, rows }
     }
 
-    /// The wavenumbers (kx, ky) in the lanes of the transform, slot after slot.
-    pub fn wavenumbers(&self) -> Vec<[usize; 2]> {
+    /// The wavenumbers (kx, ky) in the lanes of some slots of the transform.
+    pub fn wavenumbers(&self, slots: Range<usize>) -> Vec<[usize; 2]> {
         let mut kx_at = vec![0; self.layout.nx];
         for kx in 0..self.layout.nx {
             kx_at[self.along_x.place_of(kx)] = kx;
@@ -42,7 +44,7 @@ impl PlaneTransform {
         for (group, rows) in self.rows.chunks(LANES).enumerate() {
             wavenumbers.extend(kx_at.iter().flat_map(|&kx| (0..rows.len()).map(move |l| [kx, LANES * group + l])));
         }
-        wavenumbers
+        wavenumbers.into_iter().take(LANES * slots.end).skip(LANES * slots.start).collect()
     }
 
     /// Strips of sixteen columns.
@@ -64,14 +66,14 @@ impl PlaneTransform {
         field: &mut Field<C>,
         scratch: &PerThread<Vec<Lanes>>,
     ) {
-        field.planes_mut().enumerate().for_each(|(at, lines)| {
-            Plane::filled(&self.layout, lines, source, at % C, at / C);
+        field.planes_mut().for_each(|((component, layer), lines)| {
+            Plane::filled(&self.layout, lines, source, component, layer);
             self.forward(lines, &mut scratch.mine());
         });
     }
 
     pub fn inverse_all<const C: usize>(&self, field: &mut Field<C>, scratch: &PerThread<Vec<Lanes>>) {
-        field.planes_mut().for_each(|lines| {
+        field.planes_mut().for_each(|(_, lines)| {
             self.inverse(lines, &mut scratch.mine());
             Plane::new(&self.layout, lines).repeat_into_ghosts(&self.layout);
         });

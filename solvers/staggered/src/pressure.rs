@@ -5,7 +5,8 @@ use crate::grid::{Grid, Location};
 use crate::solver::Medium;
 use crate::stokes::ForceDensity;
 
-/// The pressure at cell centres, first axis fastest, for `velocity` = L^-1 `force` without noise.
+/// The pressure at this rank's cell centres, first axis fastest, for `velocity` = L^-1 `force` without noise. That has the
+/// layers beside this rank's.
 ///
 /// grad p = f + (eta lap - inertia) v holds exactly on the grid, so p is that sum along any path. A uniform gradient that balances
 /// a net force is left out. The mean is zero: over the box, or over the highest layer under an open top.
@@ -34,23 +35,38 @@ pub(crate) fn pressure(grid: &Grid, medium: Medium, force: &dyn ForceDensity, ve
     };
     let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
 
-    let mut p = vec![0.0; nx * ny * layers];
-    let (along_x, along_y) = (rise(0, 0), rise(1, 0));
-    let (uniform_x, uniform_y) =
-        (f64::from(!grid.is_walled(0)) * mean(&along_x), f64::from(!grid.is_walled(1)) * mean(&along_y));
-    for at in 1..nx * ny {
-        p[at] = if at < nx { p[at - 1] + along_x[at] - uniform_x } else { p[at - nx] + along_y[at] - uniform_y };
-    }
-    for k in 1..layers {
-        for (at, step) in rise(2, k).into_iter().enumerate() {
-            p[k * nx * ny + at] = p[(k - 1) * nx * ny + at] + step;
+    let (ranks, area, own) =
+        (grid.ranks(), nx * ny, velocity.own_layers().start..velocity.own_layers().end.min(layers));
+    let mut layer = if ranks.leads() { vec![0.0; area] } else { ranks.receive(ranks.rank() - 1) };
+    if ranks.leads() {
+        let (along_x, along_y) = (rise(0, 0), rise(1, 0));
+        let (uniform_x, uniform_y) =
+            (f64::from(!grid.is_walled(0)) * mean(&along_x), f64::from(!grid.is_walled(1)) * mean(&along_y));
+        for at in 1..area {
+            layer[at] = if at < nx {
+                layer[at - 1] + along_x[at] - uniform_x
+            } else {
+                layer[at - nx] + along_y[at] - uniform_y
+            };
         }
     }
-    if grid.is_periodic() {
-        let uniform_z = (mean(&p[(layers - 1) * nx * ny..]) + mean(&rise(2, 0)) - mean(&p[..nx * ny])) / layers as f64;
-        p.iter_mut().enumerate().for_each(|(at, p)| *p -= uniform_z * (at / (nx * ny)) as f64);
+    let mut p = Vec::with_capacity(area * own.len());
+    for k in own.clone() {
+        if k > 0 {
+            layer.iter_mut().zip(rise(2, k)).for_each(|(p, step)| *p += step);
+        }
+        p.extend(&layer);
     }
-    let level = mean(&p[if grid.is_open() { (layers - 1) * nx * ny } else { 0 }..]);
+    if own.end < layers {
+        ranks.send(ranks.rank() + 1, &layer);
+    }
+    let top = ranks.sum(f64::from(own.end == layers) * mean(&layer));
+    if grid.is_periodic() {
+        let uniform_z =
+            (top + ranks.sum(if ranks.leads() { mean(&rise(2, 0)) - mean(&p[..area]) } else { 0.0 })) / layers as f64;
+        p.iter_mut().enumerate().for_each(|(at, p)| *p -= uniform_z * (own.start + at / area) as f64);
+    }
+    let level = if grid.is_open() { top } else { ranks.sum(p.iter().sum::<f64>()) / (area * layers) as f64 };
     p.iter_mut().for_each(|p| *p -= level);
     p
 }

@@ -58,7 +58,7 @@ impl FlowSolver {
     /// `solids` is `None` if there are none. Under an open top there can be neither solids, side walls nor inertia.
     pub fn new(grid: &Grid, solids: Option<&Arc<Carving>>, medium: Medium) -> Result<Self, OutOfMemory> {
         let way = match solids {
-            Some(carving) => Way::Carved(CarvedSolver::new(carving, medium).into()),
+            Some(carving) => Way::Carved(CarvedSolver::new(carving, grid, medium).into()),
             None if grid.has_side_walls() => Way::Walled(WalledSolver::new(grid, medium)?.into()),
             None => Way::Direct(StokesSolver::new(grid, medium).into()),
         };

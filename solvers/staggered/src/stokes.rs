@@ -12,6 +12,7 @@ use crate::field::{FaceField, Layout, Plane};
 use crate::grid::Grid;
 use crate::mean_flow::{self, MeanLayer};
 use crate::planes::{PlaneTransform, VALUES_A_TASK};
+use crate::slabs::Sheaf;
 use crate::solver::Medium;
 
 /// A force or a scalar's source per volume, produced plane by plane so that each is transformed while it is still in the cache.
@@ -47,7 +48,9 @@ pub(crate) struct StokesSolver {
     /// In units of eta/h^2.
     inertia: f64,
     transform: PlaneTransform,
+    /// Of the slots that this rank solves, from this one on.
     factors: Factors,
+    first_slot: usize,
     scratch: PerThread<Scratch>,
     plane_scratch: PerThread<Vec<Lanes>>,
 }
@@ -56,13 +59,15 @@ impl StokesSolver {
     pub fn new(grid: &Grid, Medium { viscosity, inertia }: Medium) -> Self {
         let inertia = inertia * grid.spacing.z.powi(2) / viscosity;
         let transform = PlaneTransform::new(Layout::new(grid));
-        let factors = Factors::new(grid, inertia, &transform.wavenumbers());
+        let slots = grid.slabs.own_units(Layout::new(grid).slots());
+        let factors = Factors::new(grid, inertia, &transform.wavenumbers(slots.clone()));
         Self {
             grid: *grid,
             viscosity,
             inertia,
             transform,
             factors,
+            first_slot: slots.start,
             scratch: PerThread::default(),
             plane_scratch: PerThread::default(),
         }
@@ -83,20 +88,22 @@ impl StokesSolver {
     fn solve_with<N: WhiteNoise>(&self, force: &dyn ForceDensity, noise: Option<(&N, f64)>, field: &mut FaceField) {
         assert!(self.grid.is_open() || field.layers() == self.grid.cells[2]);
         self.transform.forward_all(force, field, &self.plane_scratch);
-        self.solve_columns(noise, field);
+        let layers = field.layers();
+        field.across_layers([field.layout.slots(), 2], |sheaf| self.solve_columns(noise, sheaf, layers));
         self.transform.inverse_all(field, &self.plane_scratch);
     }
 
-    fn solve_columns<N: WhiteNoise>(&self, noise: Option<(&N, f64)>, field: &mut FaceField) {
+    fn solve_columns<N: WhiteNoise>(&self, noise: Option<(&N, f64)>, sheaf: Sheaf, layers: usize) {
         // A transform and its inverse multiply by 2 nx ny; unit white noise has variance 1/(2 nx ny) in each part.
         let scale = self.grid.spacing.z.powi(2) / self.viscosity / (2 * self.grid.cells[0] * self.grid.cells[1]) as f64;
         let noise =
             noise.map(|(noise, kt_per_time)| (noise, (2.0 * kt_per_time * scale / self.grid.cell_volume()).sqrt()));
-        let (layers, periodic) = (field.layers(), self.grid.is_periodic());
+        let periodic = self.grid.is_periodic();
         let slots_a_task = VALUES_A_TASK.div_ceil(6 * LANES * layers);
-        Column::all(field).with_min_len(slots_a_task).enumerate().for_each(|(slot, mut column)| {
+        Column::all(sheaf).with_min_len(slots_a_task).for_each(|(slot, mut column)| {
             let scratch = &mut *self.scratch.mine();
-            let (modes, rows) = (&self.factors.modes[slot], self.factors.rows(slot));
+            let (modes, rows) =
+                (&self.factors.modes[slot - self.first_slot], self.factors.rows(slot - self.first_slot));
             let solve = ColumnSolve { modes, rows, periodic, force_scale: scale, noise };
             // The mean flow is lane 0 of slot 0, which the column solve leaves zero.
             let mut rising = 0.0;

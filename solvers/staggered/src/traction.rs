@@ -26,10 +26,10 @@ pub struct Traction<'a> {
 impl Traction<'_> {
     /// On the grid's axes.
     pub fn on_wall(&self, axis: usize, end: usize) -> DVec3 {
-        let (grid, mut force) = (self.grid, DVec3::ZERO);
+        let (grid, first, mut force) = (self.grid, self.grid.own_indices().start, DVec3::ZERO);
         let drag = self.viscosity / grid.spacing[axis].powi(2);
-        for cell in grid.each_beside(axis, end) {
-            force[axis] += (2.0 * end as f64 - 1.0) * self.pressure[grid.index(cell)] / grid.spacing[axis];
+        for cell in grid.own_beside(axis, end) {
+            force[axis] += (2.0 * end as f64 - 1.0) * self.pressure[grid.index(cell) - first] / grid.spacing[axis];
             for component in 0..3 {
                 let face = if (component, end) == (axis, 0) { grid.next_to(cell, axis, 1) } else { cell };
                 let is_open = !grid.is_beside_wall(face, component, 0)
@@ -41,27 +41,30 @@ impl Traction<'_> {
                 force[component] += f64::from(is_open) * (weight * drag * slip + between);
             }
         }
-        force * grid.cell_volume()
+        grid.ranks().sum(force) * grid.cell_volume()
     }
 
     /// On the grid's axes. A solid also gets what objects have `spread` onto the faces inside it.
     pub fn on_solids(&self, count: usize, spread: &FaceField) -> Vec<DVec3> {
         let (grid, mut forces) = (self.grid, vec![DVec3::ZERO; count]);
         let Some((carving, sliding)) = self.solids else { return forces };
-        for (at, cut) in carving.cuts.iter().enumerate() {
+        let own = grid.own_indices();
+        for (at, cut) in carving.cuts.iter().enumerate().filter(|each| own.contains(&each.1.face)) {
             let slip =
                 self.velocity.get(cut.component, grid.cell_at(cut.face)) - sliding.on_cuts.get(at).unwrap_or(&0.0);
             let between = carving.sliver(cut) * (self.body_force)(cut.component, grid.cell_at(cut.face));
             forces[cut.solid][cut.component] += self.viscosity * cut.weight * slip + between;
         }
-        for (face, cell) in grid.each_cell().enumerate() {
-            for (component, solid) in
-                (0..3).filter_map(|component| Some((component, carving.solid_at(component, face)?)))
-            {
-                let drop = self.pressure[grid.index(grid.next_to(cell, component, 0))] - self.pressure[face];
-                forces[solid][component] += drop / grid.spacing[component] + spread.get(component, cell);
-            }
+        for ((cell, pressure), component) in
+            grid.own_cells().zip(self.pressure).flat_map(|each| [0, 1, 2].map(|c| (each, c)))
+        {
+            let [low, high] =
+                [cell, grid.next_to(cell, component, 1)].map(|face| carving.solid_at(component, grid.index(face)));
+            let push = pressure / grid.spacing[component];
+            low.into_iter().for_each(|solid| forces[solid][component] += spread.get(component, cell) - push);
+            high.into_iter().for_each(|solid| forces[solid][component] += push);
         }
+        grid.ranks().add_up(&mut forces);
         forces.into_iter().map(|force| force * grid.cell_volume()).collect()
     }
 }

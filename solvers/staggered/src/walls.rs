@@ -18,13 +18,16 @@ impl<const C: usize> WallValues<C> {
         Self { grid: *grid, faces: Default::default() }
     }
 
-    /// Sets a face from `value(component, cell beside it)`, and says whether all of it is finite.
+    /// Sets a face from `value(component, cell beside it)`, each on the rank of that cell, and says whether all of it is finite.
     pub fn lay(&mut self, axis: usize, end: usize, value: impl Fn(usize, [usize; 3]) -> f64 + Sync) -> bool {
         let (grid, face) = (&self.grid, &mut self.faces[axis][end]);
-        let places = (0..grid.cell_count() / grid.cells[axis]).into_par_iter().with_min_len(1024);
-        places
-            .map(|at| std::array::from_fn(|component| value(component, grid.beside(axis, end, at))))
-            .collect_into_vec(face);
+        let (places, own) =
+            ((0..grid.cell_count() / grid.cells[axis]).into_par_iter().with_min_len(1024), grid.own_layers());
+        let of_cell = |cell: [usize; 3]| {
+            std::array::from_fn(|component| if own.contains(&cell[2]) { value(component, cell) } else { 0.0 })
+        };
+        places.map(|at| of_cell(grid.beside(axis, end, at))).collect_into_vec(face);
+        grid.ranks().add_up(face.as_flattened_mut());
         face.as_flattened().iter().all(|value| value.is_finite())
     }
 

@@ -154,7 +154,14 @@ fn group(table: &Table, domain: &Domain, spacing: Option<f64>) -> Result<CellGro
     Ok(CellGroup {
         name: table.0.name().into(),
         key: table.0.key(),
-        kind: CellKind { membrane: Arc::new(membrane), ids: 0..count, first_vertex: 0, viscosity_ratio, force },
+        kind: CellKind {
+            membrane: Arc::new(membrane),
+            ids: 0..count,
+            first_vertex: 0,
+            borrowed: 0,
+            viscosity_ratio,
+            force,
+        },
         placement,
         contact_range: table.read("contact_range", |entry| entry.positive(LENGTH))?,
         is_red_cell,

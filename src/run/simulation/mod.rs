@@ -92,7 +92,7 @@ impl Simulation {
         saved::write(
             &path,
             &self.setup,
-            &self.model,
+            &mut self.model,
             Owner::Program(self.loaded.union(&self.awaited).cloned().collect()),
         )
     }

@@ -51,8 +51,8 @@ impl Interiors {
         self.displaced = sources.iter().sum();
         self.before = vec![0.0; self.each.len()];
         if !before.is_empty() && !self.each.is_empty() {
-            let cells = grid.stencil.grid;
-            grid.field.fill(|_, cell| before[cells.index(cell)]);
+            let (cells, first) = (grid.stencil.grid, grid.stencil.grid.own_indices().start);
+            grid.field.fill(|_, cell| before[cells.index(cell) - first]);
             self.before = self.amounts(grid, true);
         }
     }

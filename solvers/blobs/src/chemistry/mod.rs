@@ -142,6 +142,9 @@ impl Chemistry {
             let exchanged = exchange.solve()?;
             self.responses[solute] = self.response(physics, solute, &conditions, &exchanged, &mut produced);
             self.add_slips(physics, &state.objects, solute, time, &exchanged)?;
+            if physics.has_phoretic_walls() {
+                self.grids[solute].field.fetch_beside();
+            }
         }
         Ok(())
     }
@@ -323,10 +326,11 @@ impl Chemistry {
         Ok(())
     }
 
-    /// A solute's concentration now, in a cell on the grid's axes. A steady one's is that of the last solve.
-    pub fn concentration(&self, state: &State, solute: usize, cell: [usize; 3]) -> f64 {
+    /// A solute's concentration now, in a cell on the grid's axes that has a `place` among this rank's. A steady one's is
+    /// that of the last solve.
+    pub fn concentration(&self, state: &State, solute: usize, (cell, place): ([usize; 3], usize)) -> f64 {
         let (grid, index) = (&self.grids[solute], self.grids[solute].stencil.grid.index(cell));
-        let stored = state.solutes[solute].concentration.get(index);
+        let stored = state.solutes[solute].concentration.get(place);
         stored.copied().unwrap_or_else(|| if grid.is_wet(index) { grid.field.get(0, cell) } else { 0.0 })
     }
 }

@@ -69,7 +69,7 @@ pub struct Budget {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct SoluteState {
-    /// On the grid's axes, the first fastest, and zero in solids. Empty for a steady solute.
+    /// In this rank's layers on the grid's axes, the first fastest, and zero in solids. Empty for a steady solute.
     pub concentration: Vec<f64>,
     pub budget: Budget,
     /// Of all steps' solves.
@@ -141,7 +141,7 @@ impl SoluteGrid {
             stencil,
             inverse_step,
         };
-        made.initial_mean = made.initial().sum::<f64>() * grid.cell_volume() / physics.wet_volume();
+        made.initial_mean = grid.ranks().sum(made.initial().sum::<f64>()) * grid.cell_volume() / physics.wet_volume();
         if made.initial_mean.is_finite() { Ok(made) } else { Err(StepError::NoFiniteSolute { solute: index }) }
     }
 
@@ -149,14 +149,19 @@ impl SoluteGrid {
         self.carving.as_ref().is_none_or(|carving| carving.is_wet(cell))
     }
 
-    /// Values for every cell, made zero in the dry ones.
+    /// Values for this rank's cells, made zero in the dry ones.
     pub fn wet(&self, values: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
-        values.enumerate().map(|(cell, value)| if self.is_wet(cell) { value } else { 0.0 })
+        self.stencil.grid.own_indices().zip(values).map(|(cell, value)| if self.is_wet(cell) { value } else { 0.0 })
+    }
+
+    /// The sum over all ranks.
+    fn total(&self, values: impl Iterator<Item = f64>) -> f64 {
+        self.stencil.grid.ranks().sum(values.sum())
     }
 
     fn initial(&self) -> impl Iterator<Item = f64> {
         let grid = &self.stencil.grid;
-        self.wet(grid.each_cell().map(|cell| self.solute.initial.at(grid.centre_position(cell), 0.0)))
+        self.wet(grid.own_cells().map(|cell| self.solute.initial.at(grid.centre_position(cell), 0.0)))
     }
 
     /// Whether nothing fixes the mean of the solution.
@@ -173,7 +178,7 @@ impl SoluteGrid {
 
     pub fn starting_state(&self) -> SoluteState {
         let concentration: Vec<f64> = if self.solute.is_steady { Vec::new() } else { self.initial().collect() };
-        let start = concentration.iter().sum::<f64>() * self.stencil.grid.cell_volume();
+        let start = self.total(concentration.iter().copied()) * self.stencil.grid.cell_volume();
         SoluteState { concentration, budget: Budget { start, ..Budget::default() }, iterations: 0 }
     }
 
@@ -198,11 +203,10 @@ impl SoluteGrid {
             self.source.iter_mut().for_each(|field| field.fill(|_, cell| source(cell)));
             let wet_cells = self.carving.as_ref().map_or(grid.cell_count(), |carving| carving.wet_cells());
             let uniform = || solute.source.at(DVec3::ZERO, time) * wet_cells as f64;
-            self.source_total =
-                self.source.as_ref().map_or_else(uniform, |field| field.values(0).sum()) * grid.cell_volume();
+            self.source_total = self.source.as_ref().map_or_else(uniform, |field| field.sum(0)) * grid.cell_volume();
             let sources =
                 self.source.iter().flat_map(|field| field.values(0)).map(|source| source * grid.cell_volume());
-            self.source_size = sources.chain(self.inflows().filter(|_| self.is_singular())).map(f64::abs).sum();
+            self.source_size = self.total(sources.chain(self.inflows().filter(|_| self.is_singular())).map(f64::abs));
         }
         (is_finite && self.source_total.is_finite())
             .then_some(())
@@ -213,13 +217,13 @@ impl SoluteGrid {
     /// the step, which is empty if it is steady, the solute's own sources and ends count too.
     pub fn solve(&mut self, objects: &[&dyn ForceDensity], before: Option<&[f64]>, uniform: f64) {
         let (grid, solute) = (&self.stencil.grid, &self.solute);
-        let [nx, ny, _] = grid.cells;
+        let ([nx, ny, _], first) = (grid.cells, grid.own_layers().start);
         let of_objects = |_: usize, layer: usize, plane: &mut Plane| {
             objects.iter().for_each(|source| source.add_to(0, layer, plane))
         };
         let of_fluid = |_: usize, layer: usize, plane: &mut Plane| {
             let Some(before) = before else { return };
-            if let Some(before) = before.get(nx * ny * layer..nx * ny * (layer + 1)) {
+            if let Some(before) = before.chunks(nx * ny).nth(layer - first) {
                 plane.add_each(&grid.cells, |i, j| self.inverse_step * before[i + nx * j]);
             }
             self.source.iter().for_each(|source| source.add_to(0, layer, plane));
@@ -258,15 +262,15 @@ impl SoluteGrid {
     }
 
     pub fn amount(&self) -> f64 {
-        self.wet(self.field.values(0)).sum::<f64>() * self.stencil.grid.cell_volume()
+        self.total(self.wet(self.field.values(0))) * self.stencil.grid.cell_volume()
     }
 
-    /// The rate at which the latest solution enters each wet cell beside an end.
+    /// The rate at which the latest solution enters each of this rank's wet cells beside an end.
     fn inflows(&self) -> impl Iterator<Item = f64> {
         let grid = &self.stencil.grid;
         grid.walls().flat_map(move |(axis, end)| {
             let conductance = self.solute.diffusivity * grid.cell_volume() / grid.spacing[axis].powi(2);
-            grid.each_beside(axis, end).filter(|&cell| self.is_wet(grid.index(cell))).map(move |cell| {
+            grid.own_beside(axis, end).filter(|&cell| self.is_wet(grid.index(cell))).map(move |cell| {
                 match self.ends.get(axis, end, 0, cell) {
                     value if self.end(axis, end).is_fixed => 2.0 * conductance * (value - self.field.get(0, cell)),
                     rise => conductance * rise,
@@ -277,7 +281,7 @@ impl SoluteGrid {
 
     /// Through all ends. If they all have a fixed flux, any solution will do.
     pub fn inflow(&self) -> f64 {
-        self.inflows().sum()
+        self.total(self.inflows())
     }
 
     /// The slip of the wall at an axis's end, along grid axis `component`, on the face of a cell beside it.
@@ -303,14 +307,14 @@ impl SoluteGrid {
         for _ in 0..parts as usize {
             let c = &mut state.concentration;
             // The faces inside a sliding solid carry the nearest fluid's value, and what is lost that way is put back.
-            let Some(carving) = self.carving.as_ref().filter(|_| self.solids_slide) else {
+            let (Some(carving), Solver::Carved(solver), true) = (&self.carving, &self.solver, self.solids_slide) else {
                 state.budget.entered += flow.advance(c, dt / parts, terms, top, work);
                 continue;
             };
-            let before: f64 = c.iter().sum();
-            carving.nearest_wet.iter().enumerate().for_each(|(cell, &wet)| c[cell] = c[wet as usize]);
+            let before = self.total(c.iter().copied());
+            solver.nearest.fill_dry(c);
             flow.advance(c, dt / parts, terms, top, work);
-            let lost = (before - self.wet(c.iter().copied()).sum::<f64>()) / carving.wet_cells() as f64;
+            let lost = (before - self.total(self.wet(c.iter().copied()))) / carving.wet_cells() as f64;
             *c = self.wet(c.iter().map(|value| value + lost)).collect();
         }
     }

@@ -8,10 +8,14 @@ mod solve;
 mod thermal;
 
 use std::f64::consts::PI;
-use std::ops::Range;
+use std::iter::Sum;
+use std::ops::{Add, Range};
 
+use bytemuck::Pod;
 use glam::{DMat3, DVec3};
+use jostle_base::ranks::Ranks;
 use jostle_base::threads::PerThread;
+use jostle_matter::holding::Per;
 use jostle_matter::objects::{Kind, Object, Screw, outer, stresslet};
 
 use self::green::Green;
@@ -19,6 +23,7 @@ use self::model::Model;
 pub use self::model::drag_radius;
 pub(crate) use self::solve::Request;
 use crate::interpolate::Flow;
+use crate::keeping::Sharing;
 use crate::markers::{Markers, dipole_of_torque};
 use crate::physics::Physics;
 use crate::stencil::Stencil;
@@ -59,6 +64,24 @@ impl Block {
     }
 }
 
+/// Sums over the sites of all ranks, each counted by its owner.
+#[derive(Debug, Default)]
+struct Tally {
+    ranks: Ranks,
+    own: Vec<Range<usize>>,
+}
+
+impl Tally {
+    fn sum<T: Pod + Sum + Add<Output = T>>(&self, sites: Range<usize>, term: impl Fn(usize) -> T) -> T {
+        let own = self.own.iter().flat_map(|own| own.start.max(sites.start)..own.end.min(sites.end));
+        self.ranks.sum(own.map(term).sum())
+    }
+
+    fn dot(&self, sites: Range<usize>, a: &[DVec3], b: &[DVec3]) -> f64 {
+        self.sum(sites, |site| a[site].dot(b[site]))
+    }
+}
+
 /// Lists have an entry a site unless they say otherwise. Vectors are in the lab frame.
 #[derive(Debug, Default)]
 pub(crate) struct Constraints {
@@ -70,6 +93,7 @@ pub(crate) struct Constraints {
     /// The mean flow that the last solve found, where held objects hold the fluid.
     pub uniform_flow: DVec3,
     roles: Vec<Role>,
+    tally: Tally,
     /// From each site's object to the site.
     offsets: Vec<DVec3>,
     /// The thermal flow at each site, wet and dry.
@@ -91,13 +115,10 @@ impl Constraints {
         for (at, kind) in physics.kinds.iter().enumerate() {
             let (a, dry) = (kind.radius, physics.resolution.dry_mobility(kind.radius, eta));
             let mut add = |role: Role, dry: DVec3, model: Model| {
-                let first = constraints.roles.len();
-                let (ids, sites) = (kind.ids.clone(), first..first + kind.ids.len() * kind.blobs().len());
-                constraints.roles.resize(sites.end, role);
                 constraints.blocks.push(Block {
                     kind: at,
-                    ids,
-                    sites,
+                    ids: 0..0,
+                    sites: 0..0,
                     sites_an_object: kind.blobs().len(),
                     role,
                     is_slender: kind.body.as_ref().is_some_and(|body| body.shape.is_slender(a)),
@@ -121,7 +142,25 @@ impl Constraints {
                 add(Role::Spin, dry.angular, Model::of_held_site(8.0 * PI * eta * a.powi(3)));
             }
         }
+        constraints.fit_to(physics);
         constraints
+    }
+
+    /// To the objects that are now held.
+    pub fn fit_to(&mut self, physics: &Physics) {
+        self.roles.clear();
+        self.tally = Tally { ranks: physics.holding.ranks, own: Vec::new() };
+        for block in &mut self.blocks {
+            block.ids = physics.kinds[block.kind].ids.clone();
+            block.sites = self.roles.len()..self.roles.len() + block.ids.len() * block.sites_an_object;
+            self.roles.resize(block.sites.end, block.role);
+            for (_, sites) in block.objects().filter(|object| physics.holding.owns(object.0)) {
+                match self.tally.own.last_mut() {
+                    Some(last) if last.end == sites.start => last.end = sites.end,
+                    _ => self.tally.own.push(sites),
+                }
+            }
+        }
     }
 
     /// Puts the sites where the objects are.
@@ -138,13 +177,25 @@ impl Constraints {
         let owned = self.blocks.iter().flat_map(Block::objects);
         let points =
             owned.flat_map(|(id, sites)| self.offsets[sites].iter().map(move |offset| objects[id].position + offset));
-        self.sites.place(stencil, points.map(|point| inside(physics, point)));
+        let of_particles = self.blocks.iter().filter(|block| physics.kinds[block.kind].body.is_none());
+        let stretches = of_particles
+            .map(|block| (Per::Particle, block.ids.clone()))
+            .chain([(Per::Blob, 0..Per::Blob.count(physics))]);
+        self.sites.place_held(stencil, Sharing::new(physics, stretches), points.map(|point| inside(physics, point)));
     }
 
     /// Puts `forces` on the sites' markers, with the dipoles of surface slip if `slips`.
-    fn load_sites(sites: &mut Markers, stencil: &Stencil, roles: &[Role], forces: &[DVec3], slips: &[DMat3]) {
+    fn load_sites(
+        sites: &mut Markers,
+        stencil: &Stencil,
+        (roles, tally): (&[Role], &Tally),
+        forces: &[DVec3],
+        slips: &[DMat3],
+    ) {
         sites.set_forces(stencil, |site| if roles[site] == Role::Spin { DVec3::ZERO } else { forces[site] });
-        sites.set_net_force(forces.iter().zip(roles).filter(|site| *site.1 == Role::Force).map(|site| site.0).sum());
+        if stencil.balance != DVec3::ZERO {
+            sites.set_net_force(tally.sum(0..roles.len(), |site| f64::from(roles[site] == Role::Force) * forces[site]));
+        }
         sites.clear_dipoles();
         if !slips.is_empty() || roles.contains(&Role::Spin) {
             let slip = |site: usize| slips.get(site).copied().unwrap_or(DMat3::ZERO);

@@ -31,7 +31,7 @@ pub(crate) struct Request<'a> {
     pub stencil: &'a Stencil,
     pub objects: &'a [Object],
     pub loads: &'a [Screw],
-    /// The net force of the cells on the fluid.
+    /// The net force of this rank's own cells on the fluid.
     pub cell_force: DVec3,
     /// The free particles' loads, and the cells'.
     pub particles: &'a dyn ForceDensity,
@@ -60,10 +60,6 @@ struct Balance {
     is_holding: Vec<bool>,
 }
 
-fn dot(a: &[DVec3], b: &[DVec3]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a.dot(*b)).sum()
-}
-
 fn add_scaled(sum: &mut [DVec3], scale: f64, other: &[DVec3]) {
     sum.iter_mut().zip(other).for_each(|(sum, other)| *sum += scale * other);
 }
@@ -82,9 +78,9 @@ impl Constraints {
         let mut iterations = 0;
         while size > enough || size.is_nan() {
             self.apply_mobility(request, fluid)?;
-            let curvature = dot(&self.work.direction, &self.work.product);
+            let curvature = self.tally.dot(0..self.roles.len(), &self.work.direction, &self.work.product);
             if iterations == MOST_ITERATIONS || curvature.is_nan() || (is_definite && curvature <= 0.0) {
-                let (residual, object) = ((size / start).sqrt(), self.worst_object());
+                let (residual, object) = ((size / start).sqrt(), self.worst_object(request.physics));
                 return Err(StepError::NotConverged { iterations, residual, tolerance: request.tolerance, object });
             }
             add_scaled(&mut self.forces, signed / curvature, &self.work.direction);
@@ -95,7 +91,13 @@ impl Constraints {
             direction.iter_mut().zip(preconditioned).for_each(|(p, z)| *p = *z + signed / before * *p);
             iterations += 1;
         }
-        Self::load_sites(&mut self.sites, request.stencil, &self.roles, &self.forces, &self.slip_dipoles);
+        Self::load_sites(
+            &mut self.sites,
+            request.stencil,
+            (&self.roles, &self.tally),
+            &self.forces,
+            &self.slip_dipoles,
+        );
         Ok(iterations)
     }
 
@@ -109,15 +111,16 @@ impl Constraints {
         {
             let load = loads[id].rotated(objects[id].orientation.inverse());
             self.forces.extend((0..sites.len()).map(|site| objects[id].orientation * block.model.share_of(load, site)));
-            power += block.model.dissipation(load);
+            power += f64::from(physics.holding.owns(id)) * block.model.dissipation(load);
         }
+        power = self.tally.ranks.sum(power);
         if let Some(balance) = balance {
-            let free =
-                physics.kinds.iter().filter(|kind| kind.velocity.is_none()).flat_map(|kind| &loads[kind.ids.clone()]);
+            let free = physics.kinds.iter().filter(|kind| kind.velocity.is_none()).flat_map(|kind| kind.ids.clone());
+            let free: DVec3 = free.filter(|&id| physics.holding.owns(id)).map(|id| loads[id].linear).sum();
             let body_force = if request.time.is_some() { fluid.background.total_force() } else { DVec3::ZERO };
-            let held: DVec3 =
-                self.forces.iter().zip(&balance.is_holding).filter(|site| *site.1).map(|site| site.0).sum();
-            let missing = -(free.map(|load| load.linear).sum::<DVec3>() + request.cell_force + body_force + held);
+            let held =
+                self.tally.sum(0..self.roles.len(), |site| f64::from(balance.is_holding[site]) * self.forces[site]);
+            let missing = -(self.tally.ranks.sum(free + request.cell_force) + body_force + held);
             let amounts = balance.mobility * missing;
             (0..3).for_each(|axis| add_scaled(&mut self.forces, amounts[axis], &balance.responses[axis]));
             power += amounts.dot(missing);
@@ -134,7 +137,13 @@ impl Constraints {
         if fluid.past.is_some() {
             self.recall(request, fluid);
         }
-        Self::load_sites(&mut self.sites, request.stencil, &self.roles, &self.forces, &self.slip_dipoles);
+        Self::load_sites(
+            &mut self.sites,
+            request.stencil,
+            (&self.roles, &self.tally),
+            &self.forces,
+            &self.slip_dipoles,
+        );
         fluid.solve(&[request.particles, &self.sites.spread(request.stencil, 0.0)], request.time.is_some(), None)?;
         let flows = Self::read(&mut self.sites, &self.roles, fluid.flow(request.stencil));
         self.work
@@ -147,7 +156,8 @@ impl Constraints {
         for block in &self.blocks {
             let (residual, forces) = (&mut self.work.residual[block.sites.clone()], &self.forces[block.sites.clone()]);
             residual.iter_mut().zip(forces).for_each(|(residual, force)| *residual -= block.dry * force);
-            power += block.model.response[(0, 0)].abs() * dot(residual, residual);
+            power += block.model.response[(0, 0)].abs()
+                * self.tally.dot(block.sites.clone(), &self.work.residual, &self.work.residual);
         }
         Ok(power)
     }
@@ -221,7 +231,7 @@ impl Constraints {
     /// product = M direction
     fn apply_mobility(&mut self, request: &Request, fluid: &mut Fluid) -> Result<(), StepError> {
         let Vectors { direction, product, .. } = &mut self.work;
-        Self::load_sites(&mut self.sites, request.stencil, &self.roles, direction, &[]);
+        Self::load_sites(&mut self.sites, request.stencil, (&self.roles, &self.tally), direction, &[]);
         fluid.solve(&[&self.sites.spread(request.stencil, 0.0)], false, None)?;
         product.clear();
         product.extend(Self::read(&mut self.sites, &self.roles, fluid.flow(request.stencil)));
@@ -236,8 +246,10 @@ impl Constraints {
     fn precondition(&mut self, objects: &[Object], balance: Option<&Balance>) -> [f64; 2] {
         let Vectors { residual, preconditioned, .. } = &mut self.work;
         if let Some(balance) = balance {
-            let flow =
-                balance.mobility * DVec3::from(balance.responses.each_ref().map(|response| dot(response, residual)));
+            let flow = balance.mobility
+                * DVec3::from(
+                    balance.responses.each_ref().map(|response| self.tally.dot(0..residual.len(), response, residual)),
+                );
             residual.iter_mut().zip(&balance.is_holding).filter(|site| *site.1).for_each(|site| *site.0 -= flow);
             self.uniform_flow += flow;
         }
@@ -251,8 +263,7 @@ impl Constraints {
             };
             each.respond(block, &mut residual[sites.clone()], &mut preconditioned[sites], &mut self.motions[ids]);
         }
-        let parts =
-            self.blocks.iter().map(|block| dot(&residual[block.sites.clone()], &preconditioned[block.sites.clone()]));
+        let parts = self.blocks.iter().map(|block| self.tally.dot(block.sites.clone(), residual, preconditioned));
         parts.fold([0.0; 2], |[signed, size], part| [signed + part, size + part.abs()])
     }
 
@@ -277,17 +288,21 @@ impl Constraints {
         });
         // A bounded axis gets a stand-in on the diagonal for the inverse, and loses it after.
         let kept = DMat3::from_diagonal([0, 1, 2].map(|axis| f64::from(physics.domain.is_periodic(axis))).into());
-        let [x, y, z] = responses.each_ref().map(|response| response.iter().sum::<DVec3>());
+        let [x, y, z] = responses.each_ref().map(|response| self.tally.sum(0..response.len(), |site| response[site]));
         let size = x.x + y.y + z.z;
         let friction = kept * DMat3::from_cols(x, y, z) / size + (DMat3::IDENTITY - kept);
         Balance { responses, mobility: kept * friction.inverse() / size, is_holding }
     }
 
-    fn worst_object(&self) -> usize {
-        let size =
-            |sites: std::ops::Range<usize>| dot(&self.work.residual[sites.clone()], &self.work.preconditioned[sites]);
-        let sizes = self.blocks.iter().flat_map(Block::objects).map(|(id, sites)| (size(sites), id));
-        sizes.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |worst| worst.1)
+    /// By its id in the whole system.
+    fn worst_object(&self, physics: &Physics) -> usize {
+        let size = |sites: std::ops::Range<usize>| {
+            sites.map(|site| self.work.residual[site].dot(self.work.preconditioned[site])).sum::<f64>()
+        };
+        let sizes =
+            self.blocks.iter().flat_map(Block::objects).map(|(id, sites)| [size(sites), physics.holding.id(id) as f64]);
+        let larger = |a: [f64; 2], b: [f64; 2]| if a[0].total_cmp(&b[0]).is_gt() { a } else { b };
+        self.tally.ranks.joined(sizes.reduce(larger).unwrap_or([f64::MIN, 0.0]), larger)[1] as usize
     }
 }
 

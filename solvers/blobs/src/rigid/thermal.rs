@@ -64,7 +64,7 @@ impl Constraints {
         for block in self.blocks.iter().filter(|block| block.dry != DVec3::ZERO && block.role != Role::Inertia) {
             for (id, sites) in block.objects() {
                 for (blob, flow) in self.thermal_flow[sites].iter_mut().enumerate() {
-                    let site = [id as u32, if block.is_spin() { u32::MAX } else { blob as u32 }];
+                    let site = [physics.holding.id(id) as u32, if block.is_spin() { u32::MAX } else { blob as u32 }];
                     *flow += physics.dry_noise(Stream::DryBlobs, step, site, block.dry);
                 }
             }

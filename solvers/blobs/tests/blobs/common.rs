@@ -40,6 +40,7 @@ pub fn physics(domain: Domain, kernel: Kernel, radii: &[f64]) -> Physics {
         is_unbalanced: false,
         seed: 11,
         flaw: None,
+        holding: Default::default(),
     };
     Physics { system, carving: None, resolution, tolerance: Some(1e-12), solutes: Vec::new(), solute_order: Vec::new() }
 }

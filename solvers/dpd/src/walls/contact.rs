@@ -1,5 +1,7 @@
 //! What walls do to the fluid's particles: repel them, hold them by more friction, and turn them back.
 
+use std::ops::Range;
+
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::simd::*;
@@ -47,11 +49,11 @@ fn friction_factor(share: f32, wall_cutoff: f32) -> f32 {
 }
 
 impl Walls {
-    /// Adds the walls' forces to the `sums` of a layer.
+    /// Adds the walls' forces to the `sums` of a layer, at the places that are this rank's `own`.
     pub fn press(
         &self,
         physics: &Physics,
-        columns: &Columns,
+        (columns, own): (&Columns, &[Range<usize>]),
         strengths: Strengths,
         type_at: impl Fn(usize) -> usize,
         (sums, with_stress): (&mut Sums, bool),
@@ -69,8 +71,8 @@ impl Walls {
         contacts.shares.clear();
         contacts.forces.clear();
         contacts.forces.resize(self.surface_count(), DVec3::ZERO);
-        with_simd!(simd => for (at, place) in sums.places.clone().enumerate() {
-            let point = columns.point(0, place);
+        with_simd!(simd => for place in own.iter().cloned().flatten() {
+            let (at, point) = (place - sums.places.start, columns.point(0, place));
             let Some(felt) = self.feel(simd, &mut runs, (point, columns.point(VELOCITY, place), columns.column(TAG)[place].to_bits())) else { continue };
             let share = felt.share.reduce_sum();
             contacts.shares.push((at as u32, share));

@@ -79,6 +79,6 @@ impl Suspension {
     /// How far inside the given shapes the deepest particle is now.
     pub fn deepest(&self) -> f64 {
         let depths = self.state.particles.par_iter().map(|particle| self.walls.depth(&self.physics, particle.position));
-        depths.reduce(|| f64::NEG_INFINITY, f64::max)
+        self.ranks().max(depths.reduce(|| f64::NEG_INFINITY, f64::max))
     }
 }

@@ -81,7 +81,7 @@ impl Sheet {
     pub fn lay(&mut self, physics: &Physics, frozen: &[Shown]) {
         let (scheme, per_speed) = (&physics.scheme, physics.units().velocity.recip());
         let scale = (105.0 / (16.0 * PI * scheme.wall_cutoff.powi(3) * scheme.number_density)) as f32;
-        self.rows.sort(physics, 0.0, frozen.par_iter().map(|frozen| frozen.position));
+        self.rows.sort(physics, 0.0, frozen.par_iter().map(|frozen| Some(frozen.position)));
         let (rows, noise) = (&self.rows, Noise::new(physics.seed, Stream::Frozen, 0));
         self.columns.fill(&mut vec![(); frozen.len()], SURFACE + 1, noise, |first, batch, columns| {
             for (at, &from) in rows.bins.order()[first..][..batch.len()].iter().enumerate() {

@@ -20,6 +20,8 @@ pub struct Crossing {
     /// Of f(c, x + c) and f(-c, x), which have just streamed through the surface.
     pub places: [usize; 2],
     pub face: u32,
+    /// Both ranks of a link between two blocks hand it back, but only that of x counts it for the surface.
+    pub is_counted: bool,
     pub weights: DVec3,
     /// What must go back from the first to the second, if the surface is at rest. It is less by `drag` times c.U.
     pub excess: f64,
@@ -52,28 +54,27 @@ impl Crossed {
     }
 
     /// Links that end on a wall or in a solid are left to that.
-    pub fn find<T: Real>(
-        &mut self,
-        physics: &Physics,
-        geometry: &Geometry,
-        streamed: &Populations,
-        faces: &[[u32; 3]],
-    ) {
-        let is_periodic = [0, 1, 2].map(|axis| physics.domain.is_periodic(axis));
+    pub fn find<T: Real>(&mut self, geometry: &Geometry, streamed: &Populations, faces: &[[u32; 3]]) {
         let fluid_node = |node: IVec3| {
-            let index = |axis: usize| match (node[axis], geometry.cells[axis] as i32) {
-                (inside, count) if (inside as u32) < count as u32 => Some(inside as usize),
-                (beyond, count) => is_periodic[axis].then(|| beyond.rem_euclid(count) as usize),
+            let index = |axis: usize| match (node[axis], geometry.blocks.cells[axis] as i32) {
+                (inside, count) if (inside as u32) < count as u32 => geometry.here(axis, inside as usize, [1; 2]),
+                (beyond, count) if geometry.is_periodic[axis] => {
+                    geometry.here(axis, beyond.rem_euclid(count) as usize, [1; 2])
+                }
+                _ => None,
             };
-            Some([index(0)?, index(1)?, index(2)?]).filter(|&node| geometry.is_fluid(node))
+            Some([index(0)?, index(1)?, index(2)?]).filter(|&node| geometry.is_open(node))
         };
         self.by_pair.iter_mut().for_each(Vec::clear);
         for (face, &corners) in (0..).zip(faces) {
             pierce(&self.points, corners, |pair, node, weights| {
                 let q = 2 * pair + 1;
-                if let Some((from, to)) = fluid_node(node).zip(fluid_node(node + direction(q))) {
+                if let Some((from, to)) = fluid_node(node).zip(fluid_node(node + direction(q)))
+                    && (geometry.owns(from) || geometry.owns(to))
+                {
                     let places = [streamed.place::<T>(Slot::new(q, to)), streamed.place::<T>(Slot::new(q + 1, from))];
-                    self.by_pair[pair].push(Crossing { places, face, weights, excess: 0.0, drag: 6.0 * weight(q) });
+                    let (is_counted, drag) = (geometry.owns(from), 6.0 * weight(q));
+                    self.by_pair[pair].push(Crossing { places, face, is_counted, weights, excess: 0.0, drag });
                 }
             });
         }

@@ -4,9 +4,13 @@
 //! By a wall or another body some of its links are missing, so its motion would pump fluid into it, and that pressure would
 //! push it back. So the part of the excess that is an even pressure passes through.
 
+use std::ops::Add;
+
+use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use jostle_base::mesh::area_vector;
 use jostle_matter::failure::StepError;
+use jostle_matter::holding::Per;
 use jostle_matter::objects::{Kind, Object, Screw};
 use rayon::prelude::*;
 
@@ -37,6 +41,28 @@ struct Link {
     side: f64,
     excess: f64,
     drag: f64,
+    /// 1 if this rank counts it, else 0.
+    share: f64,
+}
+
+/// Over a body's crossings.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Sums {
+    matrix: [[f64; 6]; 6],
+    load: Screw,
+    opening: Screw,
+    pressure: f64,
+    drags: f64,
+}
+
+impl Add for Sums {
+    type Output = Self;
+    fn add(mut self, other: Self) -> Self {
+        self.matrix.as_flattened_mut().iter_mut().zip(other.matrix.as_flattened()).for_each(|(sum, term)| *sum += term);
+        let (pressure, drags) = (self.pressure + other.pressure, self.drags + other.drags);
+        Self { load: self.load + other.load, opening: self.opening + other.opening, pressure, drags, ..self }
+    }
 }
 
 /// An entry a kind.
@@ -115,7 +141,8 @@ impl Hulls {
                 turn * crossing.interpolate(&hull.faces, &hull.corners),
                 c.dot(turn * hull.normals[crossing.face as usize]).signum(),
             );
-            crossing.excess = visit(Link { c, offset, side, excess: crossing.excess, drag: crossing.drag });
+            let share = f64::from(crossing.is_counted);
+            crossing.excess = visit(Link { c, offset, side, excess: crossing.excess, drag: crossing.drag, share });
         }
     }
 
@@ -129,43 +156,52 @@ impl Hulls {
         state: &mut State,
     ) -> Result<(), StepError> {
         let (units, first, time) = (physics.units(), physics.particle_count(), state.step as f64 * physics.time_step);
-        let bodies = &state.objects[first..];
-        let alone = (bodies, &loads[first..], &mut *surfaces).into_par_iter().map(|(body, &load, surface)| {
+        let (bodies, holding) = (&state.objects[first..], &physics.holding);
+        let given = |body: &Object| {
             let [velocity, spin] = prescribed(physics, body, time);
-            let given = Screw { linear: velocity.unwrap_or_default(), angular: spin.unwrap_or_default() };
-            let (mut matrix, mut load) = ([[0.0; 6]; 6], units.of_load(load));
-            let (mut opening, mut pressure, mut drags) = (Screw::ZERO, 0.0, f64::MIN_POSITIVE);
-            self.visit(physics, body, surface, |Link { c, offset, side, excess, drag }| {
+            (
+                Screw { linear: velocity.unwrap_or_default(), angular: spin.unwrap_or_default() },
+                [velocity.is_none(), spin.is_none()],
+            )
+        };
+        let sums = (bodies, &mut *surfaces).into_par_iter().map(|(body, surface)| {
+            let (given, mut sums) = (given(body).0, Sums::zeroed());
+            self.visit(physics, body, surface, |Link { c, offset, side, excess, drag, share }| {
                 let along = Screw::of_force(c, offset);
-                let left = excess - drag * along.dot(given);
-                load += along * (2.0 * left);
-                add_square(&mut matrix, along, 2.0 * drag);
-                (opening, pressure, drags) = (opening + along * (side * drag), pressure + side * left, drags + drag);
+                let (left, drag) = (share * (excess - drag * along.dot(given)), share * drag);
+                add_square(&mut sums.matrix, along, 2.0 * drag);
+                (sums.load, sums.opening) = (sums.load + along * (2.0 * left), sums.opening + along * (side * drag));
+                (sums.pressure, sums.drags) = (sums.pressure + side * left, sums.drags + drag);
                 excess
             });
-            load += opening * (-2.0 * pressure / drags);
-            add_square(&mut matrix, opening, -2.0 / drags);
-            let friction = Friction::new(matrix, [velocity.is_none(), spin.is_none()]);
-            (given + friction.answer(load), friction)
+            sums
+        });
+        let mut sums: Vec<Sums> = sums.collect();
+        holding.add_up(Per::Body, &mut sums);
+        let alone = bodies.iter().zip(&loads[first..]).zip(&mut sums).map(|((body, &load), sums)| {
+            sums.drags += f64::MIN_POSITIVE;
+            add_square(&mut sums.matrix, sums.opening, -2.0 / sums.drags);
+            let ((given, is_free), even) = (given(body), sums.opening * (-2.0 * sums.pressure / sums.drags));
+            let friction = Friction::new(sums.matrix, is_free);
+            (given + friction.answer(units.of_load(load) + sums.load + even), friction)
         });
         let (mut motions, frictions): (Vec<Screw>, Vec<Friction>) = alone.unzip();
         refuse_unbounded(physics, &motions)?;
         lubrication.resist(physics, bodies, time, &mut motions, |body, load| frictions[body].answer(load));
-        (bodies, motions, surfaces, &mut state.efforts).into_par_iter().for_each(|(body, motion, surface, effort)| {
-            *effort = Effort { motion, ..Effort::NONE };
-            let (mut pressure, mut drags) = (0.0, f64::MIN_POSITIVE);
-            self.visit(physics, body, surface, |Link { c, offset, side, excess, drag }| {
-                let left = excess - drag * c.dot(motion.velocity_at(offset));
-                (pressure, drags) = (pressure + side * left, drags + drag);
-                left
-            });
-            self.visit(physics, body, surface, |Link { c, offset, side, excess, drag }| {
-                let excess = excess - side * drag * pressure / drags;
-                effort.push(-2.0 * excess * c, offset);
-                excess
-            });
-        });
-        lubrication.add_to(&mut state.efforts);
+        (bodies, &motions, &sums, surfaces, &mut state.efforts).into_par_iter().for_each(
+            |(body, &motion, sums, surface, effort)| {
+                *effort = Effort::NONE;
+                let pressure = (sums.pressure - sums.opening.dot(motion - given(body).0)) / sums.drags;
+                self.visit(physics, body, surface, |Link { c, offset, side, excess, drag, share }| {
+                    let excess = excess - drag * (c.dot(motion.velocity_at(offset)) + side * pressure);
+                    effort.push(-2.0 * share * excess * c, offset);
+                    excess
+                });
+            },
+        );
+        holding.add_up(Per::Body, &mut state.efforts);
+        state.efforts.iter_mut().zip(motions).for_each(|(effort, motion)| effort.motion = motion);
+        lubrication.add_to(physics, &mut state.efforts);
         Ok(())
     }
 }

@@ -17,6 +17,7 @@ use glam::DVec3;
 use jostle_base::threads::PerThread;
 use jostle_matter::failure::StepError;
 use jostle_matter::forces::Forces;
+use jostle_matter::holding::Per;
 use rayon::prelude::*;
 
 use self::crossings::{Crossed, Crossing};
@@ -34,6 +35,7 @@ pub struct Bounce {
     hulls: Hulls,
     /// For each kind of cell, an entry a vertex.
     masses: Vec<Vec<f64>>,
+    sums: Vec<vertices::Sums>,
     /// Of the cells, and then the bodies.
     surfaces: Vec<Crossed>,
     /// How often each link of one pair is crossed. All zero between uses.
@@ -42,20 +44,27 @@ pub struct Bounce {
 
 impl Bounce {
     pub fn new(physics: &Physics) -> Option<Self> {
-        let bodies: usize = physics.body_kinds().iter().map(|kind| kind.ids.len()).sum();
-        physics.bounces().then(|| Self {
+        let mut bounce = physics.bounces().then(|| Self {
             hulls: Hulls::new(physics),
             masses: physics.cells.kinds.iter().map(|kind| physics.vertex_masses(&kind.membrane)).collect(),
-            surfaces: (0..physics.cells.count() + bodies).map(|_| Crossed::default()).collect(),
+            surfaces: Vec::new(),
+            sums: Vec::new(),
             counts: PerThread::default(),
-        })
+        })?;
+        bounce.fit(physics);
+        Some(bounce)
     }
 
-    /// That of the vertices.
+    /// To the surfaces that are now held.
+    pub fn fit(&mut self, physics: &Physics) {
+        self.surfaces.resize_with(physics.cells.count() + Per::Body.count(physics), Crossed::default);
+    }
+
+    /// That of this rank's own vertices.
     pub fn momentum(&self, physics: &Physics, state: &State) -> DVec3 {
         let kinds = physics.cells.kinds.iter().zip(&self.masses);
         let each =
-            kinds.flat_map(|(kind, masses)| state.vertex_velocities[kind.vertices()].iter().zip(masses.iter().cycle()));
+            kinds.flat_map(|(kind, masses)| state.vertex_velocities[kind.own().1].iter().zip(masses.iter().cycle()));
         each.map(|(velocity, mass)| velocity * mass).sum()
     }
 
@@ -73,7 +82,8 @@ impl Bounce {
             self.read::<T>(&mut fluid.populations);
         });
         let (of_cells, of_bodies) = self.surfaces.split_at_mut(physics.cells.count());
-        vertices::accelerate(physics, &self.masses, &forces.cells.loads, of_cells, &mut state.vertex_velocities);
+        let own = (&self.masses[..], &forces.cells.loads[..]);
+        vertices::accelerate(physics, own, of_cells, &mut state.vertex_velocities, &mut self.sums);
         self.hulls.settle(physics, &forces.loads, lubrication, of_bodies, state)?;
         // A solid interpolates with the two populations on the next link. Half-way, they hold no jump in pressure.
         let later = if physics.domain.solids.is_empty() { 1.0 } else { 0.5 };
@@ -96,7 +106,7 @@ impl Bounce {
                     &cell.kind.membrane.surface.faces
                 }
             };
-            surface.find::<T>(physics, &fluid.geometry, &fluid.populations, faces);
+            surface.find::<T>(&fluid.geometry, &fluid.populations, faces);
         });
     }
 

@@ -2,9 +2,12 @@
 //!
 //! Below the gap h_c, closing a film of width h takes R (1/h - 1/h_c) more per speed. That is far
 //! more than the fluid's friction in one step, so the films' forces are those at the motions that they lead to.
+//!
+//! Films may chain bodies across any number of blocks, so every rank is told of all films and finds all their forces.
 
 mod gap;
 
+use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use jostle_base::domain::{Domain, Side};
 use jostle_base::neighbours::Neighbours;
@@ -26,39 +29,63 @@ const FREE_SLIP_SHARE: f64 = 0.25;
 const TOLERANCE: f64 = 1e-6;
 const MOST_SWEEPS: usize = 500;
 
-#[derive(Clone, Copy, Debug)]
+const NONE: u32 = u32::MAX;
+
 enum Beyond {
-    /// With the offset of its nearest point, and the speed along the normal of the image that it is in.
-    Body { body: usize, arm: DVec3, sliding: f64 },
+    /// With the film's `sliding`.
+    Body(usize, f64),
     /// By its number among the faces and solids.
     Surface(usize),
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Film {
-    body: usize,
+/// One of the bodies that a film parts.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+struct Flank {
+    /// The offset of its nearest point, and the direction of its force.
     arm: DVec3,
-    beyond: Beyond,
-    normal: DVec3,
+    way: DVec3,
+    /// Its motion without any film, and what a unit of that force adds.
+    motion: Screw,
+    answer: Screw,
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+struct Film {
+    /// Their ids in the whole system. The second is `NONE` if the film lies on the `surface` of that number.
+    bodies: [u32; 2],
+    surface: u64,
+    flanks: [Flank; 2],
+    /// The speed along the normal of the image that the second body is in.
+    sliding: f64,
     friction: f64,
     /// With which it pushes the two apart.
     force: f64,
 }
 
-/// In lattice units. Bodies count from the first of them.
+/// In lattice units.
 #[derive(Debug, Default)]
 pub struct Lubrication {
     films: Vec<Film>,
     neighbours: Neighbours,
 }
 
-impl Film {
-    /// The bodies that it parts: each one's nearest point, and the direction of its force.
-    fn sides(&self) -> impl Iterator<Item = (usize, DVec3, DVec3)> + Clone + use<> {
-        let other =
-            if let Beyond::Body { body, arm, .. } = self.beyond { Some((body, arm, self.normal)) } else { None };
-        [(self.body, self.arm, -self.normal)].into_iter().chain(other)
+impl Flank {
+    fn load(&self) -> Screw {
+        Screw::of_force(self.way, self.arm)
     }
+}
+
+impl Film {
+    fn sides(&self) -> impl Iterator<Item = (u32, &Flank)> + Clone {
+        self.bodies.into_iter().zip(&self.flanks).filter(|side| side.0 != NONE)
+    }
+}
+
+/// A body's place among those that are held, if it is.
+fn place(physics: &Physics, id: u32) -> Option<usize> {
+    physics.holding.place(id as usize).map(|place| place - physics.particle_count())
 }
 
 impl Lubrication {
@@ -72,20 +99,37 @@ impl Lubrication {
         answer: impl Fn(usize, Screw) -> Screw,
     ) {
         let Some(gap) = physics.scheme.lubrication_gap else { return };
-        self.find(physics, &physics.domain.at(time), bodies, gap);
-        let loaded = |(body, arm, way): (usize, DVec3, DVec3)| {
-            (body, Screw::of_force(way, arm), answer(body, Screw::of_force(way, arm)))
-        };
-        let answers: Vec<Vec<(usize, Screw, Screw)>> =
-            self.films.iter().map(|film| film.sides().map(loaded).collect()).collect();
+        let mut films = self.find(physics, &physics.domain.at(time), bodies, gap);
+        for film in &mut films {
+            for (&id, flank) in film.bodies.iter().zip(&mut film.flanks).filter(|side| *side.0 != NONE) {
+                let body = place(physics, id).unwrap_or(0);
+                (flank.motion, flank.answer) = (motions[body], answer(body, flank.load()));
+            }
+        }
+        self.films = physics.holding.ranks.gather_to_all(films);
+        self.films.sort_by_key(|film| (film.bodies, film.surface));
+        for (id, motion) in self.settle() {
+            place(physics, id).into_iter().for_each(|body| motions[body] = motion);
+        }
+    }
+
+    /// Finds the films' forces, and returns the id and the motion of each body that has a film.
+    fn settle(&mut self) -> Vec<(u32, Screw)> {
+        let mut bodies: Vec<(u32, Screw)> =
+            self.films.iter().flat_map(Film::sides).map(|(id, flank)| (id, flank.motion)).collect();
+        bodies.sort_by_key(|body| body.0);
+        bodies.dedup_by_key(|body| body.0);
+        let side =
+            |(id, flank): (u32, &Flank)| (bodies.partition_point(|body| body.0 < id), flank.load(), flank.answer);
+        let sides: Vec<Vec<(usize, Screw, Screw)>> =
+            self.films.iter().map(|film| film.sides().map(side).collect()).collect();
         for _ in 0..MOST_SWEEPS {
             let (mut changed, mut largest) = (0.0f64, 0.0f64);
-            for (film, sides) in self.films.iter_mut().zip(&answers) {
-                let sliding = if let Beyond::Body { sliding, .. } = film.beyond { sliding } else { 0.0 };
-                let opening = sliding + sides.iter().map(|&(body, load, _)| load.dot(motions[body])).sum::<f64>();
+            for (film, sides) in self.films.iter_mut().zip(&sides) {
+                let opening = film.sliding + sides.iter().map(|&(body, load, _)| load.dot(bodies[body].1)).sum::<f64>();
                 let yielding: f64 = sides.iter().map(|&(_, load, answer)| load.dot(answer)).sum();
                 let change = -(film.friction * opening + film.force) / (1.0 + film.friction * yielding);
-                sides.iter().for_each(|&(body, _, answer)| motions[body] += answer * change);
+                sides.iter().for_each(|&(body, _, answer)| bodies[body].1 += answer * change);
                 film.force += change;
                 (changed, largest) = (changed.max(change.abs()), largest.max(film.force.abs()));
             }
@@ -93,9 +137,15 @@ impl Lubrication {
                 break;
             }
         }
+        bodies
     }
 
-    fn find(&mut self, physics: &Physics, domain: &Domain, bodies: &[Object], resolved: f64) {
+    /// Those whose first body is this rank's own.
+    fn find(&mut self, physics: &Physics, domain: &Domain, bodies: &[Object], resolved: f64) -> Vec<Film> {
+        if bodies.is_empty() {
+            return Vec::new();
+        }
+        let first = physics.particle_count();
         let (length, viscosity) = (physics.units().length, (physics.tau() - 0.5) / 3.0);
         let axes = |body: &Object| match physics.kinds[body.kind as usize]
             .body
@@ -118,7 +168,19 @@ impl Lubrication {
                     * viscosity
                     * gap.squeezing()
                     * (gap.width.max(THINNEST * resolved).recip() - resolved.recip());
-                let film = Film { body, arm: shape.tip(gap.normal), beyond, normal: gap.normal, friction, force: 0.0 };
+                let flank = |body: usize, way: DVec3| Flank { arm: shapes[body].tip(-way), way, ..Flank::default() };
+                let id = |body: usize| physics.holding.id(first + body) as u32;
+                let (bodies, flanks) = ([id(body), NONE], [flank(body, -gap.normal), Flank::default()]);
+                let film = Film { bodies, surface: 0, flanks, sliding: 0.0, friction, force: 0.0 };
+                let film = match beyond {
+                    Beyond::Body(other, sliding) => Film {
+                        bodies: [id(body), id(other)],
+                        flanks: [flanks[0], flank(other, gap.normal)],
+                        sliding,
+                        ..film
+                    },
+                    Beyond::Surface(surface) => Film { surface: surface as u64, ..film },
+                };
                 films.extend((friction > 0.0).then_some(film));
             };
             neighbours.near(centres[body], |other, apart| {
@@ -126,7 +188,7 @@ impl Lubrication {
                     let gap = shape.gap_to(&shapes[other], -apart / length);
                     let image = domain.image_at(centres[body] - centres[other] - apart);
                     let sliding = domain.image_velocity(image).dot(gap.normal) / physics.units().velocity;
-                    add(gap, 1.0, Beyond::Body { body: other, arm: shapes[other].tip(-gap.normal), sliding });
+                    add(gap, 1.0, Beyond::Body(other, sliding));
                 }
             });
             let seen = |offset: DVec3| centres[body] + offset * length;
@@ -150,22 +212,21 @@ impl Lubrication {
             }
             films
         };
-        self.films = (0..bodies.len()).into_par_iter().with_min_len(64).flat_map_iter(of_body).collect();
+        let own = (0..bodies.len()).into_par_iter().with_min_len(64).filter(|body| physics.holding.owns(first + body));
+        own.flat_map_iter(of_body).collect()
     }
 
     /// Adds what the bodies did to the films in the last step that they resisted.
-    pub fn add_to(&self, efforts: &mut [Effort]) {
-        for film in &self.films {
-            film.sides().for_each(|(body, arm, way)| efforts[body].push(-film.force * way, arm));
+    pub fn add_to(&self, physics: &Physics, efforts: &mut [Effort]) {
+        for (film, (id, flank)) in self.films.iter().flat_map(|film| film.sides().map(move |side| (film, side))) {
+            place(physics, id).into_iter().for_each(|body| efforts[body].push(-film.force * flank.way, flank.arm));
         }
     }
 
     /// Adds the films' forces to those on the faces and the solids.
     pub fn press(&self, surface_forces: &mut [DVec3]) {
-        for film in &self.films {
-            if let Beyond::Surface(surface) = film.beyond {
-                surface_forces[surface] += film.force * film.normal;
-            }
+        for film in self.films.iter().filter(|film| film.bodies[1] == NONE) {
+            surface_forces[film.surface as usize] -= film.force * film.flanks[0].way;
         }
     }
 }

@@ -135,7 +135,7 @@ impl Contacts {
             for (point, &place) in (chunk * CHUNK..).zip(places) {
                 let ((position, radius), own) =
                     (scene.point(point), (point < vertices.len()).then(|| cells.owner(point).vertices()));
-                let within = cutoff(radius).powi(2);
+                let (within, is_borrowed) = (cutoff(radius).powi(2), own.is_some() && !cells.owner(point).is_own());
                 neighbours.around(place as usize, |other, apart| {
                     if other >= vertices.len() || apart.length_squared() > within {
                         return;
@@ -147,6 +147,9 @@ impl Contacts {
                         return;
                     }
                     let (cell, image) = (cells.owner(other), domain.image_at(offset).to_array());
+                    if is_borrowed && !cell.is_own() {
+                        return;
+                    }
                     let ring = cell.surface().rings[other - cell.first_vertex].iter().map(|&face| cell.corners(face));
                     found.extend(ring.filter(|corners| !(is_own && corners.contains(&point))).map(|corners| {
                         Candidate {

@@ -11,7 +11,8 @@ use super::membrane::{Membrane, TAUT, worm_like};
 
 pub const BATCH: usize = 4;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct Loaded {
     pub force: DVec3,
     /// The gradient of the cell's volume.

@@ -14,6 +14,7 @@ use super::elastic::{BATCH, Loaded, Strain, Workspace};
 use super::motion::Slip;
 use super::{Cell, Cells, WALL_RANGES, mean};
 use crate::failure::StepError;
+use crate::holding::Per;
 use crate::objects::{Kind, Object, Screw};
 use crate::system::System;
 
@@ -134,6 +135,7 @@ impl CellForces {
         self.obstacles.clear();
         self.obstacles.extend(Obstacle::each(domain, system.body_kinds(), objects));
         self.find_own(cells, vertices, |_| 1.0)?;
+        system.holding.share(Per::Vertex, &mut self.loads);
         let life = 0.5 * (LIST_REACH - 1.0) * cells.contact_range
             / (fastest_drift(system, system.body_kinds(), vertices, objects, loads, time) * system.time_step);
         let is_stale =
@@ -153,13 +155,17 @@ impl CellForces {
         Ok(())
     }
 
+    pub(crate) fn forget_contacts(&mut self) {
+        self.listed_step = None;
+    }
+
     /// Shares a force out over a cell's vertices.
     pub(crate) fn push(&mut self, cell: Cell, force: DVec3) {
         let each = self.loads[cell.vertices()].iter_mut().zip(&cell.kind.membrane.shares);
         each.for_each(|(load, share)| load.force += share * force);
     }
 
-    /// The forces of each cell's membrane, at a `scale` of its size by its kind.
+    /// The forces of each own cell's membrane, at a `scale` of its size by its kind.
     pub(super) fn find_own(
         &mut self,
         cells: &Cells,
@@ -167,13 +173,14 @@ impl CellForces {
         scale: impl Fn(usize) -> f64,
     ) -> Result<(), StepError> {
         self.loads.resize(vertices.len(), Loaded::default());
+        self.strains.clear();
         self.strains.resize(cells.count(), Strain::default());
         for (at, kind) in cells.kinds.iter().enumerate() {
-            let (all, count, scale, workspaces) = (kind.vertices(), kind.membrane.len(), scale(at), &self.workspaces);
+            let ((ids, all), count, scale, workspaces) = (kind.own(), kind.membrane.len(), scale(at), &self.workspaces);
             let batches = (
                 vertices[all.clone()].par_chunks(BATCH * count),
                 self.loads[all].par_chunks_mut(BATCH * count),
-                self.strains[kind.ids.clone()].par_chunks_mut(BATCH),
+                self.strains[ids].par_chunks_mut(BATCH),
             );
             batches.into_par_iter().with_max_len(1).for_each(|(points, loads, strains)| {
                 workspaces.mine().load(&kind.membrane, scale, points, loads, strains);

@@ -41,6 +41,8 @@ pub struct CellKind {
     /// Their numbers among all cells. Kinds follow one another without gaps.
     pub ids: Range<usize>,
     pub first_vertex: usize,
+    /// So many of the last are copies of other ranks' cells.
+    pub borrowed: usize,
     /// Of the fluid inside to that outside.
     pub viscosity_ratio: f64,
     /// On a whole cell, by the place of its centre.
@@ -69,6 +71,14 @@ impl CellKind {
     /// Those of all its cells.
     pub fn vertices(&self) -> Range<usize> {
         self.first_vertex..self.first_vertex + self.ids.len() * self.membrane.len()
+    }
+
+    /// The cells that this rank owns, and their vertices.
+    pub fn own(&self) -> (Range<usize>, Range<usize>) {
+        (
+            self.ids.start..self.ids.end - self.borrowed,
+            self.first_vertex..self.vertices().end - self.borrowed * self.membrane.len(),
+        )
     }
 
     pub fn cell(&self, id: usize) -> Cell<'_> {
@@ -122,6 +132,11 @@ impl Cell<'_> {
     #[inline]
     pub fn vertices(&self) -> Range<usize> {
         self.first_vertex..self.first_vertex + self.kind.membrane.len()
+    }
+
+    #[inline]
+    pub fn is_own(&self) -> bool {
+        self.id + self.kind.borrowed < self.kind.ids.end
     }
 
     #[inline]

@@ -11,6 +11,7 @@ use jostle_base::noise::{Noise, Stream};
 use rayon::prelude::*;
 
 use super::{CellForces, Cells};
+use crate::holding::{Holding, Per};
 use crate::system::System;
 
 /// In a step, slip undoes at most this share of the stiffest mode.
@@ -18,18 +19,21 @@ const MOST_SLIP: f64 = 0.4;
 
 /// In one step.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Slip {
+pub(super) struct Slip<'a> {
     pub distance_a_force: f64,
-    /// With the size of its steps.
-    noise: Option<(Noise, f64)>,
+    /// With the size of its steps, and what tells each cell's id.
+    noise: Option<(Noise, f64, &'a Holding)>,
 }
 
-impl Slip {
-    pub fn in_flow(system: &System, step: u64) -> Self {
+impl<'a> Slip<'a> {
+    pub fn in_flow(system: &'a System, step: u64) -> Self {
         let (cells, free) = (&system.cells, system.time_step / (6.0 * PI * system.viscosity * system.cells.spacing));
         let distance_a_force = cells.kinds.iter().map(|kind| MOST_SLIP / kind.membrane.stiffest).fold(free, f64::min);
-        let noise =
-            (Noise::new(system.seed, Stream::DryVertices, step), (2.0 * system.noise_kt() * distance_a_force).sqrt());
+        let noise = (
+            Noise::new(system.seed, Stream::DryVertices, step),
+            (2.0 * system.noise_kt() * distance_a_force).sqrt(),
+            &*system.holding,
+        );
         Self { distance_a_force, noise: (system.kt > 0.0).then_some(noise) }
     }
 }
@@ -41,6 +45,7 @@ impl CellForces {
     /// back by an even move along the normal.
     pub fn advance(&self, system: &System, step: u64, vertices: &mut [DVec3], moves: &mut [DVec3]) {
         self.advance_at(&system.cells, vertices, |_| 1.0, moves, Slip::in_flow(system, step));
+        system.holding.share(Per::Vertex, vertices);
     }
 
     /// Returns the longest move.
@@ -57,12 +62,12 @@ impl CellForces {
         for (at, kind) in cells.kinds.iter().enumerate() {
             let (membrane, volume) = (&kind.membrane, kind.membrane.volume * scale(at).powi(3));
             let [points, moves] =
-                [&mut *vertices, &mut *moves].map(|all| all[kind.vertices()].par_chunks_mut(membrane.len()));
-            let lengths = (points, moves, kind.ids.clone()).into_par_iter().map(|(points, moves, id)| {
+                [&mut *vertices, &mut *moves].map(|all| all[kind.own().1].par_chunks_mut(membrane.len()));
+            let lengths = (points, moves, kind.own().0).into_par_iter().map(|(points, moves, id)| {
                 let loads = &self.loads[kind.cell(id).vertices()];
-                if let Some((noise, size)) = slip.noise {
+                if let Some((noise, size, holding)) = slip.noise {
                     let mut normals = vec![0.0; 3 * moves.len()];
-                    noise.fill(id as u32, &mut normals);
+                    noise.fill(holding.cell_id(id) as u32, &mut normals);
                     moves.iter_mut().zip(normals.chunks(3)).for_each(|(by, normal)| {
                         *by += size * DVec3::new(normal[0].into(), normal[1].into(), normal[2].into())
                     });

@@ -1,17 +1,28 @@
 //! The distance from walls and solids, quick enough for every vertex in every step.
 
+use std::sync::OnceLock;
+
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::solids::Clearance;
-use rayon::prelude::*;
+
+/// Boxes along a tile, and its corners.
+const BOXES: usize = 8;
+const CORNERS: usize = BOXES + 1;
+
+type Tile = [f32; CORNERS * CORNERS * CORNERS];
 
 /// The distance from solids at the corners of a grid, in its spacings. Empty if there are none.
+///
+/// Each tile is found at its first use, so a rank has only those round its block.
 #[derive(Debug, Default)]
 pub struct WallDistance {
-    corners: [usize; 3],
+    cells: [usize; 3],
+    sides: DVec3,
     per_length: DVec3,
     spacing: f64,
-    distances: Vec<f32>,
+    reach: f64,
+    tiles: Vec<OnceLock<Box<Tile>>>,
 }
 
 impl WallDistance {
@@ -20,39 +31,44 @@ impl WallDistance {
         if domain.solids.is_empty() {
             return Self::default();
         }
-        let (corners @ [nx, ny, nz], sides) =
-            (cells.map(|count| count + 1), domain.size / DVec3::from(cells.map(|count| count as f64)));
-        let spacing = sides.max_element();
-        let distance = |at: usize| {
-            let point =
-                domain.origin + sides * DVec3::from([at % nx, at / nx % ny, at / nx / ny].map(|index| index as f64));
-            domain
-                .nearest_solid(point, reach + 2.0 * spacing)
-                .map_or(f32::MAX, |solid| (solid.1.distance / spacing) as f32)
-        };
-        Self {
-            corners,
-            per_length: sides.recip(),
-            spacing,
-            distances: (0..nx * ny * nz).into_par_iter().map(distance).collect(),
-        }
+        let sides = domain.size / DVec3::from(cells.map(|count| count as f64));
+        let tiles = vec![OnceLock::new(); cells.iter().map(|count| count.div_ceil(BOXES)).product()];
+        Self { cells, sides, per_length: sides.recip(), spacing: sides.max_element(), reach, tiles }
+    }
+
+    #[cold]
+    fn tile(&self, domain: &Domain, first: [usize; 3]) -> Box<Tile> {
+        Box::new(std::array::from_fn(|at| {
+            let corner =
+                [first[0] + at % CORNERS, first[1] + at / CORNERS % CORNERS, first[2] + at / CORNERS / CORNERS];
+            let point = domain.origin + self.sides * DVec3::from(corner.map(|index| index as f64));
+            let solid = domain.nearest_solid(point, self.reach + 2.0 * self.spacing);
+            solid.map_or(f32::MAX, |solid| (solid.1.distance / self.spacing) as f32)
+        }))
+    }
+
+    /// The distances in a tile from a corner on.
+    #[inline(always)]
+    fn from_corner(&self, domain: &Domain, [x, y, z]: [usize; 3]) -> Option<&[f32]> {
+        let [nx, ny] = [self.cells[0].div_ceil(BOXES), self.cells[1].div_ceil(BOXES)];
+        let tile = self.tiles.get(x / BOXES + nx * (y / BOXES + ny * (z / BOXES)))?;
+        let tile = tile.get_or_init(|| self.tile(domain, [x, y, z].map(|index| index / BOXES * BOXES)));
+        Some(&tile[x % BOXES + CORNERS * (y % BOXES + CORNERS * (z % BOXES))..])
     }
 
     /// A wrapped point is at least so far from every solid. Zero if that is not known.
     #[inline]
     pub fn least(&self, domain: &Domain, point: DVec3) -> f64 {
-        let (place, [x, y, z]) = self.corner_below(domain, point);
+        let (place, low @ [x, y, z]) = self.corner_below(domain, point);
         let beyond = (place - DVec3::new(x as f64, y as f64, z as f64)).abs().element_sum();
-        self.distances
-            .get(x + self.corners[0] * (y + self.corners[1] * z))
-            .map_or(0.0, |&at| (f64::from(at) - beyond - 1e-3) * self.spacing)
+        self.from_corner(domain, low).map_or(0.0, |from| (f64::from(from[0]) - beyond - 1e-3) * self.spacing)
     }
 
     /// A point's place on the grid, and the low corner of the box that it is in.
     #[inline(always)]
     fn corner_below(&self, domain: &Domain, point: DVec3) -> (DVec3, [usize; 3]) {
         let place = (point - domain.origin) * self.per_length;
-        let along = |axis: usize| (place[axis] as u32 as usize).min(self.corners[axis].saturating_sub(2));
+        let along = |axis: usize| (place[axis] as u32 as usize).min(self.cells[axis].saturating_sub(1));
         (place, [along(0), along(1), along(2)])
     }
 
@@ -74,13 +90,10 @@ impl WallDistance {
                 meet(Clearance { distance: domain.size[axis] - above, normal: -DVec3::AXES[axis] });
             }
         }
-        if self.distances.is_empty() {
-            return;
-        }
-        let ((place, low), [nx, ny, _]) = (self.corner_below(domain, point), self.corners);
+        let (place, low) = self.corner_below(domain, point);
+        let Some(from) = self.from_corner(domain, low) else { return };
         let at = |corner: usize| {
-            let index = low[0] + (corner & 1) + nx * (low[1] + (corner >> 1 & 1) + ny * (low[2] + (corner >> 2)));
-            f64::from(self.distances[index]) * self.spacing
+            f64::from(from[(corner & 1) + CORNERS * ((corner >> 1 & 1) + CORNERS * (corner >> 2))]) * self.spacing
         };
         let within = place - DVec3::new(low[0] as f64, low[1] as f64, low[2] as f64);
         if at(0) - self.spacing * within.element_sum() > range {

@@ -38,6 +38,7 @@ pub struct Cut {
 }
 
 /// Faces and cells are numbered with the first grid axis fastest. A cell is *wet* if it has an open face.
+/// Every rank has all of it, in 11 bytes a cell.
 #[derive(Debug)]
 pub struct Carving {
     pub grid: Grid,
@@ -48,7 +49,7 @@ pub struct Carving {
     parts: Vec<u32>,
     pub part_sizes: Vec<usize>,
     /// The wet cell nearest to each cell.
-    pub nearest_wet: Vec<u32>,
+    pub(super) nearest_wet: Vec<u32>,
     /// The box's periodic axes along which the fluid has a way through.
     pub is_through: [bool; 3],
 }
@@ -57,7 +58,7 @@ impl Carving {
     pub fn new(domain: &Domain, grid: &Grid) -> Self {
         let [(x, near_x), (y, near_y), (z, near_z)] = [0, 1, 2].map(|component| classify(domain, grid, component));
         let mut carving = Self {
-            grid: *grid,
+            grid: grid.whole(),
             owners: [x, y, z],
             cuts: Vec::new(),
             parts: vec![DRY; grid.cell_count()],
@@ -73,6 +74,11 @@ impl Carving {
         carving.cuts = carving.paired(cuts);
         carving.find_parts();
         carving
+    }
+
+    /// With only the cuts and the sizes of the parts, which is all that a method with its own geometry is told by.
+    pub fn without_cells(self) -> Self {
+        Self { owners: Default::default(), parts: Vec::new(), nearest_wet: Vec::new(), ..self }
     }
 
     #[inline]
@@ -99,17 +105,14 @@ impl Carving {
     }
 
     /// Takes from the values in each part of the fluid their mean, and makes those in dry cells zero.
-    pub fn remove_means(&self, values: &mut [f64]) {
-        let mut sums = vec![0.0; self.part_sizes.len()];
-        values
-            .iter()
-            .zip(&self.parts)
-            .filter(|cell| *cell.1 != DRY)
-            .for_each(|(value, &part)| sums[part as usize] += value);
+    pub fn remove_means(&self, grid: &Grid, values: &mut [f64]) {
+        let (mut sums, parts) = (vec![0.0; self.part_sizes.len()], &self.parts[grid.own_indices()]);
+        values.iter().zip(parts).filter(|cell| *cell.1 != DRY).for_each(|(value, &part)| sums[part as usize] += value);
+        grid.ranks().add_up(&mut sums);
         sums.iter_mut().zip(&self.part_sizes).for_each(|(sum, &size)| *sum /= size as f64);
         values
             .iter_mut()
-            .zip(&self.parts)
+            .zip(parts)
             .for_each(|(value, &part)| *value = sums.get(part as usize).map_or(0.0, |mean| *value - mean));
     }
 
@@ -281,13 +284,12 @@ fn classify(domain: &Domain, grid: &Grid, component: usize) -> (Vec<u8>, Vec<usi
 pub struct Sliding {
     /// An entry a cut, or none if nothing slides.
     pub on_cuts: Vec<f64>,
-    /// For each component: the faces inside sliding solids, and their velocities.
+    /// For each component: this rank's faces inside sliding solids, and their velocities.
     pub on_faces: [Vec<(usize, f64)>; 3],
 }
 
 impl Sliding {
-    pub fn new(domain: &Domain, carving: &Carving, time: f64) -> Self {
-        let grid = &carving.grid;
+    pub fn new(domain: &Domain, carving: &Carving, grid: &Grid, time: f64) -> Self {
         let velocity = |solid: usize, component: usize, point: DVec3| {
             domain.solids[solid].velocity_at(domain, point, time)[grid.box_axes[component]]
         };
@@ -300,7 +302,7 @@ impl Sliding {
         Self {
             on_cuts: carving.cuts.par_iter().map(|cut| velocity(cut.solid, cut.component, cut.point)).collect(),
             on_faces: [0, 1, 2]
-                .map(|c| (0..grid.cell_count()).into_par_iter().filter_map(|face| on_face(c, face)).collect()),
+                .map(|c| grid.own_indices().into_par_iter().filter_map(|face| on_face(c, face)).collect()),
         }
     }
 }

@@ -4,15 +4,20 @@
 
 use std::ops::{Add, Mul, Range, Sub};
 
+use bytemuck::Pod;
 use jostle_base::krylov::PIECE;
+use jostle_base::ranks::Ranks;
 use jostle_base::with_simd;
 use rayon::prelude::*;
+
+use super::graph::Graph;
+use crate::slabs::swap_with_neighbours;
 
 /// Rows that are finished while they are in the nearest cache.
 const ROWS_AT_ONCE: usize = 1024;
 
 pub(super) trait Real:
-    Copy + Default + Send + Sync + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+    Pod + Default + Send + Sync + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {
     fn of(value: f64) -> Self;
 }
@@ -29,41 +34,6 @@ impl Real for f32 {
     }
 }
 
-/// A matrix as it is assembled. Its nodes are the cells of a lattice, the first axis fastest, and maybe some more.
-#[derive(Debug)]
-pub(super) struct Graph {
-    pub cells: [usize; 3],
-    /// The cell of each node beyond the lattice's own.
-    pub extra_cells: Vec<u32>,
-    /// Each node's own term, in two parts: one that stands for a link to a wall, and one that goes with its volume.
-    pub to_walls: Vec<f64>,
-    pub of_volume: Vec<f64>,
-    pub links: Vec<(u32, u32, f64)>,
-}
-
-impl Graph {
-    pub fn new(cells: [usize; 3]) -> Self {
-        let zeros = vec![0.0; cells.iter().product()];
-        Self { cells, extra_cells: Vec::new(), to_walls: zeros.clone(), of_volume: zeros, links: Vec::new() }
-    }
-
-    /// Each node's sum of link weights.
-    pub fn linked(&self) -> Vec<f64> {
-        let mut sums = vec![0.0; self.to_walls.len()];
-        for &(from, to, weight) in &self.links {
-            sums[from as usize] += weight;
-            sums[to as usize] += weight;
-        }
-        sums
-    }
-
-    /// Zero for a node that takes no part.
-    pub fn inverse_diagonal(&self) -> Vec<f64> {
-        let diagonal = self.linked().into_iter().zip(&self.to_walls).zip(&self.of_volume).map(|((a, b), c)| a + b + c);
-        diagonal.map(|entry| if entry > 0.0 { entry.recip() } else { 0.0 }).collect()
-    }
-}
-
 /// Links to the next cell along each axis are held as bands, and all others row by row.
 #[derive(Debug)]
 pub(super) struct Matrix<T> {
@@ -72,6 +42,11 @@ pub(super) struct Matrix<T> {
     bands: [Vec<T>; 3],
     /// Row, column and weight, sorted.
     others: Vec<(u32, u32, T)>,
+    pub ranks: Ranks,
+    /// The row of each link to the rank below, and to that above.
+    seams: [Vec<u32>; 2],
+    /// The same links by their rows: each with its place in both of those lists together, and its weight.
+    across: Vec<(u32, u32, T)>,
 }
 
 impl<T: Real> Matrix<T> {
@@ -89,25 +64,41 @@ impl<T: Real> Matrix<T> {
             }
         }
         others.sort_by_key(|link| link.0);
-        Self { own, strides, bands, others }
+        let links = graph.seams.iter().flatten().zip(0..);
+        let mut across: Vec<_> = links.map(|(&(row, weight), at)| (row, at, T::of(weight))).collect();
+        across.sort_by_key(|link| link.0);
+        let seams = graph.seams.each_ref().map(|seam| seam.iter().map(|link| link.0).collect());
+        Self { own, strides, bands, others, ranks: graph.ranks, seams, across }
+    }
+
+    /// x at the other ends of the seams' links.
+    fn beyond(&self, x: &[T]) -> Vec<T> {
+        let mut theirs = vec![T::default(); self.across.len()];
+        let own = self.seams.each_ref().map(|rows| rows.iter().map(|&row| x[row as usize]).collect::<Vec<T>>());
+        swap_with_neighbours(self.ranks, [&own[0], &own[1]], theirs.split_at_mut(own[0].len()).into());
+        theirs
     }
 
     /// Sets `out` to A x, and hands each stretch of it to `finish` with its rows.
     #[inline(always)]
     pub fn apply(&self, x: &[T], out: &mut [T], finish: impl Fn(Range<usize>, &mut [T]) + Sync) {
+        let beyond = self.beyond(x);
         let of_piece = |(piece, out): (usize, &mut [T])| {
             let (mut start, last) = (piece * PIECE, piece * PIECE + out.len());
-            let mut others = &self.others[self.others.partition_point(|link| (link.0 as usize) < start)..];
+            let mut lists = [(&self.others, x), (&self.across, &beyond[..])]
+                .map(|(links, ends)| (&links[links.partition_point(|link| (link.0 as usize) < start)..], ends));
             with_simd!(_ => while start < last {
                 // Within a stretch, either every row has a neighbour along a band or none has.
                 let breaks = self.strides.into_iter().flat_map(|stride| [stride, x.len().saturating_sub(stride)]);
                 let end = breaks.filter(|&at| at > start).fold(last.min(start + ROWS_AT_ONCE), usize::min);
                 let out = &mut out[start - piece * PIECE..end - piece * PIECE];
                 if out.len() < 16 { self.apply_bands::<1>(x, start, out) } else { self.apply_bands::<16>(x, start, out) }
-                while let Some(&(row, column, weight)) = others.first().filter(|link| (link.0 as usize) < end) {
-                    let entry = &mut out[row as usize - start];
-                    *entry = *entry + weight * (x[row as usize] - x[column as usize]);
-                    others = &others[1..];
+                for (links, ends) in &mut lists {
+                    while let Some(&(row, column, weight)) = links.first().filter(|link| (link.0 as usize) < end) {
+                        let entry = &mut out[row as usize - start];
+                        *entry = *entry + weight * (x[row as usize] - ends[column as usize]);
+                        *links = &links[1..];
+                    }
                 }
                 finish(start..end, out);
                 start = end;

@@ -2,14 +2,20 @@
 //!
 //! A coarse node is a connected part of a block of eight cells, so no level joins fluid across a thin wall. Its links
 //! are half the sum of the fine ones, as on a grid of twice the spacing. The cycle is a W.
+//!
+//! Ranks share out the fine levels, and each has the whole of the coarse ones.
 
 use jostle_base::krylov::{ConjugateGradients, Convergence, System, combine, dot};
+use jostle_base::ranks::Ranks;
 
-use super::matrix::{Graph, Matrix};
+use super::graph::{Graph, merged};
+use super::matrix::Matrix;
 use crate::solver::MOST_ITERATIONS;
 
 /// Two Jacobi steps with these weights make Chebyshev's polynomial for eigenvalues from 1/3 to 2.
 const SMOOTHING: [f32; 2] = [0.5695, 1.7319];
+/// On a smaller level, messages take longer than all of its work.
+const LEAST_SHARED: usize = 4096;
 
 #[derive(Debug)]
 struct Level {
@@ -66,6 +72,9 @@ fn cycle(levels: &mut [Level], is_from_zero: bool) {
             (parent, sum) = (next, sum + (b - product));
         }
         sums[parent as usize] += sum;
+        if coarser[0].matrix.ranks != level.matrix.ranks {
+            level.matrix.ranks.add_up(&mut coarser[0].right_side);
+        }
         cycle(coarser, true);
         if coarser.len() > 1 {
             cycle(coarser, false);
@@ -80,10 +89,11 @@ fn cycle(levels: &mut [Level], is_from_zero: bool) {
 /// The next level and each node's place in it, unless smoothing alone is enough on this one.
 fn coarsened(fine: &Graph) -> Option<(Graph, Vec<u32>)> {
     let linked = fine.linked();
-    if (0..linked.len()).all(|node| linked[node] <= 1.5 * (fine.to_walls[node] + fine.of_volume[node])) {
+    if !fine.ranks.any((0..linked.len()).any(|node| linked[node] > 1.5 * (fine.to_walls[node] + fine.of_volume[node])))
+    {
         return None;
     }
-    let ([nx, ny, nz], mut coarse) = (fine.cells, Graph::new(fine.cells.map(|count| count.div_ceil(2))));
+    let ([nx, ny, nz], mut coarse) = (fine.cells, Graph::new(fine.ranks, fine.cells.map(|count| count.div_ceil(2))));
     let block =
         |cell: usize| cell % nx / 2 + coarse.cells[0] * (cell / nx % ny / 2 + coarse.cells[1] * (cell / nx / ny / 2));
     let blocks: Vec<u32> = (0..nx * ny * nz)
@@ -119,13 +129,21 @@ fn coarsened(fine: &Graph) -> Option<(Graph, Vec<u32>)> {
     }
     let between =
         fine.links.iter().map(|&(from, to, weight)| (parents[from as usize], parents[to as usize], 0.5 * weight));
-    coarse.links = between.filter(|link| link.0 != link.1).map(|(a, b, weight)| (a.min(b), a.max(b), weight)).collect();
-    coarse.links.sort_by_key(|link| (link.0, link.1));
-    coarse.links.dedup_by(|later, first| {
-        let is_same = (later.0, later.1) == (first.0, first.1);
-        first.2 += f64::from(is_same) * later.2;
-        is_same
-    });
+    coarse.links =
+        merged(between.filter(|link| link.0 != link.1).map(|(a, b, weight)| (a.min(b), a.max(b), weight)).collect());
+    let [below, above] = fine.renumbered_seams(&parents).map(merged);
+    coarse.seams = [
+        below.into_iter().map(|(_, own, weight)| (own, 0.5 * weight)).collect(),
+        above.into_iter().map(|(own, _, weight)| (own, 0.5 * weight)).collect(),
+    ];
+    // The next blocks must be those of a single rank.
+    let is_cut_oddly = coarse.cells[2] % 2 == 1 && (fine.ranks.rank() + 1 < fine.ranks.count() || coarse.cells[2] == 1);
+    if !fine.ranks.is_alone() && (fine.ranks.any(is_cut_oddly) || fine.ranks.sum(coarse.to_walls.len()) < LEAST_SHARED)
+    {
+        let (whole, numbers) = coarse.whole();
+        parents.iter_mut().for_each(|parent| *parent = numbers.get(*parent as usize).copied().unwrap_or(u32::MAX));
+        coarse = whole;
+    }
     parents.iter_mut().for_each(|parent| *parent = (coarse.to_walls.len() as u32).min(*parent));
     Some((coarse, parents))
 }
@@ -179,7 +197,7 @@ impl Elliptic {
         iteration: &mut ConjugateGradients,
     ) -> (Vec<f64>, Convergence) {
         let (size, mut solution) =
-            (dot(right_side, right_side).sqrt().max(f64::MIN_POSITIVE), vec![0.0; right_side.len()]);
+            (self.ranks().sum(dot(right_side, right_side)).sqrt().max(f64::MIN_POSITIVE), vec![0.0; right_side.len()]);
         right_side.iter_mut().for_each(|entry| *entry /= size);
         let convergence = iteration.solve(self, &mut solution, right_side, tolerance, MOST_ITERATIONS);
         solution.iter_mut().for_each(|entry| *entry *= size);
@@ -188,6 +206,10 @@ impl Elliptic {
 }
 
 impl System for Elliptic {
+    fn ranks(&self) -> Ranks {
+        self.matrix.ranks
+    }
+
     fn apply(&mut self, vector: &[f64], product: &mut [f64]) {
         self.matrix.apply(vector, product, |_, _| {});
     }

@@ -16,6 +16,7 @@ use crate::fft::{Complex, Fft};
 use crate::field::{FaceField, Layout, Plane};
 use crate::grid::{Grid, Location};
 use crate::planes::VALUES_A_TASK;
+use crate::slabs::Sheaf;
 use crate::stokes::ForceDensity;
 
 /// Transforms sixteen real lines at once, as eight complex ones. With V the Fourier transform of a line, its mode k
@@ -157,19 +158,19 @@ impl Basis {
 
     /// Sets a field to the modes of `source`, with zeros beyond each row's end.
     pub fn forward(&self, source: &dyn ForceDensity, field: &mut FaceField) {
-        field.planes_mut().enumerate().for_each(|(at, lines)| {
-            Plane::filled(&self.layout, lines, source, at % 3, at / 3);
-            self.along_rows(true, at % 3, lines);
-            self.across_rows(true, at % 3, lines);
+        field.planes_mut().for_each(|((component, layer), lines)| {
+            Plane::filled(&self.layout, lines, source, component, layer);
+            self.along_rows(true, component, lines);
+            self.across_rows(true, component, lines);
         });
         self.across_layers(true, field);
     }
 
     pub fn inverse(&self, field: &mut FaceField) {
         self.across_layers(false, field);
-        field.planes_mut().enumerate().for_each(|(at, lines)| {
-            self.across_rows(false, at % 3, lines);
-            self.along_rows(false, at % 3, lines);
+        field.planes_mut().for_each(|((component, _), lines)| {
+            self.across_rows(false, component, lines);
+            self.along_rows(false, component, lines);
             Plane::new(&self.layout, lines).repeat_into_ghosts(&self.layout);
         });
     }
@@ -215,11 +216,15 @@ impl Basis {
         }
     }
 
-    /// Each task copies one row of every layer into the cache, and back.
     fn across_layers(&self, is_forward: bool, field: &mut FaceField) {
-        let (Layout { ny, row, plane, .. }, layers, width) = (self.layout, field.layers(), self.width());
+        field.across_layers([self.layout.ny, self.layout.row], |sheaf| self.across_sheaf(is_forward, sheaf));
+    }
+
+    /// Each task copies one row of every layer into the cache, and back.
+    fn across_sheaf(&self, is_forward: bool, Sheaf { units, lines, stride }: Sheaf) {
+        let (ny, row, layers, width) = (units.len(), self.layout.row, self.axes[2].points.len(), self.width());
         let mut sheets: Vec<Vec<&mut [Lanes]>> = (0..3 * ny).map(|_| Vec::with_capacity(layers)).collect();
-        for (at, plane) in field.lines.chunks_exact_mut(plane).enumerate() {
+        for (at, plane) in lines.chunks_exact_mut(stride).enumerate() {
             sheets[at % 3 * ny..][..ny]
                 .iter_mut()
                 .zip(plane.chunks_mut(row))

@@ -9,6 +9,8 @@
 //!
 //! The block of two facing walls is diagonal in their modes, so a symmetric Gauss-Seidel sweep over the pairs of walls
 //! preconditions this with exact slit solves. The flow has no divergence at any tolerance.
+//!
+//! Every rank has the whole of the vectors on the walls, and sums the modes of its own layers.
 
 mod basis;
 mod response;
@@ -44,11 +46,12 @@ impl Pair {
             grid.sides[axis].iter().position(|&side| side != Side::NoSlip).map(|end| 2.0 * end as f64 - 1.0);
         let mut inverse = vec![[0.0; 2]; 2 * width * grid.cells[slow]];
         let place = |mode: [usize; 3], parity: usize| (2 * mode[slow] + parity) * width + mode[fast];
-        for mode in grid.each_cell() {
+        for mode in grid.own_cells() {
             let (sums, weight) =
                 (&mut inverse[place(mode, mode[axis] % 2)], response.couplings[axis][mode[axis]].powi(2));
             sums.iter_mut().zip(response.of_mode(mode)).for_each(|(sum, term)| *sum += weight * term);
         }
+        grid.ranks().add_up(inverse.as_flattened_mut());
         for mode in grid.each_beside(axis, 0) {
             let [even, odd] = [0, 1].map(|parity| inverse[place(mode, parity)]);
             let square = response.symbols[fast][mode[fast]].powi(2) + response.symbols[slow][mode[slow]].powi(2);
@@ -169,7 +172,7 @@ impl WalledSolver {
         };
         if is_steady && !axes.is_empty() && !grid.is_walled(0) {
             let mut unit = FaceField::new(grid, grid.cells[2])?;
-            unit.lines[0].0[0] = 1.0;
+            unit.lines[0].0[0] = grid.ranks().leads().into();
             solver.find_forces(&mut unit, 1e-13);
             solver.mean_answer = Some(solver.forces.iter().map(|force| force / force_scale).collect());
         }
@@ -187,9 +190,10 @@ impl WalledSolver {
                     .map(|pair| response.couplings[pair.axis][0] * forces[response.range(pair.axis).start])
                     .sum::<f64>()
             };
-            let mean_force = &mut velocity.lines[0].0[0];
-            let extra = -(self.force_scale * *mean_force + net(&self.forces)) / net(answer);
-            *mean_force += extra / self.force_scale;
+            let (ranks, mean_force) = (velocity.slabs.ranks, &mut velocity.lines[0].0[0]);
+            let has_mean = f64::from(ranks.leads());
+            let extra = -(self.force_scale * ranks.sum(has_mean * *mean_force) + net(&self.forces)) / net(answer);
+            *mean_force += has_mean * extra / self.force_scale;
             self.forces.iter_mut().zip(answer).for_each(|(force, answer)| *force += extra * answer);
         }
         response.apply(&self.forces, Some((velocity, self.force_scale, true)), work);

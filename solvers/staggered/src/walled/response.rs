@@ -27,7 +27,7 @@ pub(super) const fn along(axis: usize) -> [usize; 2] {
 /// them; in a row, both components, each even and then odd; in each of these the modes of the faster axis.
 #[derive(Debug)]
 pub(super) struct Response {
-    cells: [usize; 3],
+    grid: Grid,
     layout: Layout,
     inertia: f64,
     /// Each axis's symbols, padded to whole lines.
@@ -61,7 +61,7 @@ impl Response {
         squares[1][0] = mean_square;
         let by_parity = [0, 1].map(|parity| padded(0, 0.0, &|mode| couplings[0][mode] * f64::from(mode % 2 == parity)));
         Self {
-            cells: grid.cells,
+            grid: *grid,
             layout: Layout::new(grid),
             inertia,
             symbols,
@@ -79,7 +79,7 @@ impl Response {
 
     /// Where the walls across an axis are in a vector.
     pub fn range(&self, axis: usize) -> Range<usize> {
-        let length = |axis: usize| 4 * self.width(axis) * self.cells[along(axis)[1]];
+        let length = |axis: usize| 4 * self.width(axis) * self.grid.cells[along(axis)[1]];
         let start = (0..axis).map(length).sum();
         start..start + length(axis)
     }
@@ -94,7 +94,9 @@ impl Response {
     /// Sets `trace` to the flow beside the walls that `forces` there drive, together with the modes of a force in
     /// `field` times a scale. If that `is_replaced`, it becomes the modes of the flow.
     pub fn apply(&mut self, forces: &[f64], field: Option<(&mut FaceField, f64, bool)>, trace: &mut [f64]) {
-        let ([nx, ny, nz], mut parts) = (self.cells, std::mem::take(&mut self.parts));
+        let ([nx, ny, _], own, mut parts) = (self.grid.cells, self.grid.own_layers(), std::mem::take(&mut self.parts));
+        let nz = own.len();
+        trace.fill(0.0);
         let layers = nz.div_ceil(MOST_PARTS).max((2 * VALUES_A_TASK).div_ceil(nx * ny));
         parts.resize(nz.div_ceil(layers), Vec::new());
         let (scale, is_replaced) = field.as_ref().map_or((0.0, false), |field| (field.1, field.2));
@@ -103,14 +105,12 @@ impl Response {
         fields.resize_with(parts.len(), Default::default);
         let (across_x, rest) = trace.split_at_mut(self.range(1).start);
         let (across_y, across_z) = rest.split_at_mut(self.range(1).len());
-        let traces = across_x
+        let traces = across_x[4 * self.width(0) * own.start..]
             .par_chunks_mut(4 * self.width(0) * layers)
-            .zip(across_y.par_chunks_mut(4 * self.width(1) * layers));
+            .zip(across_y[4 * self.width(1) * own.start..].par_chunks_mut(4 * self.width(1) * layers));
         traces.zip(&mut parts).zip(fields).enumerate().for_each(|(part, (((across_x, across_y), across_z), field))| {
             across_z.clear();
             across_z.resize(self.range(2).len(), 0.0);
-            across_y.fill(0.0);
-            across_x.fill(0.0);
             let mut pass = Pass {
                 forces: [0, 1, 2].map(|axis| &forces[self.range(axis)]),
                 traces: [across_x, across_y, across_z],
@@ -118,7 +118,7 @@ impl Response {
                 scale,
                 is_replaced,
             };
-            let layers = part * layers..nz.min((part + 1) * layers);
+            let layers = own.start + part * layers..own.start + nz.min((part + 1) * layers);
             with_simd!(simd => for k in layers.clone() {
                 for j in 0..ny {
                     self.row(simd, &mut pass, j, k, k - layers.start);
@@ -128,6 +128,9 @@ impl Response {
         across_z.copy_from_slice(&parts[0]);
         parts[1..].iter().for_each(|part| across_z.iter_mut().zip(part).for_each(|(sum, value)| *sum += value));
         self.parts = parts;
+        if !is_replaced {
+            self.grid.ranks().add_up(trace);
+        }
     }
 
     /// Row j of layer k, which is layer `local` of its part.

@@ -19,6 +19,7 @@ use self::scene::Scene;
 use super::elastic::Loaded;
 use super::forces::{Repulsion, fastest_drift};
 use crate::failure::StepError;
+use crate::holding::Per;
 use crate::objects::{Kind, Object, Screw};
 use crate::packing::Ball;
 use crate::shape::SHELL_THICKNESS;
@@ -224,6 +225,24 @@ impl Plasma {
                 *slipped += *moved - wanted;
             }
         });
+        if system.holding.is_part() {
+            self.follow_owners(system);
+        }
+    }
+
+    /// A borrowed particle may have met a surface that this rank does not hold.
+    fn follow_owners(&mut self, system: &System) {
+        let found = self.moves.clone();
+        system.holding.share(Per::Particle, &mut self.moves);
+        for (id, (moved, found)) in self.moves.iter().zip(found).enumerate().filter(|each| *each.1.0 != each.1.1) {
+            let listed = &mut self.list.chunks[id / CHUNK];
+            listed.slipped[id % CHUNK] += moved - found;
+            listed
+                .near
+                .iter_mut()
+                .filter(|near| near.particle == id)
+                .for_each(|near| near.clear -= moved.distance(found));
+        }
     }
 }
 
