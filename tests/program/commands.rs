@@ -104,3 +104,15 @@ fn every_case_of_a_paper_can_be_checked() {
         }
     }
 }
+
+#[cfg(not(feature = "mpi"))]
+#[test]
+fn under_a_launcher_a_build_without_mpi_refuses_once() {
+    let desk = Desk::new(MIXTURE);
+    let launched = |rank: &str, arguments: &str| {
+        Outcome::of(desk.command(arguments).envs([("OMPI_COMM_WORLD_SIZE", "3"), ("OMPI_COMM_WORLD_RANK", rank)]))
+    };
+    launched("0", "run a.toml").assert_error(2, "built without MPI, and its 3 processes would each run the whole case");
+    assert!(launched("2", "run a.toml").stderr.is_empty() && !desk.path("out").exists());
+    assert_eq!(launched("2", "run a.toml --alone --set run.steps=1").status, Some(0));
+}

@@ -136,7 +136,7 @@ impl Desk {
         listed.split_whitespace().map(|word| word.parse().unwrap()).collect::<Vec<_>>().as_chunks().0.to_vec()
     }
 
-    fn vtk_array(&self, file: &str, name: &str) -> Vec<f64> {
+    pub fn vtk_array(&self, file: &str, name: &str) -> Vec<f64> {
         let bytes = fs::read(self.path(file)).unwrap();
         let start = bytes.windows(3).position(|three| three == b">\n_").unwrap() + 3;
         let header = std::str::from_utf8(&bytes[..start]).unwrap().split(&format!("Name=\"{name}\"")).nth(1).unwrap();

@@ -34,6 +34,7 @@ impl Suspension {
         regrouping.carry(Per::Vertex, &mut state.vertex_velocities);
         regrouping.carry(Per::Blob, &mut state.blob_forces);
         regrouping.carry(Per::Body, &mut state.efforts);
+        self.velocities.clear();
         self.forces.forget_neighbours();
         self.bodies.fit(&self.physics);
         self.bounce.iter_mut().for_each(|bounce| bounce.fit(&self.physics));

@@ -77,7 +77,7 @@ pub struct Suspension {
     /// An entry a particle.
     slips: Vec<DVec3>,
     /// The velocities at the end of the step under way.
-    velocities: Vec<DVec3>,
+    pub(crate) velocities: Vec<DVec3>,
     /// If any particle pumps them.
     checkerboards: Option<Checkerboards>,
     /// Whether nothing can ever move the fluid.
