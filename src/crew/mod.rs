@@ -113,7 +113,7 @@ impl Crew {
 
     /// Once all have ended well.
     pub fn finish(self) {
-        self.ranks().any(true);
+        self.ranks().wait_for_all();
         self.network.inspect(|network| network.finish());
     }
 }

@@ -112,13 +112,14 @@ impl Link for Mpi {
         let (world, began) = (world(), Instant::now());
         let waiting = scope(|scope| {
             let mut requests = Vec::new();
-            for (from, bytes) in receives {
-                let (from, pieces) = (world.process_at_rank(*from as i32), bytes.chunks_mut(LONGEST_MESSAGE));
-                requests.extend(pieces.map(|piece| from.immediate_receive_into_with_tag(scope, piece, DATA)));
-            }
+            // Sends come first: a receive may copy its message at once, and the other rank would wait idle for ours.
             for (to, bytes) in sends {
                 let (to, pieces) = (world.process_at_rank(*to as i32), bytes.chunks(LONGEST_MESSAGE));
                 requests.extend(pieces.map(|piece| to.immediate_send_with_tag(scope, piece, DATA)));
+            }
+            for (from, bytes) in receives {
+                let (from, pieces) = (world.process_at_rank(*from as i32), bytes.chunks_mut(LONGEST_MESSAGE));
+                requests.extend(pieces.map(|piece| from.immediate_receive_into_with_tag(scope, piece, DATA)));
             }
             // Most libraries move a long message only while they are called.
             is_pending(&mut requests);

@@ -90,7 +90,7 @@ pub fn write(setup: &Setup, model: &mut Model, folder: &Path, frame: usize) -> R
         write_whole_as(&path, &format!("writing-{rank}.partial"), |file| image(blocks.own()).write(file, arrays()))?;
     }
     // The list must not be there before its pieces.
-    blocks.ranks.any(true);
+    blocks.ranks.wait_for_all();
     if !blocks.ranks.leads() {
         return Ok(());
     }

@@ -176,7 +176,7 @@ pub(super) fn run_all(
         );
     }
     // The leader has cleared the folder by now.
-    ranks.any(true);
+    ranks.wait_for_all();
     let own: Vec<usize> = (ranks.rank()..members.len()).step_by(ranks.count()).collect();
     let room = Room { whole: machine::memory() as u64, used: Mutex::new(0), freed: Condvar::new() };
     let ends: Vec<OnceLock<Result<Finished>>> = members.iter().map(|_| OnceLock::new()).collect();

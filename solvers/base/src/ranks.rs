@@ -181,6 +181,10 @@ impl Ranks {
         self.sum(u32::from(is_so)) > 0
     }
 
+    pub fn wait_for_all(self) {
+        self.any(true);
+    }
+
     /// For the leader: the lists of all ranks, one after another. For the others nothing.
     pub fn gather<T: Pod>(self, mut values: Vec<T>) -> Vec<T> {
         let (parent, children) = self.family();

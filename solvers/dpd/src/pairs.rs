@@ -48,11 +48,18 @@ impl Sums {
         let parts =
             [&mut x[..length], &mut y[..length], &mut z[..length], &mut virial[..if WITH_STRESS { length } else { 0 }]];
         let (offsets, mut runs) = ([own.start, above.start.wrapping_sub(own.len())], Runs::default());
-        let is_own = |layer: usize| rows.block.range(rows.across[1]).contains(&(rows.held[1][layer] as usize));
-        let is_needed = is_own(layer) || rows.beside(layer, 1).is_some_and(is_own);
-        for at in rows.held[0].iter().map(|&row| [row, rows.held[1][layer]]).take_while(|_| is_needed) {
+        let mut steps = Vec::new();
+        for at in rows.held[0].iter().map(|&row| [row, rows.held[1][layer]]) {
+            // Pairs of two copies are other ranks' alone.
+            steps.clear();
+            steps.extend(
+                AHEAD.into_iter().filter(|step| rows.owns_row(at) || rows.owns_row([at[0] + step[0], at[1] + step[1]])),
+            );
+            if steps.is_empty() {
+                continue;
+            }
             let [counted, _] = if WITH_STRESS { rows.own_in_row(at, Part::All) } else { [0..0, 0..0] };
-            runs.enter(rows, at, &AHEAD);
+            runs.enter(rows, at, &steps);
             for place in rows.row(at).map_or(0..0, |row| rows.places(&row)) {
                 let (point, velocity) = (columns.point(0, place), columns.point(VELOCITY, place));
                 let (tag, repulsions) = (shared[TAG][place].to_bits(), columns.column(SHARED + type_at(place)));

@@ -49,6 +49,14 @@ impl Rows {
         self.block.holds(self.cell(self.point(position)))
     }
 
+    /// Whether some of a row is in this rank's block, as if all axes were periodic.
+    #[inline(always)]
+    pub fn owns_row(&self, at: [i32; 2]) -> bool {
+        (0..2).all(|k| {
+            self.block.range(self.across[k]).contains(&(at[k].rem_euclid(self.counts[self.across[k]]) as usize))
+        })
+    }
+
     /// Whether the rank of a block holds the cells at an `index` along an axis.
     #[inline(always)]
     pub fn is_held(&self, block: &Block, axis: usize, index: usize) -> bool {

@@ -1,9 +1,10 @@
 //! Populations that stream from one rank's block into another's. Only those cross, five to a node of a face.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use jostle_base::blocks::Block;
+use jostle_base::memory::prefetch_near;
 use jostle_base::ranks::Ranks;
 
 use crate::d3q19::{COUNT, direction};
@@ -73,23 +74,29 @@ impl Geometry {
 }
 
 impl Parcel {
-    fn add(&mut self, q: usize, xs: impl Iterator<Item = usize>, ys: Vec<usize>, zs: Vec<usize>) {
-        let xs: Vec<usize> = xs.collect();
-        self.count += xs.len() * ys.len() * zs.len();
+    fn add(&mut self, q: usize, xs: Vec<Range<usize>>, ys: Vec<usize>, zs: Vec<usize>) {
+        self.count += xs.iter().map(Range::len).sum::<usize>() * ys.len() * zs.len();
         self.values.resize(self.count, 0.0);
-        let xs = xs.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect();
         self.pieces.push(Piece { q, xs, ys, zs });
     }
 
-    /// Shows `copy` each run of slots, and its part of the message.
+    /// Shows `copy` the place of each run of slots, and its part of the message. On a face across x each run is a single
+    /// value in a cache line of its own, so those of a layer are asked for together.
     #[inline(always)]
-    fn each<T: Real>(&mut self, mut copy: impl FnMut(Slot, &mut [T])) {
-        let mut values = &mut cast_slice_mut(&mut self.values)[..self.count];
+    fn each<T: Real, P: Deref<Target = Populations>>(
+        &mut self,
+        mut populations: P,
+        copy: impl Fn(&mut P, usize, &mut [T]),
+    ) {
+        let (mut values, mut places) = (&mut cast_slice_mut(&mut self.values)[..self.count], Vec::new());
         for Piece { q, xs, ys, zs } in &self.pieces {
-            for (&z, &y) in zs.iter().flat_map(|z| ys.iter().map(move |y| (z, y))) {
-                for run in xs {
-                    copy(Slot::new(*q, [run.start, y, z]), values.split_off_mut(..run.len()).unwrap_or_default());
-                }
+            for (&z, run) in zs.iter().flat_map(|z| xs.iter().map(move |run| (z, run))) {
+                places.clear();
+                places.extend(ys.iter().map(|&y| populations.place::<T>(Slot::new(*q, [run.start, y, z]))));
+                places.iter().for_each(|&place| prefetch_near(populations.values::<T>().as_ptr().wrapping_add(place)));
+                let parts =
+                    values.split_off_mut(..run.len() * ys.len()).unwrap_or_default().chunks_exact_mut(run.len());
+                places.iter().zip(parts).for_each(|(&place, part)| copy(&mut populations, place, part));
             }
         }
     }
@@ -103,8 +110,11 @@ impl Halo {
             let mut parcel = Parcel::default();
             for Links { q, along: [xs, ys, zs] } in geometry.links_between(from, to) {
                 // What leaves has streamed along x, but not yet along y and z.
-                let streamed = |x: usize| (x as i32 + direction(q).x).rem_euclid(geometry.cells[0] as i32) as usize;
-                let xs = xs.iter().map(|link| if end == 0 { streamed(link[0]) } else { link[1] });
+                let length = geometry.padded(from, 0) as i32;
+                let xs: Vec<[usize; 2]> =
+                    xs.iter().map(|&[x, to]| [(x as i32 + direction(q).x).rem_euclid(length) as usize, to]).collect();
+                let runs = xs.chunk_by(|a, b| a.map(|x| x + 1) == *b);
+                let xs = runs.map(|run| run[0][end]..run[0][end] + run.len()).collect();
                 let zs = zs.iter().filter(|link| inner_layers(from.cells()[2]).contains(&link[0]) == is_inner);
                 parcel.add(q, xs, ys.iter().map(|link| link[end]).collect(), zs.map(|link| link[end]).collect());
             }
@@ -119,7 +129,7 @@ impl Halo {
     /// Once its layers have collided, and before the rows are renamed.
     pub fn pack<T: Real>(&mut self, populations: &Populations) {
         for parcel in &mut self.leaving {
-            parcel.each::<T>(|slot, part| copy(part, &populations.values()[populations.place::<T>(slot)..]));
+            parcel.each::<T, _>(populations, |populations, place, part| copy(part, &populations.values()[place..]));
         }
     }
 
@@ -136,15 +146,14 @@ impl Halo {
     /// Once the rows are renamed.
     pub fn unpack<T: Real>(&mut self, populations: &mut Populations) {
         for parcel in &mut self.coming {
-            parcel.each::<T>(|slot, part| {
-                let place = populations.place::<T>(slot);
-                copy(&mut populations.values_mut()[place..][..part.len()], part);
+            parcel.each::<T, _>(&mut *populations, |populations, place, part| {
+                copy(&mut populations.values_mut()[place..][..part.len()], part)
             });
         }
     }
 }
 
-/// On a face across x each run is one value, which is not worth a call.
+/// One value is not worth a call.
 #[inline(always)]
 fn copy<T: Copy>(to: &mut [T], from: &[T]) {
     if let [one] = to { *one = from[0] } else { to.copy_from_slice(&from[..to.len()]) }

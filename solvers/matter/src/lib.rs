@@ -2,6 +2,7 @@
 //!
 //! This crate is an internal of `jostle` and has no stable interface.
 
+mod bounds;
 pub mod cells;
 pub mod chains;
 pub mod failure;

@@ -1,7 +1,5 @@
 //! The Stokes solve along z, eight horizontal wavenumbers at a time: v = R^-1 (R^-T f + white noise).
 
-use std::marker::PhantomData;
-
 use jostle_base::memory::prefetch;
 use jostle_base::noise::Noise;
 use jostle_base::simd::*;
@@ -9,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::factors::{Modes, Row};
 use crate::fft::Complex;
+use crate::planes::VALUES_A_TASK;
 use crate::slabs::Sheaf;
 
 /// Unit normals for the solver. Tests put single impulses in the place of random numbers.
@@ -26,53 +25,52 @@ impl WhiteNoise for Noise {
     }
 }
 
+/// Where each plane of a sheaf starts.
+struct Starts(Vec<*mut Lanes>);
+
+// SAFETY: they are only read, and each column reaches its own slot alone through them.
+unsafe impl Sync for Starts {}
+
 /// One slot of every plane of a field, borrowed apart from all other slots.
 pub(crate) struct Column<'a, const C: usize = 3> {
-    first: *mut Lanes,
-    plane: usize,
-    planes: usize,
-    field: PhantomData<&'a mut [Lanes]>,
+    starts: &'a [*mut Lanes],
+    offset: usize,
 }
 
-// SAFETY: a column is an exclusive borrow of plain numbers, and gives access to them only through `&mut self`.
-unsafe impl<const C: usize> Send for Column<'_, C> {}
-// SAFETY: as above; a shared reference reaches no data.
-unsafe impl<const C: usize> Sync for Column<'_, C> {}
-
-impl<'a, const C: usize> Column<'a, C> {
-    /// Every slot of a sheaf of a transformed field, each once and with its number.
-    pub fn all(Sheaf { units, lines, stride }: Sheaf<'a>) -> impl IndexedParallelIterator<Item = (usize, Self)> {
-        assert!(2 * units.len() <= stride);
-        let whole = Self { first: lines.as_mut_ptr(), plane: stride, planes: lines.len() / stride, field: PhantomData };
-        units.into_par_iter().enumerate().map(move |(at, slot)| (slot, whole.moved_to(at)))
-    }
-
-    fn moved_to(&self, slot: usize) -> Self {
-        Self { first: self.first.wrapping_add(2 * slot), ..*self }
+impl<const C: usize> Column<'_, C> {
+    /// Hands `work` every slot of a sheaf of a transformed field, each once and with its number.
+    pub fn each(Sheaf { units, mut planes }: Sheaf, work: impl Fn(usize, Column<C>) + Sync) {
+        assert!(planes.iter().all(|plane| plane.len() >= 2 * units.len()));
+        let starts = &Starts(planes.iter_mut().map(|plane| plane.as_mut_ptr()).collect());
+        let slots = units.into_par_iter().enumerate().with_min_len(VALUES_A_TASK.div_ceil(2 * LANES * planes.len()));
+        slots.for_each(|(at, slot)| work(slot, starts.column(at)));
     }
 
     #[inline(always)]
     pub fn layers(&self) -> usize {
-        self.planes / C
+        self.starts.len() / C
     }
 
     /// The real and the imaginary line of a component in a layer.
     #[inline(always)]
     pub fn at(&mut self, component: usize, layer: usize) -> &mut [Lanes; 2] {
-        let plane = C * layer + component;
-        assert!(plane < self.planes);
-        // SAFETY: the pair lies inside the borrowed field by the two assertions, and no other column has this slot.
-        unsafe { &mut *self.first.add(plane * self.plane).cast() }
+        // SAFETY: the pair lies inside a plane that `each` has borrowed, by its assertion, and no other column has this slot.
+        unsafe { &mut *self.starts[C * layer + component].add(self.offset).cast() }
     }
 
     /// Columns stride through memory too widely for the processor to foresee, so each fetches the next one's lines.
     #[inline(always)]
     pub fn prefetch_next(&self, layer: usize) {
-        for component in 0..C {
-            let next = self.first.wrapping_add((C * layer + component) * self.plane + 2);
-            prefetch(next);
-            prefetch(next.wrapping_add(1));
+        for start in self.starts.get(C * layer..C * (layer + 1)).unwrap_or_default() {
+            prefetch(start.wrapping_add(self.offset + 2));
+            prefetch(start.wrapping_add(self.offset + 3));
         }
+    }
+}
+
+impl Starts {
+    fn column<const C: usize>(&self, at: usize) -> Column<'_, C> {
+        Column { starts: &self.0, offset: 2 * at }
     }
 }
 

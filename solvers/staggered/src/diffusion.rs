@@ -9,7 +9,6 @@ use jostle_base::domain::Side;
 use jostle_base::simd::*;
 use jostle_base::threads::PerThread;
 use jostle_base::with_simd;
-use rayon::prelude::*;
 
 use crate::columns::Column;
 use crate::factors::{decay_rate, horizontal_symbols, wall_sign};
@@ -17,14 +16,15 @@ use crate::fft::Complex;
 use crate::field::{CellField, Layout};
 use crate::grid::Grid;
 use crate::mean_flow::{self, MeanLayer};
-use crate::planes::{PlaneTransform, VALUES_A_TASK};
-use crate::slabs::Sheaf;
+use crate::planes::PlaneTransform;
+use crate::slabs::{Sheaf, Transposer};
 use crate::stokes::ForceDensity;
 
 #[derive(Debug)]
 pub struct DiffusionSolver {
     grid: Grid,
     transform: PlaneTransform,
+    transposer: Transposer,
     scale: f64,
     /// With neither decay nor a wall of fixed value, the mean of f is dropped and that of c is zero.
     is_singular: bool,
@@ -64,7 +64,16 @@ impl DiffusionSolver {
             }
         }
         let scale = h2 / diffusivity / (2 * layout.nx * layout.ny) as f64;
-        Self { grid: *grid, transform, scale, is_singular, factors, slots, scratch: PerThread::default() }
+        Self {
+            grid: *grid,
+            transform,
+            transposer: Transposer::default(),
+            scale,
+            is_singular,
+            factors,
+            slots,
+            scratch: PerThread::default(),
+        }
     }
 
     pub fn is_singular(&self) -> bool {
@@ -74,13 +83,14 @@ impl DiffusionSolver {
     /// Sets `field` to the solution for a source per volume, plus a `uniform` value.
     pub fn solve(&self, source: &dyn ForceDensity, uniform: f64, field: &mut CellField) {
         self.transform.forward_all(source, field, &self.scratch);
-        field.across_layers([field.layout.slots(), 2], |sheaf| self.solve_columns(sheaf, uniform));
+        let slots = field.layout.slots();
+        self.transposer.across_layers(field, [slots, 2], |sheaf| self.solve_columns(sheaf, uniform));
         self.transform.inverse_all(field, &self.scratch);
     }
 
     fn solve_columns(&self, sheaf: Sheaf, uniform: f64) {
         let (layers, rows) = (self.grid.cells[2], self.factors.len() / self.slots.len());
-        Column::all(sheaf).with_min_len(VALUES_A_TASK.div_ceil(2 * LANES * layers)).for_each(|(slot, mut column)| {
+        Column::each(sheaf, |slot, mut column| {
             let factors = &self.factors[(slot - self.slots.start) * rows..][..rows];
             let unsolved = (0..layers).filter(|_| slot == 0 && self.is_singular);
             let mut means: Vec<MeanLayer> =

@@ -70,8 +70,6 @@ pub struct Field<const C: usize> {
     pub(crate) lines: Vec<Lanes>,
     /// The layers below and above this rank's, as of the last [`Self::fetch_beside`].
     beside: [Vec<Lanes>; 2],
-    /// Workspace of the transposition.
-    pub(crate) transposed: [Vec<Lanes>; 2],
 }
 
 impl<const C: usize> Field<C> {
@@ -82,9 +80,8 @@ impl<const C: usize> Field<C> {
     }
 
     pub fn new(grid: &Grid, layers: usize) -> Result<Self, OutOfMemory> {
-        let (lines, beside, transposed) = Default::default();
-        let mut field =
-            Self { layout: Layout::new(grid), slabs: grid.slabs, layers: 0, own: 0..0, lines, beside, transposed };
+        let (lines, beside) = Default::default();
+        let mut field = Self { layout: Layout::new(grid), slabs: grid.slabs, layers: 0, own: 0..0, lines, beside };
         field.set_layers(layers)?;
         Ok(field)
     }

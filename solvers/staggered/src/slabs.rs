@@ -1,16 +1,13 @@
 //! The layers of a grid shared out among ranks, and the transposition that gives each of them whole columns.
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use bytemuck::Pod;
 use jostle_base::ranks::Ranks;
 use jostle_base::simd::Lanes;
 
 use crate::field::Field;
-
-/// In cache lines: the columns that a thread has at a time, and the least message that is worth its latency.
-const LINES_A_THREAD: usize = 1 << 13;
-const LINES_A_MESSAGE: usize = 1 << 11;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Slabs {
@@ -20,12 +17,15 @@ pub struct Slabs {
     grain: usize,
 }
 
-/// Some units of every plane of a field, `stride` lines apart.
+/// Some units of every plane of a field.
 pub(crate) struct Sheaf<'a> {
     pub units: Range<usize>,
-    pub lines: &'a mut [Lanes],
-    pub stride: usize,
+    pub planes: Vec<&'a mut [Lanes]>,
 }
+
+/// Room for this rank's units of the other ranks' planes.
+#[derive(Debug, Default)]
+pub(crate) struct Transposer(Mutex<Vec<Lanes>>);
 
 impl Slabs {
     pub fn whole(layers: usize) -> Self {
@@ -85,68 +85,46 @@ pub(crate) fn layers_beside(ranks: Ranks, values: &[f64], layer: usize) -> [Vec<
     beside
 }
 
-impl<const C: usize> Field<C> {
-    /// Each plane starts with `units` of so many `lines`. Hands `work` this rank's share of them from all layers, a few
-    /// at a time so that they stay in the cache, and takes its changes back.
-    pub(crate) fn across_layers(&mut self, [units, lines]: [usize; 2], work: impl Fn(Sheaf)) {
-        let (slabs, ranks, plane, layers) = (self.slabs, self.slabs.ranks, self.layout.plane, self.layers());
-        if ranks.is_alone() {
-            return work(Sheaf { units: 0..units, lines: &mut self.lines, stride: plane });
-        }
-        let (planes, own_planes, most) = (C * layers, C * self.own_layers().len(), units.div_ceil(ranks.count()));
-        let wanted = (LINES_A_THREAD * rayon::current_num_threads()).max(LINES_A_MESSAGE * ranks.count());
-        // Ranks may differ in their threads. An odd number spreads the planes over the cache's sets.
-        let at_once = (ranks.joined(wanted, usize::max) / (planes * lines)).min(most) | 1;
-        let [mut sheaf, mut parcels] = std::mem::take(&mut self.transposed);
-        sheaf.resize(planes * at_once * lines, Lanes::default());
-        parcels.resize(own_planes * at_once * lines * ranks.count(), Lanes::default());
-        for round in 0..most.div_ceil(at_once) {
-            let share = |rank: usize| {
-                let all = slabs.units_of(rank, units);
-                (all.start + round * at_once).min(all.end)..(all.start + (round + 1) * at_once).min(all.end)
-            };
-            let stride = share(ranks.rank()).len() * lines;
-            for is_back in [false, true] {
-                // For each rank: its planes of this rank's units, and this rank's planes of its units.
-                let (mut rest, mut of_parcels) = (&mut sheaf[..], &mut parcels[..]);
-                let (mut theirs, mut ours) = (Vec::new(), Vec::new());
-                for rank in 0..ranks.count() {
-                    theirs.push((
-                        rank,
-                        rest.split_off_mut(..C * slabs.of(rank, layers).len() * stride).unwrap_or_default(),
-                    ));
-                    ours.push((
-                        rank,
-                        of_parcels.split_off_mut(..own_planes * share(rank).len() * lines).unwrap_or_default(),
-                    ));
-                }
-                let own = theirs.remove(ranks.rank());
-                ours.remove(ranks.rank());
-                let mut copy = |(rank, parcel): (usize, &mut [Lanes])| {
-                    let span = share(rank).start * lines..share(rank).end * lines;
-                    for (plane, part) in self.lines.chunks_mut(plane).zip(parcel.chunks_mut(span.len().max(1))) {
-                        if is_back {
-                            plane[span.clone()].copy_from_slice(part)
-                        } else {
-                            part.copy_from_slice(&plane[span.clone()])
-                        }
-                    }
-                };
-                fn lent<'a>(parcels: &'a [(usize, &mut [Lanes])]) -> Vec<(usize, &'a [Lanes])> {
-                    parcels.iter().map(|(rank, parcel)| (*rank, &**parcel)).collect()
-                }
-                if is_back {
-                    ranks.swap_during(&lent(&theirs), &mut ours, || copy(own));
-                    ours.into_iter().for_each(copy);
-                } else {
-                    ours.iter_mut().for_each(|(rank, parcel)| copy((*rank, parcel)));
-                    ranks.swap_during(&lent(&ours), &mut theirs, || copy(own));
-                    if stride > 0 {
-                        work(Sheaf { units: share(ranks.rank()), lines: &mut sheaf[..planes * stride], stride });
-                    }
-                }
+impl Transposer {
+    /// Each plane of a field starts with `units` of so many `lines`. Hands `work` this rank's share of them from all layers,
+    /// and takes its changes back. Each plane's part is a message of its own, so nothing is packed.
+    pub fn across_layers<const C: usize>(
+        &self,
+        field: &mut Field<C>,
+        [units, lines]: [usize; 2],
+        work: impl FnOnce(Sheaf),
+    ) {
+        let (slabs, ranks, layers, own) = (field.slabs, field.slabs.ranks, field.layers(), field.own_layers());
+        let (length, room) =
+            (slabs.own_units(units).len() * lines, &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        // An odd stride spreads the planes over the cache's sets.
+        room.resize(C * (layers - own.len()) * (length | 1), Lanes::default());
+        let others = (0..ranks.count()).filter(|&rank| rank != ranks.rank());
+        let holders = others.flat_map(|rank| std::iter::repeat_n(rank, C * slabs.of(rank, layers).len()));
+        let mut theirs: Vec<Parcel> =
+            holders.zip(room.chunks_mut(length | 1).map(|plane| &mut plane[..length])).collect();
+        let (mut kept, mut ours) = (Vec::new(), Vec::<Parcel>::new());
+        for mut plane in field.lines.chunks_mut(field.layout.plane) {
+            for rank in 0..ranks.count() {
+                let part = plane.split_off_mut(..slabs.units_of(rank, units).len() * lines).unwrap_or_default();
+                if rank == ranks.rank() { kept.push(part) } else { ours.push((rank, part)) }
             }
         }
-        self.transposed = [sheaf, parcels];
+        swap_all(ranks, &ours, &mut theirs);
+        if length > 0 {
+            let mut planes: Vec<&mut [Lanes]> = theirs.iter_mut().map(|parcel| &mut *parcel.1).collect();
+            planes.splice(C * own.start..C * own.start, kept);
+            work(Sheaf { units: slabs.own_units(units), planes });
+        }
+        swap_all(ranks, &theirs, &mut ours);
     }
+}
+
+/// With the rank that it goes to or comes from.
+type Parcel<'a> = (usize, &'a mut [Lanes]);
+
+fn swap_all(ranks: Ranks, sends: &[Parcel], receives: &mut [Parcel]) {
+    ranks.swap(&sends.iter().map(|(rank, parcel)| (*rank, &**parcel)).collect::<Vec<_>>(), receives);
+    // So many receipts can be left in a rank's queue when it is done, and the others would wait until its next call.
+    ranks.wait_for_all();
 }

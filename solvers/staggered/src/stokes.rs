@@ -4,15 +4,14 @@ use jostle_base::noise::Noise;
 use jostle_base::simd::*;
 use jostle_base::threads::PerThread;
 use jostle_base::with_simd;
-use rayon::prelude::*;
 
 use crate::columns::{Column, ColumnSolve, Unknowns, WhiteNoise};
 use crate::factors::{Factors, Modes, Row};
 use crate::field::{FaceField, Layout, Plane};
 use crate::grid::Grid;
 use crate::mean_flow::{self, MeanLayer};
-use crate::planes::{PlaneTransform, VALUES_A_TASK};
-use crate::slabs::Sheaf;
+use crate::planes::PlaneTransform;
+use crate::slabs::{Sheaf, Transposer};
 use crate::solver::Medium;
 
 /// A force or a scalar's source per volume, produced plane by plane so that each is transformed while it is still in the cache.
@@ -48,6 +47,7 @@ pub(crate) struct StokesSolver {
     /// In units of eta/h^2.
     inertia: f64,
     transform: PlaneTransform,
+    transposer: Transposer,
     /// Of the slots that this rank solves, from this one on.
     factors: Factors,
     first_slot: usize,
@@ -66,6 +66,7 @@ impl StokesSolver {
             viscosity,
             inertia,
             transform,
+            transposer: Transposer::default(),
             factors,
             first_slot: slots.start,
             scratch: PerThread::default(),
@@ -89,7 +90,8 @@ impl StokesSolver {
         assert!(self.grid.is_open() || field.layers() == self.grid.cells[2]);
         self.transform.forward_all(force, field, &self.plane_scratch);
         let layers = field.layers();
-        field.across_layers([field.layout.slots(), 2], |sheaf| self.solve_columns(noise, sheaf, layers));
+        let slots = field.layout.slots();
+        self.transposer.across_layers(field, [slots, 2], |sheaf| self.solve_columns(noise, sheaf, layers));
         self.transform.inverse_all(field, &self.plane_scratch);
     }
 
@@ -99,8 +101,7 @@ impl StokesSolver {
         let noise =
             noise.map(|(noise, kt_per_time)| (noise, (2.0 * kt_per_time * scale / self.grid.cell_volume()).sqrt()));
         let periodic = self.grid.is_periodic();
-        let slots_a_task = VALUES_A_TASK.div_ceil(6 * LANES * layers);
-        Column::all(sheaf).with_min_len(slots_a_task).for_each(|(slot, mut column)| {
+        Column::each(sheaf, |slot, mut column| {
             let scratch = &mut *self.scratch.mine();
             let (modes, rows) =
                 (&self.factors.modes[slot - self.first_slot], self.factors.rows(slot - self.first_slot));

@@ -9,7 +9,8 @@ use jostle_base::threads::CHUNK;
 use jostle_base::triangle::{Triangle, nearest_weights};
 use rayon::prelude::*;
 
-use super::{Cells, Loaded};
+use super::{Cell, Cells, Loaded};
+use crate::bounds::Bounds;
 
 /// A membrane touches itself only where its two normals have a cosine below this.
 const FACING: f64 = -0.5;
@@ -54,8 +55,9 @@ pub struct Touch {
 #[derive(Clone, Debug, Default)]
 pub struct Contacts {
     neighbours: Neighbours,
-    /// Wrapped, when the list was made.
-    pub points: Vec<DVec3>,
+    /// The points that were listed, where they then were in the box, and the sorted place of each.
+    listed: Vec<u32>,
+    points: Vec<DVec3>,
     places: Vec<u32>,
     /// Sorted, in chunks of points.
     candidates: Vec<Vec<Candidate>>,
@@ -83,6 +85,26 @@ impl Scene<'_> {
         let triangle @ [a, b, c] = self.triangle(corners);
         let weights = nearest_weights(&triangle, point);
         (point - a - weights.y * (b - a) - weights.z * (c - a), weights)
+    }
+
+    /// All points but those of borrowed cells that are not within `reach` of an own cell or an obstacle.
+    fn points_that_matter(&self, reach: f64) -> Vec<u32> {
+        let (cells, all) = (self.cells, self.vertices.len() + self.obstacles.len());
+        if cells.kinds.iter().all(|kind| kind.borrowed == 0) {
+            return (0..all as u32).collect();
+        }
+        let of_cell = |cell: Cell| Bounds::of(self.vertices[cell.vertices()].iter().copied());
+        let of_body = |blobs: &[Obstacle]| Bounds::of(blobs.iter().map(|blob| blob.position));
+        let bodies = self.obstacles.chunk_by(|a, b| a.object == b.object).map(of_body);
+        let own: Vec<Bounds> = cells.each().filter(Cell::is_own).map(of_cell).chain(bodies).collect();
+        let meet = |a: Bounds, b: Bounds| a.gaps(b, self.domain).max_element() <= reach;
+        let each = (0..cells.count()).into_par_iter().map(|id| cells.cell(id)).flat_map_iter(|cell| {
+            let (bounds, is_own) = (of_cell(cell), cell.is_own());
+            let near: Vec<Bounds> = own.iter().copied().filter(|&other| !is_own && meet(bounds, other)).collect();
+            let point = |vertex: usize| Bounds { middle: self.vertices[vertex], half: DVec3::ZERO };
+            cell.vertices().filter(move |&vertex| is_own || near.iter().any(|&other| meet(point(vertex), other)))
+        });
+        each.chain(self.vertices.len()..all).map(|point| point as u32).collect()
     }
 
     /// The nearest of some triangles of one cell.
@@ -114,15 +136,15 @@ impl Contacts {
     /// Lists the triangles that are within the contact range and a `skin` of each point.
     pub fn list(&mut self, scene: &Scene, skin: f64, longest_edge: f64) {
         let (Scene { cells, domain, vertices, loads, obstacles }, reach) = (scene, scene.cells.contact_range + skin);
-        let (count, largest) =
-            (vertices.len() + obstacles.len(), obstacles.iter().map(|obstacle| obstacle.radius).fold(0.0, f64::max));
-        (0..count)
-            .into_par_iter()
-            .with_min_len(8 * CHUNK)
-            .map(|at| domain.wrap(scene.point(at).0).0)
-            .collect_into_vec(&mut self.points);
+        let largest = obstacles.iter().map(|obstacle| obstacle.radius).fold(0.0, f64::max);
         // A point that is near a triangle is within this of one of its corners.
         let cutoff = |radius: f64| (reach + radius).hypot(longest_edge / 3f64.sqrt());
+        self.listed = scene.points_that_matter(cutoff(largest));
+        let (all, count) = (&self.listed, self.listed.len());
+        all.par_iter()
+            .with_min_len(8 * CHUNK)
+            .map(|&at| domain.wrap(scene.point(at as usize).0).0)
+            .collect_into_vec(&mut self.points);
         self.neighbours.sort(domain, &self.points, cutoff(largest));
         self.places.resize(count, 0);
         (0..).zip(self.neighbours.order()).for_each(|(place, &point)| self.places[point as usize] = place);
@@ -132,11 +154,12 @@ impl Contacts {
         chunks.enumerate().for_each(|(chunk, (listed, places))| {
             listed.clear();
             let mut found = Vec::<Candidate>::new();
-            for (point, &place) in (chunk * CHUNK..).zip(places) {
+            for (point, &place) in all[chunk * CHUNK..].iter().map(|&point| point as usize).zip(places) {
                 let ((position, radius), own) =
                     (scene.point(point), (point < vertices.len()).then(|| cells.owner(point).vertices()));
                 let (within, is_borrowed) = (cutoff(radius).powi(2), own.is_some() && !cells.owner(point).is_own());
                 neighbours.around(place as usize, |other, apart| {
+                    let other = all[other] as usize;
                     if other >= vertices.len() || apart.length_squared() > within {
                         return;
                     }
@@ -169,6 +192,11 @@ impl Contacts {
                 }));
             }
         });
+    }
+
+    /// Each point that was listed, and where it then was in the box.
+    pub fn points(&self) -> impl IndexedParallelIterator<Item = (usize, DVec3)> {
+        self.listed.par_iter().zip(&self.points).map(|(&point, &position)| (point as usize, position))
     }
 
     /// Sets `touches`: one for each point and each cell within the contact range of it.

@@ -203,14 +203,11 @@ impl CellForces {
         let scene = Scene { cells, domain, vertices, loads: &self.loads, obstacles: &self.obstacles };
         if is_stale {
             self.contacts.list(&scene, (LIST_REACH - 1.0) * repulsion.range, cells.longest_edge(vertices));
-            let is_by_wall = |&vertex: &usize| {
-                cells.walls.is_within(
-                    domain,
-                    self.contacts.points[vertex],
-                    (LIST_REACH - 1.0 + WALL_RANGES) * repulsion.range,
-                )
-            };
-            self.by_walls = (0..vertices.len()).into_par_iter().with_min_len(8 * CHUNK).filter(is_by_wall).collect();
+            let reach = (LIST_REACH - 1.0 + WALL_RANGES) * repulsion.range;
+            let is_by_wall =
+                |&(point, at): &(usize, DVec3)| point < vertices.len() && cells.walls.is_within(domain, at, reach);
+            self.by_walls =
+                self.contacts.points().with_min_len(8 * CHUNK).filter(is_by_wall).map(|each| each.0).collect();
         }
         self.contacts.find(&scene);
         self.partings.clear();

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::route::Route;
 use super::{Held, Holding, Per};
+use crate::bounds::Bounds;
 use crate::chains::Chains;
 use crate::objects::Object;
 use crate::system::System;
@@ -29,13 +30,6 @@ struct Thing {
     sort: u32,
     number: u32,
     bounds: Bounds,
-}
-
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
-#[repr(C)]
-struct Bounds {
-    middle: DVec3,
-    half: DVec3,
 }
 
 #[derive(Debug)]
@@ -57,13 +51,6 @@ pub struct Regrouping {
     holding: Arc<Holding>,
     /// For each [`Per`]: from the old owners to the new ones, and the length of a new list.
     routes: [(Route, usize); 6],
-}
-
-impl Bounds {
-    fn of(points: impl Iterator<Item = DVec3>) -> Self {
-        let (low, high) = points.fold((DVec3::MAX, DVec3::MIN), |(low, high), point| (low.min(point), high.max(point)));
-        Self { middle: 0.5 * (low + high), half: 0.5 * (high - low) }
-    }
 }
 
 impl Thing {
@@ -194,9 +181,8 @@ impl Keeper {
         self.blocks.owner([0, 1, 2].map(|axis| (cell[axis] as usize).min(self.blocks.cells[axis] - 1)))
     }
 
-    /// Along an axis that is not cut everything meets, which is what shear needs.
     fn meet(&self, a: Bounds, b: Bounds, margin: f64) -> bool {
-        let gaps = self.whole.domain.shortest(a.middle - b.middle).abs() - (a.half + b.half);
+        let gaps = a.gaps(b, &self.whole.domain);
         (0..3).all(|axis| !self.blocks.is_cut(axis) || gaps[axis] <= margin)
     }
 
@@ -278,9 +264,7 @@ impl Regrouping {
     pub fn carry<T: Pod>(&self, per: Per, values: &mut Vec<T>) {
         let (ranks, (route, count)) = (self.holding.ranks, &self.routes[per as usize]);
         if ranks.any(!values.is_empty()) {
-            let come = route.send(ranks, &std::mem::take(values), false);
-            values.resize(*count, T::zeroed());
-            route.deliver(come, values, false, |_, theirs| theirs);
+            route.copy_to(ranks, &std::mem::replace(values, vec![T::zeroed(); *count]), values);
             self.holding.share(per, values);
         }
     }

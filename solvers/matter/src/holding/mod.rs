@@ -114,14 +114,12 @@ impl Holding {
 
     /// Sets each borrowed entry to its owner's.
     pub fn share<T: Pod>(&self, per: Per, values: &mut [T]) {
-        let route = &self.routes[per as usize];
-        route.deliver(route.send(self.ranks, values, false), values, false, |_, theirs| theirs);
+        self.routes[per as usize].copy(self.ranks, values);
     }
 
     /// Adds each borrowed entry to its owner's.
     pub fn collect<T: Pod + Add<Output = T>>(&self, per: Per, values: &mut [T]) {
-        let route = &self.routes[per as usize];
-        route.deliver(route.send(self.ranks, values, true), values, true, T::add);
+        self.routes[per as usize].add_back(self.ranks, values);
     }
 
     /// Sets each entry to its sum over all ranks that hold it.

@@ -1,8 +1,9 @@
 //! Which entries of a list go to which rank, and where they land.
 
-use std::ops::Range;
+use std::ops::{Add, Deref, Range};
+use std::sync::{Mutex, PoisonError};
 
-use bytemuck::Pod;
+use bytemuck::{Pod, cast_slice_mut};
 use jostle_base::ranks::Ranks;
 
 /// An entry a peer, which may be this rank.
@@ -11,6 +12,8 @@ pub struct Route {
     peers: Vec<usize>,
     /// The entries that leave for it, and those that come from it.
     ends: Vec<[Vec<Range<usize>>; 2]>,
+    /// For the messages. Fresh memory in each step would cost more than they do.
+    room: Mutex<Vec<u64>>,
 }
 
 fn merged(stretches: impl Iterator<Item = Range<usize>>) -> Vec<Range<usize>> {
@@ -38,33 +41,60 @@ impl Route {
         }
     }
 
-    /// Returns what each peer has sent.
-    pub fn send<T: Pod>(&self, ranks: Ranks, values: &[T], is_back: bool) -> Vec<Vec<T>> {
-        let length = |end: &[Range<usize>]| end.iter().map(Range::len).sum();
-        let packed = |ends: &[Vec<Range<usize>>; 2]| {
-            let (end, mut list) = (&ends[usize::from(is_back)], Vec::new());
-            list.reserve(length(end));
-            end.iter().for_each(|stretch| list.extend_from_slice(&values[stretch.clone()]));
-            list
-        };
-        let mut sent: Vec<Vec<T>> = self.ends.iter().map(packed).collect();
-        let mut come: Vec<Vec<T>> =
-            self.ends.iter().map(|ends| vec![T::zeroed(); length(&ends[usize::from(!is_back)])]).collect();
-        ranks.swap_lists(&self.peers, &sent, &mut come, || ());
-        if let Some(own) = self.peers.iter().position(|&peer| peer == ranks.rank()) {
-            std::mem::swap(&mut come[own], &mut sent[own]);
+    /// Sends the entries that leave, or with `is_back` those that came, and hands `take` each stretch that arrives.
+    fn carry<T: Pod, V: Deref<Target = [T]>>(
+        &self,
+        ranks: Ranks,
+        mut values: V,
+        is_back: bool,
+        mut take: impl FnMut(&mut V, Range<usize>, &[T]),
+    ) {
+        if self.peers.is_empty() {
+            return;
         }
-        come
+        let ends = |end: usize| {
+            self.peers.iter().zip(&self.ends).map(move |(&peer, ends)| (peer, &ends[end ^ usize::from(is_back)]))
+        };
+        let length = |end: &[Range<usize>]| end.iter().map(Range::len).sum::<usize>();
+        let room = &mut *self.room.lock().unwrap_or_else(PoisonError::into_inner);
+        let counts = [0, 1].map(|end| ends(end).map(|each| length(each.1)).sum::<usize>());
+        room.resize(room.len().max(((counts[0] + counts[1]) * size_of::<T>()).div_ceil(8)), 0);
+        let lists: &mut [T] =
+            cast_slice_mut(&mut cast_slice_mut::<u64, u8>(room)[..(counts[0] + counts[1]) * size_of::<T>()]);
+        let (mut leaving, mut coming) = lists.split_at_mut(counts[0]);
+        let mut free = &mut *leaving;
+        for stretch in ends(0).flat_map(|each| each.1) {
+            free.split_off_mut(..stretch.len()).unwrap_or_default().copy_from_slice(&values[stretch.clone()]);
+        }
+        let mut sends: Vec<(usize, &[T])> =
+            ends(0).map(|(peer, end)| (peer, &*leaving.split_off_mut(..length(end)).unwrap_or_default())).collect();
+        let mut receives: Vec<(usize, &mut [T])> =
+            ends(1).map(|(peer, end)| (peer, coming.split_off_mut(..length(end)).unwrap_or_default())).collect();
+        let own = self.peers.iter().position(|&peer| peer == ranks.rank());
+        let own = own.map(|at| (at, sends.remove(at).1, receives.remove(at)));
+        ranks.swap(&sends, &mut receives);
+        let mut come: Vec<&[T]> = receives.iter().map(|receive| &*receive.1).collect();
+        own.into_iter().for_each(|(at, list, _)| come.insert(at, list));
+        for ((_, end), mut list) in ends(1).zip(come) {
+            end.iter().for_each(|stretch| {
+                take(&mut values, stretch.clone(), list.split_off(..stretch.len()).unwrap_or_default())
+            });
+        }
     }
 
-    /// Sets the entries that have `come` to `join` of what is there and of them.
-    pub fn deliver<T: Pod>(&self, come: Vec<Vec<T>>, values: &mut [T], is_back: bool, join: impl Fn(T, T) -> T) {
-        for (ends, list) in self.ends.iter().zip(come) {
-            let mut list = &list[..];
-            for stretch in &ends[usize::from(!is_back)] {
-                let theirs = list.split_off(..stretch.len()).unwrap_or_default();
-                values[stretch.clone()].iter_mut().zip(theirs).for_each(|(own, &theirs)| *own = join(*own, theirs));
-            }
-        }
+    /// Into the same list.
+    pub fn copy<T: Pod>(&self, ranks: Ranks, values: &mut [T]) {
+        self.carry(ranks, values, false, |values, stretch, theirs| values[stretch].copy_from_slice(theirs));
+    }
+
+    pub fn copy_to<T: Pod>(&self, ranks: Ranks, values: &[T], copies: &mut [T]) {
+        self.carry(ranks, values, false, |_, stretch, theirs| copies[stretch].copy_from_slice(theirs));
+    }
+
+    /// Adds the entries that came to those that they came from.
+    pub fn add_back<T: Pod + Add<Output = T>>(&self, ranks: Ranks, values: &mut [T]) {
+        self.carry(ranks, values, true, |values, stretch, theirs| {
+            values[stretch].iter_mut().zip(theirs).for_each(|(own, &theirs)| *own = *own + theirs);
+        });
     }
 }

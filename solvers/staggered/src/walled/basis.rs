@@ -16,7 +16,7 @@ use crate::fft::{Complex, Fft};
 use crate::field::{FaceField, Layout, Plane};
 use crate::grid::{Grid, Location};
 use crate::planes::VALUES_A_TASK;
-use crate::slabs::Sheaf;
+use crate::slabs::{Sheaf, Transposer};
 use crate::stokes::ForceDensity;
 
 /// Transforms sixteen real lines at once, as eight complex ones. With V the Fourier transform of a line, its mode k
@@ -139,6 +139,7 @@ impl Axis {
 pub(super) struct Basis {
     layout: Layout,
     axes: [Axis; 3],
+    transposer: Transposer,
     scratch: PerThread<[Vec<Lanes>; 2]>,
 }
 
@@ -147,6 +148,7 @@ impl Basis {
         Self {
             layout: Layout::new(grid),
             axes: [0, 1, 2].map(|axis| Axis::new(grid, axis)),
+            transposer: Transposer::default(),
             scratch: PerThread::default(),
         }
     }
@@ -217,14 +219,15 @@ impl Basis {
     }
 
     fn across_layers(&self, is_forward: bool, field: &mut FaceField) {
-        field.across_layers([self.layout.ny, self.layout.row], |sheaf| self.across_sheaf(is_forward, sheaf));
+        self.transposer
+            .across_layers(field, [self.layout.ny, self.layout.row], |sheaf| self.across_sheaf(is_forward, sheaf));
     }
 
     /// Each task copies one row of every layer into the cache, and back.
-    fn across_sheaf(&self, is_forward: bool, Sheaf { units, lines, stride }: Sheaf) {
+    fn across_sheaf(&self, is_forward: bool, Sheaf { units, planes }: Sheaf) {
         let (ny, row, layers, width) = (units.len(), self.layout.row, self.axes[2].points.len(), self.width());
         let mut sheets: Vec<Vec<&mut [Lanes]>> = (0..3 * ny).map(|_| Vec::with_capacity(layers)).collect();
-        for (at, plane) in lines.chunks_exact_mut(stride).enumerate() {
+        for (at, plane) in planes.into_iter().enumerate() {
             sheets[at % 3 * ny..][..ny]
                 .iter_mut()
                 .zip(plane.chunks_mut(row))
