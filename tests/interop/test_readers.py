@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkMassProperties
-from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPolyDataReader
+from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLPImageDataReader, vtkXMLPolyDataReader
 
 JOSTLE = os.environ.get("JOSTLE", Path(__file__).parents[2] / "target" / "debug" / "jostle")
 
@@ -185,3 +185,22 @@ def test_vtk_finds_the_area_and_volume_of_red_cells(tmp_path):
     np.testing.assert_allclose([mass.GetSurfaceArea(), mass.GetVolume()], [2 * 134.09, 2 * 94.09], rtol=2e-3)
     points = vtk_to_numpy(reader.GetOutput().GetPoints().GetData()).reshape(2, 642, 3)
     np.testing.assert_allclose(points.mean(axis=1), [[1, 6, 6], [10, 6, 6]], atol=1e-3)
+
+
+@pytest.mark.skipif("JOSTLE_MPI" not in os.environ, reason="JOSTLE_MPI must name a build with MPI")
+def test_vtk_joins_the_pieces_of_several_ranks(tmp_path):
+    case = Path(__file__).parents[1] / "ranks" / "cases" / "lattice-walls.toml"
+    arguments = ["run", case, "--set=run.steps=9"]
+    jostle(tmp_path, *arguments, "--out=whole")
+    launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "8", os.environ["JOSTLE_MPI"]]
+    subprocess.run([*launcher, *arguments, "--out=pieces", "--blocks=2,2,2"], cwd=tmp_path, check=True)
+    images = []
+    for run, reader in (("whole", vtkXMLImageDataReader()), ("pieces", vtkXMLPImageDataReader())):
+        last = ET.parse(tmp_path / run / "fields.pvd").findall(".//DataSet")[-1].get("file")
+        reader.SetFileName(str(tmp_path / run / last))
+        reader.Update()
+        images.append(reader.GetOutput())
+    assert images[0].GetBounds() == images[1].GetBounds() == (0, 22, 0, 19, 0, 17)
+    for name in ("velocity", "pressure", "solid"):
+        whole, joined = (vtk_to_numpy(image.GetCellData().GetArray(name)) for image in images)
+        np.testing.assert_allclose(joined, whole, atol=1e-6 * abs(whole).max())

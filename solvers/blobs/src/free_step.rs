@@ -12,8 +12,8 @@
 //! With inertia the last steps' flow is no longer foreign to this one's, so it is taken off only when steps are long.
 
 use glam::DVec3;
+use jostle_base::memory::prefetch_whole;
 use jostle_base::simd::Simd;
-use jostle_base::threads::CHUNK;
 use jostle_base::with_simd;
 use jostle_matter::holding::Per;
 use jostle_matter::moves::is_within;
@@ -21,7 +21,7 @@ use jostle_matter::objects::{Object, Screw};
 use jostle_staggered::Thermal;
 use rayon::prelude::*;
 
-use crate::interpolate::Flow;
+use crate::interpolate::{Flow, READ_AHEAD};
 use crate::keeping::Sharing;
 use crate::physics::{Physics, StepError};
 use crate::suspension::Suspension;
@@ -32,11 +32,14 @@ const FORGETTING: f64 = 0.25;
 const MEMORY: f64 = 100.0;
 
 /// What the flow does to one particle.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Carried {
     /// The recent flow, and after a reading what it becomes.
     recent: DVec3,
+    /// J(q) v, and J(q') v once it `is_done`.
+    first: DVec3,
     motion: Screw,
+    is_done: bool,
 }
 
 /// Of some midpoints: the height of any that the field does not cover, and the longest way to one across the layers.
@@ -62,7 +65,7 @@ struct Midpoints<'a> {
 }
 
 impl Midpoints<'_> {
-    /// Takes a particle's motion from J(q) v to this rank's share of J(q') v. If it `needs_all` of that and would not get
+    /// Sets a particle's motion to this rank's share of J(q') v. If it `needs_all` of that and would not get
     /// it, nothing changes and the answer is `None`.
     #[inline(always)]
     fn read<S: Simd>(
@@ -72,24 +75,20 @@ impl Midpoints<'_> {
         carried: &mut Carried,
         needs_all: bool,
     ) -> Option<Furthest> {
-        let (&Self { flow, physics, .. }, Carried { recent, motion }) = (self, carried);
-        let half_move = physics.half_step() * (motion.linear - self.overdamping * *recent);
+        let (&Self { flow, physics, .. }, &mut Carried { ref mut recent, first, ref mut motion, .. }) = (self, carried);
+        let half_move = physics.half_step() * (first - self.overdamping * *recent);
         // A move beyond the box is left to fail at the end of the step.
         let is_sound = is_within(half_move, &physics.domain);
         let midpoint = if is_sound { flow.stencil.moved(point, half_move) } else { point };
         if needs_all && !flow.has_all(midpoint) {
             return None;
         }
-        *recent = recent.lerp(motion.linear, FORGETTING);
+        *recent = recent.lerp(first, FORGETTING);
         if !flow.covers(midpoint) {
             return Some(Furthest { uncovered: midpoint.z, way: 0.0 });
         }
-        if !flow.has_any(midpoint) {
-            *motion = Screw::ZERO;
-        } else {
-            if physics.half_step() > 0.0 || !needs_all {
-                motion.linear = flow.velocity(simd, midpoint);
-            }
+        if flow.has_any(midpoint) {
+            motion.linear = if physics.half_step() > 0.0 || !needs_all { flow.velocity(simd, midpoint) } else { first };
             if self.any_rotates && physics.kinds[self.objects[id as usize].kind as usize].rotates {
                 motion.angular = flow.spin(simd, midpoint);
             }
@@ -162,37 +161,46 @@ impl Suspension {
         let midpoints = Midpoints { flow, physics, objects: &state.objects, overdamping, any_rotates };
         let recent = |&id: &u32| state.recent_flow.get(id as usize).copied().unwrap_or_default();
         self.carried.clear();
-        self.carried.extend(markers.order().iter().map(|id| Carried { recent: recent(id), motion: Screw::ZERO }));
-        let (mut firsts, mut are_done) = (vec![DVec3::ZERO; self.carried.len()], vec![false; self.carried.len()]);
-        let mut furthest = Furthest::default();
+        self.carried.extend(markers.order().iter().map(|id| Carried { recent: recent(id), ..Carried::default() }));
+        let (climbs, mut furthest) = (markers.climbs(), Furthest::default());
         for is_second in [false, true].into_iter().take(if physics.ranks().is_alone() { 1 } else { 2 }) {
-            let each =
-                (self.carried.par_chunks_mut(CHUNK), firsts.par_chunks_mut(CHUNK), are_done.par_chunks_mut(CHUNK));
-            let each =
-                each.into_par_iter().zip(markers.order().par_chunks(CHUNK).zip(markers.points.par_chunks(CHUNK)));
-            let found = each.map(|((carried, firsts, are_done), (ids, points))| {
-                let mut furthest = Furthest::default();
-                with_simd!(simd => for (at, (carried, &point)) in carried.iter_mut().zip(points).enumerate() {
-                    if !is_second && flow.has_any(point) {
-                        flow.prefetch_ahead(points, at);
-                        firsts[at] = flow.velocity(simd, point);
+            let (mut later, mut first) = (&mut self.carried[..], 0);
+            let tasks = climbs.iter().map(|climb| {
+                first += climb.len();
+                (climb, first - climb.len()..first, later.split_off_mut(..climb.len()).unwrap_or_default())
+            });
+            let found = tasks.collect::<Vec<_>>().into_par_iter().with_max_len(1).map(|(climb, places, carried)| {
+                let (points, ids, mut furthest) =
+                    (&markers.points[places.clone()], &markers.order()[places], Furthest::default());
+                with_simd!(simd => for (step, &at) in climb.iter().enumerate() {
+                    if let Some(&later) = climb.get(step + 4 * READ_AHEAD) {
+                        prefetch_whole(&raw const carried[later as usize]);
+                        prefetch_whole(&raw const points[later as usize]);
                     }
-                    if !are_done[at] && (is_second || flow.has_all(point)) {
-                        carried.motion.linear = firsts[at];
-                        if let Some(found) = midpoints.read(simd, (point, ids[at]), carried, !is_second) {
-                            (furthest, are_done[at]) = (furthest.and(found), true);
-                        }
+                    let (carried, point) = (&mut carried[at as usize], points[at as usize]);
+                    if !is_second && flow.has_any(point) {
+                        climb.get(step + READ_AHEAD).inspect(|&&later| flow.prefetch(points[later as usize]));
+                        carried.first = flow.velocity(simd, point);
+                    }
+                    if !carried.is_done
+                        && (is_second || flow.has_all(point))
+                        && let Some(found) = midpoints.read(simd, (point, ids[at as usize]), carried, !is_second)
+                    {
+                        (furthest, carried.is_done) = (furthest.and(found), true);
                     }
                 });
                 furthest
             });
             furthest = furthest.and(found.reduce(Furthest::default, Furthest::and));
-            if is_second {
-                let mut motions: Vec<Screw> = self.carried.iter().map(|carried| carried.motion).collect();
-                markers.add_up(&self.stencil, &mut motions);
-                self.carried.iter_mut().zip(motions).for_each(|(carried, motion)| carried.motion = motion);
-            } else {
-                markers.add_up(&self.stencil, &mut firsts);
+            if !physics.ranks().is_alone() {
+                let share = |carried: &Carried| {
+                    if is_second { carried.motion } else { Screw { linear: carried.first, ..Screw::ZERO } }
+                };
+                let mut sums: Vec<Screw> = self.carried.iter().map(share).collect();
+                markers.add_up(&self.stencil, &mut sums);
+                for (carried, sum) in self.carried.iter_mut().zip(sums) {
+                    if is_second { carried.motion = sum } else { carried.first = sum.linear }
+                }
             }
         }
         furthest

@@ -7,6 +7,9 @@ use jostle_staggered::{Field, Location, WallValues};
 
 use crate::stencil::{KERNEL_REACH, Profile, Row, Stencil, layers_for, stencil_of, wrapped};
 
+/// The rows of a point are asked for so many points ahead.
+pub(crate) const READ_AHEAD: usize = 2;
+
 /// A solved flow or concentration, ready to be read at points given in cells. Results are on the box's axes, and
 /// are this rank's share.
 #[derive(Clone, Copy)]
@@ -24,10 +27,9 @@ impl Flow<'_> {
         !self.stencil.grid.is_open() || layers_for(point.z) <= self.field.layers()
     }
 
-    /// Fetches the rows that a point a little after `points[at]` will read. Those lower down have been read lately.
+    /// Fetches the rows that a point will read.
     #[inline(always)]
-    pub fn prefetch_ahead(&self, points: &[DVec3], at: usize) {
-        let Some(point) = points.get(at + 3) else { return };
+    pub fn prefetch(&self, point: DVec3) {
         let (profile, field) = (&self.stencil.value[0], self.field);
         let (row, layer, width) = (field.row_stride() as isize, field.layer_stride() as isize, profile.width as isize);
         for component in 0..3 {
@@ -36,7 +38,7 @@ impl Flow<'_> {
                 .component(component)
                 .as_ptr()
                 .wrapping_offset(first(0) + first(1) * row + (first(2) - field.own_layers().start as isize) * layer);
-            for k in width - 2..width {
+            for k in 0..width {
                 for j in 0..width {
                     prefetch(corner.wrapping_offset(j * row + k * layer));
                     prefetch(corner.wrapping_offset(j * row + k * layer + width - 1));

@@ -15,7 +15,7 @@ use jostle_matter::objects::Screw;
 use jostle_staggered::{CellField, ForceDensity, Location, Plane};
 use rayon::prelude::*;
 
-use crate::interpolate::Flow;
+use crate::interpolate::{Flow, READ_AHEAD};
 use crate::keeping::Sharing;
 use crate::stencil::{Row, Stencil, half_cell, stencil_of, wrapped};
 
@@ -70,6 +70,25 @@ impl Markers {
         self.net_force = DVec3::ZERO;
         self.dipoles.clear();
         self.sources.clear();
+    }
+
+    /// The sorted places in runs of some layers, each worth a task, and an order of its places, from its first, that climbs
+    /// one strip at a time. The rows of a strip's few layers stay in the cache, where those of whole layers would not.
+    pub fn climbs(&self) -> Vec<Vec<u32>> {
+        let most = (self.points.len() / (4 * rayon::current_num_threads())).max(CHUNK);
+        let (mut climbs, mut low) = (Vec::new(), 0);
+        for high in 1..=self.half_cells {
+            let all = self.within(low as i32..high as i32);
+            if all.len() >= most || high == self.half_cells {
+                let bins = (0..self.strips)
+                    .flat_map(|strip| (low..high).map(move |half_cell| half_cell * self.strips + strip));
+                let places =
+                    bins.flat_map(|bin| self.bins.places(bin..bin + 1)).map(|place| (place - all.start) as u32);
+                climbs.push(if all.len() < CHUNK { (0..all.len() as u32).collect() } else { places.collect() });
+                low = high;
+            }
+        }
+        climbs
     }
 
     /// The index of the point at each sorted place.
@@ -149,7 +168,7 @@ impl Markers {
                     *reading = Screw::ZERO;
                     continue;
                 }
-                flow.prefetch_ahead(points, at);
+                points.get(at + READ_AHEAD).inspect(|&&later| flow.prefetch(later));
                 reading.linear = flow.velocity(simd, point);
                 reading.angular = if needs_spin(indices[at] as usize) { flow.spin(simd, point) } else { DVec3::ZERO };
             });
