@@ -25,10 +25,12 @@ def fluid(side: int, steps: int) -> str:
 def blood(length: int, steps: int) -> str:
     return f"""
         box.size = ["{length} um", "25 um", "25 um"]
-        solids.tube = {{ cylinder = {{ axis = "x", center = [0, "12.5 um", "12.5 um"], radius = "12.5 um" }}, fluid = "inside" }}
+        solids.tube.cylinder = {{ axis = "x", center = [0, "12.5 um", "12.5 um"], radius = "12.5 um" }}
+        solids.tube.fluid = "inside"
         fluid = {{ viscosity = "1.1 cP", density = "1025 kg/m^3", body_force = ["0.15 Pa/um", 0, 0] }}
         cells.red.count = {36 * length // 50}
-        bodies.platelet = {{ shape.ellipsoid.semi_axes = ["1.25 um", "1.25 um", "0.55 um"], count = {6 * length // 50} }}
+        bodies.platelet.shape.ellipsoid.semi_axes = ["1.25 um", "1.25 um", "0.55 um"]
+        bodies.platelet.count = {6 * length // 50}
         lattice = {{ spacing = "0.5 um", reynolds_factor = 80 }}
         run = {{ method = "lattice", steps = {steps} }}
         output = {{ every_steps = {steps}, surfaces = false }}
@@ -90,13 +92,13 @@ def main() -> None:
     lines = [
         "# Performance on several ranks",
         "",
-        f"Made by `python benches/peers/ranks.py` on two cores of a shared virtual machine ({processor()}), with Open MPI",
-        "over shared memory. Nothing here was measured across a network.",
+        f"Made by `python benches/peers/ranks.py` on two cores of a shared virtual machine ({processor()}),",
+        "with Open MPI over shared memory. Nothing here was measured across a network.",
         "",
         "## Two ranks beside two threads",
         "",
-        f"They take turns for {ROUNDS} rounds, and times and shares are medians. Messages are those that one rank sends in a",
-        "step. Threads take over each other's work when the machine holds one of them up, and ranks cannot.",
+        f"They take turns for {ROUNDS} rounds, and times and shares are medians. Messages are those that one rank",
+        "sends in a step. Threads take over each other's work when the machine holds one up, and ranks cannot.",
         "",
         *speeds(),
         "",

@@ -157,31 +157,30 @@ def lines() -> list[str]:
         row("1024³ suspension, ranks of 8 threads", lambda cores: blobs.step(cores, 8)),
         row("1024³ suspension, ranks of 32 threads", lambda cores: blobs.step(cores, 32)),
     ]
-    return [
-        "## A model for thousands of cores",
-        "",
-        "**This is a model, not a measurement.** It takes a step as the sum of a rank's own work, its work on copies of",
-        "other ranks' objects, and its messages. It gives ms a step, and the efficiency against 512 cores.",
-        "",
-        f"| Case | {' | '.join(f'{cores:,}' for cores in CORES)} | The step on 8,192 cores |",
-        "|---|---|---|---|---|---|---|",
-        *rows,
-        "",
-        "The blood is the case of Tan, Sinno and Diamond (2018): 360 x 360 x 720 nodes and 15,680 cells of 1,320 vertices,",
-        "and for weak scaling a share of its length. On a Blue Gene/Q they measured 66% (strong) and 82% (weak) at 8,192",
-        "cores. The model has no delays of a real machine, which are most of what weak scaling loses.",
-        "",
-        f"The first bottleneck is **{first_bottleneck(blood.step(1, CORES[-1], 1))}** for blood, and",
-        f"**{first_bottleneck(blobs.step(CORES[-1], 8))}** for the suspension. Both come of blocks that are thinner than the",
-        "reach of what is borrowed: on 8,192 ranks a block is as wide as a red cell, whose neighbours are copied and sent",
-        "whole, and on 1,024 a slab is one layer. Fewer ranks of more threads are the remedy. Outside the step, frames of",
-        "objects and checkpoints pass through the leader, and take no less time on more ranks.",
-        "",
-        f"- Measured, as the least of {ROUNDS} runs on one rank and on two. Blood: {1e9 * blood.a_node:.1f} ns a node,",
-        f"  {1e9 * blood.a_vertex:.0f} ns a vertex and {1e9 * blood.a_copy:.0f} ns a copy of one; from the bytes sent, cells are borrowed up to",
-        f"  {blood.reach:.0f} nodes away. Suspension: {1e9 * blobs.a_cell:.0f} ns and {blobs.bytes_a_cell:.0f} bytes a cell, and {1e9 * blobs.a_copy:.0f} ns and",
-        f"  {blobs.bytes_a_copy:.0f} bytes a copy of a blob. The times of copies are differences, and may be off by half.",
-        f"- Assumed: machines of {CORES_A_MACHINE} cores that share {BYTES_A_SECOND / 1e9} GB/s, every byte through the network and none during work,",
-        f"  {1e6 * LATENCY:.0f} µs of latency and {1e6 * A_MESSAGE} µs to start a message; threads that scale perfectly; and that where a rank has n",
-        "  cells on average, the busiest has 2 n^(1/3) more.",
-    ]
+    heading = " | ".join(f"{cores:,}" for cores in CORES)
+    table = "\n".join([f"| Case | {heading} | The step on 8,192 cores |", "|---" * 7 + "|", *rows])
+    return f"""## A model for thousands of cores
+
+**This is a model, not a measurement.** It takes a step as the sum of a rank's own work, its work on copies of
+other ranks' objects, and its messages. It gives ms a step, and the efficiency against 512 cores.
+
+{table}
+
+The blood is the case of Tan, Sinno and Diamond (2018): 360 x 360 x 720 nodes and 15,680 cells of 1,320 vertices,
+and for weak scaling a share of its length. On a Blue Gene/Q they measured 66% (strong) and 82% (weak) at 8,192
+cores. The model has no delays of a real machine, which are most of what weak scaling loses.
+
+The first bottleneck is **{first_bottleneck(blood.step(1, CORES[-1], 1))}** for blood, and
+**{first_bottleneck(blobs.step(CORES[-1], 8))}** for the suspension. Both come of blocks that are thinner than the
+reach of what is borrowed: on 8,192 ranks a block is as wide as a red cell, whose neighbours are copied and sent
+whole, and on 1,024 a slab is one layer. Fewer ranks of more threads are the remedy. Outside the step, frames of
+objects and checkpoints pass through the leader, and take no less time on more ranks.
+
+- Measured, as the least of {ROUNDS} runs on one rank and on two. Blood: {1e9 * blood.a_node:.1f} ns a node,
+  {1e9 * blood.a_vertex:.0f} ns a vertex and {1e9 * blood.a_copy:.0f} ns a copy of one; from the bytes sent, cells are
+  borrowed up to {blood.reach:.0f} nodes away. Suspension: {1e9 * blobs.a_cell:.0f} ns and {blobs.bytes_a_cell:.0f}
+  bytes a cell, and {1e9 * blobs.a_copy:.0f} ns and {blobs.bytes_a_copy:.0f} bytes a copy of a blob. The times of
+  copies are differences, and may be off by half.
+- Assumed: machines of {CORES_A_MACHINE} cores that share {BYTES_A_SECOND / 1e9} GB/s, every byte through the network
+  and none during work, {1e6 * LATENCY:.0f} µs of latency and {1e6 * A_MESSAGE} µs to start a message; threads that
+  scale perfectly; and that where a rank has n cells on average, the busiest has 2 n^(1/3) more.""".splitlines()

@@ -7,6 +7,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 
+use jostle_base::ranks::Ranks;
 use pyo3::prelude::*;
 
 use self::work::{Crew, Watch};
@@ -59,7 +60,7 @@ fn run_case(
             }
         };
         watch.whole.store(1000 * study.members().len() as u64, Ordering::Relaxed);
-        Ok(study.run(&out, existing, watch)?.failure().map(|failure| failure.to_string()))
+        Ok(study.run(&out, existing, watch, Ranks::default())?.failure().map(|failure| failure.to_string()))
     })
 }
 

@@ -78,8 +78,8 @@ pub struct SoluteState {
 
 #[derive(Debug)]
 enum Solver {
-    Direct(DiffusionSolver),
-    Carved(CarvedDiffusion),
+    Direct(Box<DiffusionSolver>),
+    Carved(Box<CarvedDiffusion>),
 }
 
 #[derive(Debug)]
@@ -118,11 +118,11 @@ impl SoluteGrid {
         let (grid, inverse_step) = (stencil.grid, if solute.is_steady { 0.0 } else { physics.time_step.recip() });
         let (chi, decay) = (solute.diffusivity, inverse_step + solute.decay);
         let solver = match &physics.carving {
-            Some(carving) => Solver::Carved(CarvedDiffusion::new(&grid, carving, chi, decay)),
-            None if !grid.has_side_walls() => Solver::Direct(DiffusionSolver::new(&grid, chi, decay)),
-            None => {
-                Solver::Carved(CarvedDiffusion::new(&grid, &Arc::new(Carving::new(&physics.domain, &grid)), chi, decay))
-            }
+            Some(carving) => Solver::Carved(CarvedDiffusion::new(&grid, carving, chi, decay).into()),
+            None if !grid.has_side_walls() => Solver::Direct(DiffusionSolver::new(&grid, chi, decay).into()),
+            None => Solver::Carved(
+                CarvedDiffusion::new(&grid, &Arc::new(Carving::new(&physics.domain, &grid)), chi, decay).into(),
+            ),
         };
         let mut made = Self {
             solver,

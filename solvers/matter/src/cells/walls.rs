@@ -49,7 +49,7 @@ impl WallDistance {
 
     /// The distances in a tile from a corner on.
     #[inline(always)]
-    fn from_corner(&self, domain: &Domain, [x, y, z]: [usize; 3]) -> Option<&[f32]> {
+    fn at_corner(&self, domain: &Domain, [x, y, z]: [usize; 3]) -> Option<&[f32]> {
         let [nx, ny] = [self.cells[0].div_ceil(BOXES), self.cells[1].div_ceil(BOXES)];
         let tile = self.tiles.get(x / BOXES + nx * (y / BOXES + ny * (z / BOXES)))?;
         let tile = tile.get_or_init(|| self.tile(domain, [x, y, z].map(|index| index / BOXES * BOXES)));
@@ -61,7 +61,7 @@ impl WallDistance {
     pub fn least(&self, domain: &Domain, point: DVec3) -> f64 {
         let (place, low @ [x, y, z]) = self.corner_below(domain, point);
         let beyond = (place - DVec3::new(x as f64, y as f64, z as f64)).abs().element_sum();
-        self.from_corner(domain, low).map_or(0.0, |from| (f64::from(from[0]) - beyond - 1e-3) * self.spacing)
+        self.at_corner(domain, low).map_or(0.0, |from| (f64::from(from[0]) - beyond - 1e-3) * self.spacing)
     }
 
     /// A point's place on the grid, and the low corner of the box that it is in.
@@ -91,7 +91,7 @@ impl WallDistance {
             }
         }
         let (place, low) = self.corner_below(domain, point);
-        let Some(from) = self.from_corner(domain, low) else { return };
+        let Some(from) = self.at_corner(domain, low) else { return };
         let at = |corner: usize| {
             f64::from(from[(corner & 1) + CORNERS * ((corner >> 1 & 1) + CORNERS * (corner >> 2))]) * self.spacing
         };

@@ -236,8 +236,7 @@ impl Keeper {
         held
     }
 
-    /// Each end has the things for or from each of the `peers`, and the holding in which they lie.
-    fn routes(&self, peers: &[usize], ends: [(&[Vec<Thing>], (&System, &[Held; 2])); 2]) -> [Route; 6] {
+    fn routes(&self, peers: &[usize], ends: [End; 2]) -> [Route; 6] {
         let mut routes: [Route; 6] = Default::default();
         for (at, &peer) in peers.iter().enumerate() {
             let places = ends.map(|(things, (_, held))| {
@@ -258,6 +257,9 @@ impl Keeper {
         routes
     }
 }
+
+/// The things for or from each peer, and the holding in which they lie.
+type End<'a> = (&'a [Vec<Thing>], (&'a System, &'a [Held; 2]));
 
 impl Regrouping {
     /// A list that is empty on all ranks stays so.
