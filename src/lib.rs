@@ -27,6 +27,8 @@ mod cli;
 mod crew;
 mod error;
 mod formats;
+#[cfg(test)]
+mod fuzzing;
 mod import;
 mod measure;
 #[cfg(feature = "python")]

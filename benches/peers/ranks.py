@@ -9,7 +9,7 @@ import scaling
 from common import processor, write_report
 from launching import launch
 
-ROUNDS = 7
+ROUNDS = 5
 
 
 def fluid(side: int, steps: int) -> str:
@@ -51,7 +51,6 @@ def particles(size: list[int], steps: int) -> str:
 def speeds() -> list[str]:
     cases = [
         ("`lattice`, 128³ nodes with noise", fluid(128, 200), 85),
-        ("Blood, 25 µm by 100 µm, 72 cells", blood(100, 500), 85),
         ("Blood, 25 µm by 200 µm, 144 cells", blood(200, 300), 85),
         ("`dpd`, 28,800 particles", particles([30, 5, 24], 1000), 85),
         ("`dpd`, 512,000 particles", particles([40, 40, 40], 60), 85),
@@ -75,7 +74,7 @@ def speeds() -> list[str]:
 def memory() -> list[str]:
     cases = [
         ("`lattice`, 192³ nodes", fluid(192, 4)),
-        ("Blood, 25 µm by 800 µm", blood(800, 4)),
+        ("Blood, 25 µm by 400 µm", blood(400, 4)),
         ("`dpd`, 4.1 million particles", particles([80, 80, 80], 12)),
         ("`stokes`, 256³ cells, 200,000 blobs", scaling.suspension([256] * 3, 4)),
         ("No case to speak of", fluid(16, 1)),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from launching import Launched, launch
 
-ROUNDS = 5
+ROUNDS = 3
 CORES = (512, 1024, 2048, 4096, 8192)
 # Assumed: a machine's cores and its share of the network, a message's latency, and the cost of starting one.
 CORES_A_MACHINE = 64

@@ -23,11 +23,11 @@ COUPLINGS = ("immersed-boundary", "bounce-back")
 
 
 def nanoparticles() -> list[str]:
-    run = run_case("examples/nanoparticles", "nanoparticles", {})
+    run = run_case("examples/nanoparticles", "nanoparticles", {"run.duration": "0.3 s", "measure.start": "0.1 s"})
     lines = [
         "## Nanoparticles",
         "",
-        "The example `nanoparticles`: the radial diffusivity over its",
+        "The example `nanoparticles` from 0.1 to 0.3 s: the radial diffusivity over its",
         "Brownian part, by the lag. Liu et al. (2018) have about",
         "1 at 50 and 100 nm, and 1.6 at 450 nm, at a lag of 1,000 steps",
         "that they give as 14.7 µs. Their Reynolds number",
@@ -53,7 +53,7 @@ def layer_shares(run: Run, name: str) -> list[float]:
 
 
 def filaments() -> list[str]:
-    run = run_case("examples/filaments", "filaments", {})
+    run = run_case("examples/filaments", "filaments", {"run.duration": "0.146 s", "measure.start": "0.1 s"})
     fifths = [range(20 * part + 1, 20 * part + 21) for part in range(5)]
     lines = [
         "## Filaments",

@@ -177,9 +177,10 @@ def micelles() -> list[str]:
     still["pair"] = (
         "[" + ", ".join(f'{{ between = ["{a}", "{b}"], dpd.repulsion = {each} }}' for a, b, each in pairs) + "]"
     )
+    longer: dict[str, object] = {"run.duration": 500, "measure.start": 250}
     rest, device = (
-        run_case("examples/surfactant-device", "micelles", still),
-        run_case("examples/surfactant-device", "device", {}),
+        run_case("examples/surfactant-device", "micelles", still | longer),
+        run_case("examples/surfactant-device", "device", longer),
     )
     names = ("micelle_size", "micelle_length", "micelle_anisotropy")
     lines = [

@@ -9,6 +9,8 @@ use glam::DVec3;
 use jostle_base::varying::Varying;
 
 use super::formula::Formula;
+#[cfg(test)]
+use super::reference::tests::{Asked, hear};
 use super::tree::{Node, Place, Source, Value};
 use super::units::{Dimension, NUMBER, Units};
 use crate::error::{Error, Result, excerpt, suggestion};
@@ -127,6 +129,8 @@ impl<'a> Entry<'a> {
 
     pub fn table(&self, known: &[&str]) -> Result<Table<'a>> {
         let entries = self.named()?;
+        #[cfg(test)]
+        hear(&self.path, Asked::Keys(known.iter().map(|key| key.to_string()).collect()));
         self.reader.findings.borrow_mut().understood.remove(&self.key());
         match entries.iter().find(|entry| !known.contains(&entry.name())) {
             Some(entry) => Err(entry.error("unknown key").help(suggestion(entry.name(), known.iter().copied()))),
@@ -165,6 +169,8 @@ impl<'a> Entry<'a> {
     }
 
     pub fn flag(&self) -> Result<bool> {
+        #[cfg(test)]
+        hear(&self.path, Asked::Flag);
         let Value::Flag(flag) = self.node.value else {
             return Err(self.error("expected true or false, without quotes"));
         };
@@ -174,6 +180,8 @@ impl<'a> Entry<'a> {
 
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
         let text = self.text()?;
+        #[cfg(test)]
+        hear(&self.path, Asked::Choices(choices.iter().map(|choice| choice.0.into()).collect()));
         let refusal = || {
             self.error(format!("`{}` is not known here", excerpt(text)))
                 .help(suggestion(text, choices.iter().map(|choice| choice.0)))
@@ -183,6 +191,8 @@ impl<'a> Entry<'a> {
 
     /// A whole number from `least` to `most`, also when written as `1e6`.
     pub fn whole(&self, least: u64, most: u64) -> Result<u64> {
+        #[cfg(test)]
+        hear(&self.path, Asked::Count);
         let number = match &self.node.value {
             Value::Integer(number) => u64::try_from(*number).ok(),
             Value::Float(number) if number.fract() == 0.0 && (0.0..9e15).contains(number) => Some(*number as u64),
@@ -218,6 +228,8 @@ impl<'a> Entry<'a> {
 
     fn checked_formula(&self, wanted: Dimension, units: Units) -> Result<Formula> {
         let formula = self.formula_in(units)?;
+        #[cfg(test)]
+        hear(&self.path, Asked::Quantity(wanted));
         let advice = format!("give {}, such as \"{}\"", wanted.name(), wanted.example());
         match formula.dimension.filter(|&found| units == Units::Si && found != wanted) {
             Some(NUMBER) => Err(self.error("this needs a unit").help(advice)),

@@ -25,7 +25,7 @@ struct Arguments {
     /// Threads to use [default: all cores, which ranks share out]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Under mpirun: the numbers of blocks along the axes [default: those with the least faces]
+    /// Under mpirun: the numbers of blocks along the axes [default: chosen for even work and small faces]
     #[arg(long, global = true, value_name = "X,Y,Z", value_parser = parts)]
     blocks: Option<[usize; 3]>,
     /// Under mpirun: let each process work by itself
@@ -125,6 +125,8 @@ enum Command {
     },
     /// Print a case for an input file of RigidMultiblobsWall
     Import { file: PathBuf },
+    /// Print a JSON Schema of case files, for editors
+    Schema,
     /// Run the validation cases and write their pages
     Validate {
         /// The cases to run [default: all]
@@ -217,6 +219,7 @@ impl Command {
             Command::New { example: None, .. } => examples::list(),
             Command::New { example: Some(name), dir } => examples::write(&name, dir),
             Command::Import { file } => commands::import(&file),
+            Command::Schema => terminal::print(&format!("{:#}", crate::case::schema())),
             Command::Validate { names, full, out } => commands::validate(&names, full, &out),
         }
     }

@@ -41,10 +41,7 @@ impl Layers {
 
     /// [`Bin::NUMBERS`] a layer.
     fn sample(self, sample: &Sample) -> Vec<f64> {
-        let (mut layers, stride) =
-            (vec![Bin::default(); self.count()], self.cells[..self.axis].iter().product::<usize>());
-        let bins = sample.ask_particles(|fluid| fluid.bins(self.cells));
-        bins.iter().enumerate().for_each(|(at, bin)| layers[at / stride % self.count()].add(bin));
+        let layers = sample.ask_particles(|fluid| fluid.layers(self.cells, self.axis));
         layers.iter().flat_map(Bin::to_numbers).collect()
     }
 
@@ -146,7 +143,7 @@ impl Measure for Pressure {
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (mut sum, cells) =
             (Bin::default(), Layers::new(subject.physics(), None, None).map_or([1; 3], |layers| layers.cells));
-        sample.ask_particles(|fluid| fluid.bins(cells)).iter().for_each(|bin| sum.add(bin));
+        sample.ask_particles(|fluid| fluid.layers(cells, 2)).iter().for_each(|bin| sum.add(bin));
         memory.add_to_history(
             sample.time,
             &[sum.work() / sum.count

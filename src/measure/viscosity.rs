@@ -94,8 +94,9 @@ impl Measure for Viscosity {
                 Some([force.length_squared() * domain.size[axis].powi(2) / 12.0, flow.dot(force)])
             }
             Self::Wave(axis, force) => {
-                let bins = sample
-                    .ask_particles(|fluid| fluid.bins([0, 1, 2].map(|each| if each == axis { LAYERS } else { 1 })));
+                let bins = sample.ask_particles(|fluid| {
+                    fluid.layers([0, 1, 2].map(|each| if each == axis { LAYERS } else { 1 }), axis)
+                });
                 let mean = bins.iter().map(|bin| bin.count).sum::<f64>() / LAYERS as f64;
                 let (flow, k) = (longest_wave(|layer| bins[layer].velocity / mean), TAU / domain.size[axis]);
                 Some([

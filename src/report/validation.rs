@@ -105,3 +105,17 @@ pub fn write_index(folder: &Path, all: &[(&Validation, Validated)]) -> Result<()
         ),
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::run::validate::VALIDATIONS;
+
+    #[test]
+    fn the_index_links_each_page() {
+        let (folder, first) = (tempfile::tempdir().unwrap(), &VALIDATIONS[0]);
+        write_index(folder.path(), &[(first, first.run(false, folder.path(), &mut ()).unwrap())]).unwrap();
+        let index = std::fs::read_to_string(folder.path().join("README.md")).unwrap();
+        assert!(index.contains(&format!("({}.md)", first.name)) && index.contains("| passed |"));
+    }
+}

@@ -312,8 +312,8 @@ impl Model {
         })
     }
 
-    pub fn bins(&mut self, cells: [usize; 3]) -> Vec<dpd::Bin> {
-        self.ask_particles(Order::Bins(cells), |fluid| fluid.bins(cells))
+    pub fn layers(&mut self, cells: [usize; 3], axis: usize) -> Vec<dpd::Bin> {
+        self.ask_particles(Order::Layers(cells, axis), |fluid| fluid.layers(cells, axis))
     }
 
     pub fn shear_stress(&mut self) -> f64 {

@@ -34,7 +34,7 @@ pub enum Order {
     EquilibriumFlow,
     SurfaceForces,
     SoluteAmounts,
-    Bins([usize; 3]),
+    Layers([usize; 3], usize),
     ShearStress,
     InletVelocity,
     Deepest,
@@ -88,7 +88,7 @@ impl Order {
                 match certain {
                     Order::Refresh => model.refresh(),
                     Order::CloseAverages => model.close_averages(),
-                    Order::Bins(cells) => drop(model.bins(cells)),
+                    Order::Layers(cells, axis) => drop(model.layers(cells, axis)),
                     Order::ShearStress => drop(model.shear_stress()),
                     Order::InletVelocity => drop(model.inlet_velocity()),
                     Order::Deepest => drop(model.deepest()),

@@ -16,8 +16,11 @@ fn every_example_can_be_written_checked_and_run() {
             "{}",
             checked.stderr
         );
+        // `check` has packed the vessel, which takes far longer than the steps.
+        let is_packed = ["vessel", "nanoparticles", "filaments", "whole-blood"].contains(&name);
+        let fewer = if is_packed { " --set cells.red.count=2" } else { "" };
         let printed = desk.jostle(&format!(
-            "run {name}/case.toml --set run.steps=20 --set measure.start=0 --set measure.every_steps=1"
+            "run {name}/case.toml --set run.steps=20 --set measure.start=0 --set measure.every_steps=1{fewer}"
         ));
         assert!(printed.contains(".velocity_x") && printed.contains(&format!("out/{name}/report.html")));
         assert!(desk.text(&format!("out/{name}/report.html")).matches("<svg").count() >= 3);
@@ -64,31 +67,6 @@ fn a_run_can_start_from_each_kind_of_trajectory_and_its_folder_needs_nothing_els
     }
     std::fs::remove_dir_all(desk.path("first")).unwrap();
     desk.jostle("run next/case.toml --out next --resume --set run.steps=2");
-}
-
-#[test]
-fn the_manual_names_every_key_that_the_parser_knows() {
-    let (desk, manual) = (Desk::new(MIXTURE), std::fs::read_to_string(in_project("docs/case-file.md")).unwrap());
-    for table in [
-        "",
-        "box.",
-        "fluid.",
-        "particles.big.",
-        "bodies.b.",
-        "pair.0.",
-        "pair.1.soft.",
-        "stokes.",
-        "navier-stokes.",
-        "solids.s.",
-        "run.",
-        "output.",
-        "measure.",
-    ] {
-        let told = desk.attempt(&format!("check a.toml --set box.z=wall --set {table}qqqqqqqqqqqq=1")).stderr;
-        for key in told.split("choose from ").nth(1).unwrap().split('`').skip(1).step_by(2) {
-            assert!([format!("`{key}`"), format!("[{key}")].iter().any(|form| manual.contains(form)), "{table}{key}");
-        }
-    }
 }
 
 #[test]

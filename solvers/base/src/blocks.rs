@@ -11,8 +11,11 @@ use crate::ranks::Ranks;
 const SAMPLES: usize = 64;
 /// The work of a cell without fluid, which still takes memory.
 const DRY_WORK: f64 = 0.03;
-/// Faces across x are gathered value by value, and only those across z are sent wholly during the work.
+/// Of a cell on a face, in the work of a cell. Faces across x are gathered value by value, and only those across z are
+/// sent wholly during the work.
 const FACE_COSTS: [f64; 3] = [2.0, 1.1, 1.0];
+/// So many of the layouts with the least faces are tried.
+const LAYOUTS: usize = 8;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Block {
@@ -149,7 +152,8 @@ impl Work {
 }
 
 impl Rules {
-    fn parts(&self, cells: [usize; 3], count: usize) -> Result<[usize; 3], TooManyRanks> {
+    /// The numbers of parts and the blocks with which the busiest rank has the least to do.
+    fn layout(&self, work: &Work, cells: [usize; 3], count: usize) -> Result<([usize; 3], Vec<Block>), TooManyRanks> {
         let most = [0, 1, 2].map(|axis| {
             1 + cells[axis].saturating_sub(self.least[axis]) / self.least[axis].next_multiple_of(self.grain[axis])
         });
@@ -158,11 +162,17 @@ impl Rules {
         let fits = |parts: &[usize; 3]| {
             (0..3).all(|axis| parts[axis] <= most[axis]) && self.parts.is_none_or(|chosen| chosen == *parts)
         };
-        let cost = |parts: &[usize; 3]| {
+        let faces = |parts: &[usize; 3]| {
             let cut = (0..3).filter(|&axis| parts[axis] > 1);
             cut.map(|axis| FACE_COSTS[axis] * parts[axis] as f64 / cells[axis] as f64).sum::<f64>()
         };
-        all.filter(fits).min_by(|a, b| cost(a).total_cmp(&cost(b))).ok_or(TooManyRanks(most))
+        let mut fitting: Vec<[usize; 3]> = all.filter(fits).collect();
+        fitting.sort_by(|a, b| faces(a).total_cmp(&faces(b)));
+        let time = |(parts, blocks): &([usize; 3], Vec<Block>)| {
+            (1.0 + faces(parts)) * blocks.iter().map(|&block| work.of(block)).fold(0.0, f64::max)
+        };
+        let tried = fitting.into_iter().take(LAYOUTS).map(|parts| (parts, cut_all(work, cells, parts, *self)));
+        tried.min_by(|a, b| time(a).total_cmp(&time(b))).ok_or(TooManyRanks(most))
     }
 }
 
@@ -181,8 +191,8 @@ impl Blocks {
         if ranks.is_alone() {
             return Ok(Self::whole(cells));
         }
-        let parts = rules.parts(cells, ranks.count())?;
-        Ok(Self { ranks, cells, parts, all: cut_all(&Work::new(cells, is_fluid), cells, parts, rules) })
+        let (parts, all) = rules.layout(&Work::new(cells, is_fluid), cells, ranks.count())?;
+        Ok(Self { ranks, cells, parts, all })
     }
 
     /// Across one axis, which rank r has from `cut(r)` on.
@@ -295,8 +305,7 @@ mod tests {
         let (cells, rules) = ([131, 90, 157], Rules { grain: [8, 1, 1], least: [4; 3], parts: None });
         let is_fluid = |at: DVec3| (at.x - 35.0 - 0.35 * at.z).hypot(at.y - 37.0) < 31.0;
         for count in [2, 3, 7, 12, 30] {
-            let parts = rules.parts(cells, count).unwrap();
-            let all = cut_all(&Work::new(cells, is_fluid), cells, parts, rules);
+            let (parts, all) = rules.layout(&Work::new(cells, is_fluid), cells, count).unwrap();
             let blocks = Blocks { parts, all, ..Blocks::whole(cells) };
             let mut fluid = vec![0.0; count];
             for cell in Block::whole(cells).each() {
@@ -307,6 +316,6 @@ mod tests {
             let (most, mean) = (fluid.iter().copied().fold(0.0, f64::max), fluid.iter().sum::<f64>() / count as f64);
             assert!(most < 1.15 * mean, "{parts:?}: {most} against {mean}");
         }
-        assert_eq!(rules.parts([11, 7, 9], 3), Err(TooManyRanks([1, 1, 2])));
+        assert_eq!(rules.layout(&Work::new([11, 7, 9], |_| true), [11, 7, 9], 3), Err(TooManyRanks([1, 1, 2])));
     }
 }

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, IVec3};
-use jostle_base::blocks::{Block, Blocks};
+use jostle_base::blocks::Blocks;
 use jostle_base::flow::CellFields;
 
 use crate::physics::Physics;
@@ -105,9 +105,10 @@ impl Term {
     }
 }
 
-/// The fields are cut where the particles are, to the nearest cell. Returns those blocks, and the ranks that may share a cell.
-pub fn field_blocks(physics: &Physics, rows: &Rows) -> (Blocks, Vec<usize>) {
-    let ([origin, widths], cells, spacing) = (rows.cell_frame(), physics.scheme.cells, physics.spacing());
+/// Bins are cut where the particles are, to the nearest one. Returns those blocks, and the ranks that may share a bin.
+pub fn bin_blocks(physics: &Physics, rows: &Rows, cells: [usize; 3]) -> (Blocks, Vec<usize>) {
+    let [origin, widths] = rows.cell_frame();
+    let spacing = physics.domain.size / DVec3::from(cells.map(|count| count as f64));
     let cut = |axis: usize, at: usize| match at == rows.blocks.cells[axis] {
         true => cells[axis],
         false => (((origin[axis] + at as f64 * widths[axis] - physics.domain.origin[axis]) / spacing[axis]).round()
@@ -135,13 +136,32 @@ impl Suspension {
         });
     }
 
-    /// The box cut into so many bins, at this instant.
-    pub fn bins(&mut self, cells: [usize; 3]) -> Vec<Bin> {
-        let (block, mass) = (Block::whole(cells), self.physics.units().mass);
-        let mut bins = vec![Open::default(); block.count()];
-        self.each_term(cells, |term| bins[block.index(term.cell())].add(&term));
-        self.ranks().add_up::<f64>(bytemuck::cast_slice_mut(&mut bins));
-        bins.into_iter().map(|bin| bin.closed(mass)).collect()
+    /// This rank's block of bins at this instant. `see` gets each term with the place of its bin.
+    fn own_bins(
+        &mut self,
+        (blocks, peers): &(Blocks, Vec<usize>),
+        mut see: impl FnMut(usize, &Term),
+    ) -> impl Iterator<Item = Bin> {
+        let (block, mass) = (blocks.own(), self.physics.units().mass);
+        let (mut bins, mut foreign) = (vec![Open::default(); block.count()], vec![Vec::new(); peers.len()]);
+        let mut add = |term: Term| {
+            bins[block.index(term.cell())].add(&term);
+            see(block.index(term.cell()), &term);
+        };
+        self.each_term(blocks.cells, |term| match block.holds(term.cell()) {
+            true => add(term),
+            false => foreign[peers.partition_point(|&peer| peer < blocks.owner(term.cell()))].push(term),
+        });
+        blocks.ranks.trade(peers, foreign).into_iter().flatten().for_each(add);
+        bins.into_iter().map(move |bin| bin.closed(mass))
+    }
+
+    /// The box cut into so many bins at this instant, and those summed in layers across an axis.
+    pub fn layers(&mut self, cells: [usize; 3], axis: usize) -> Vec<Bin> {
+        let (cut, mut layers) = (bin_blocks(&self.physics, &self.loads.rows, cells), vec![Bin::default(); cells[axis]]);
+        cut.0.own().each().zip(self.own_bins(&cut, |_, _| ())).for_each(|(cell, bin)| layers[cell[axis]].add(&bin));
+        self.ranks().add_up::<f64>(bytemuck::cast_slice_mut(&mut layers));
+        layers
     }
 
     pub fn field_blocks(&self) -> &Blocks {
@@ -149,27 +169,19 @@ impl Suspension {
     }
 
     pub(crate) fn add_to_averages(&mut self) {
-        let ((blocks, peers), scheme) = (self.field_blocks.clone(), self.physics.scheme.clone());
-        let (block, types, mut averages) =
-            (blocks.own(), self.physics.counted_types(), std::mem::take(&mut self.state.averages));
+        let (cut, scheme) = (self.field_blocks.clone(), self.physics.scheme.clone());
+        let (count, types, mut averages) =
+            (cut.0.own().count(), self.physics.counted_types(), std::mem::take(&mut self.state.averages));
         if averages.is_closed || averages.samples == 0.0 {
-            let (bins, types) = (vec![Bin::default(); block.count()], vec![0.0; types * block.count()]);
+            let (bins, types) = (vec![Bin::default(); count], vec![0.0; types * count]);
             averages = Averages { bins, types, ..Averages::default() };
         }
-        let (mut bins, mut foreign) = (vec![Open::default(); block.count()], vec![Vec::new(); peers.len()]);
-        let mut add = |term: Term| {
-            bins[block.index(term.cell())].add(&term);
+        let bins = self.own_bins(&cut, |at, term| {
             if types > 0 {
-                averages.types[types * block.index(term.cell()) + scheme.type_of(term.id)] += term.count;
+                averages.types[types * at + scheme.type_of(term.id)] += term.count;
             }
-        };
-        self.each_term(scheme.cells, |term| match block.holds(term.cell()) {
-            true => add(term),
-            false => foreign[peers.partition_point(|&peer| peer < blocks.owner(term.cell()))].push(term),
         });
-        blocks.ranks.trade(&peers, foreign).into_iter().flatten().for_each(add);
-        let mass = self.physics.units().mass;
-        averages.bins.iter_mut().zip(bins).for_each(|(sum, bin)| sum.add(&bin.closed(mass)));
+        averages.bins.iter_mut().zip(bins).for_each(|(sum, bin)| sum.add(&bin));
         self.state.averages = Averages { samples: averages.samples + 1.0, sampled: self.state.step + 1, ..averages };
     }
 

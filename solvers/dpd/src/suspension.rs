@@ -10,7 +10,7 @@ use jostle_matter::holding::Per;
 use jostle_matter::objects::Object;
 use rayon::prelude::*;
 
-use crate::averages::{Averages, field_blocks};
+use crate::averages::{Averages, bin_blocks};
 use crate::loads::Loads;
 use crate::physics::Physics;
 use crate::tile::Tile;
@@ -90,7 +90,7 @@ impl Suspension {
     pub(crate) fn from_tile(tile: Tile, blocks: Blocks, physics: Physics) -> Result<Self, StepError> {
         let peers = blocks.near([2; 3]).into_iter().filter(|&peer| peer != blocks.ranks.rank()).collect();
         let loads = Loads::new(&physics, blocks);
-        let field_blocks = field_blocks(&physics, &loads.rows);
+        let field_blocks = bin_blocks(&physics, &loads.rows, physics.scheme.cells);
         let walls = Walls::new(&physics, &tile)?;
         let state = State { impulses: vec![DVec3::ZERO; walls.surface_count()], ..State::default() };
         Ok(Self { state, walls, loads, tile, peers, field_blocks, physics, shortfall: DVec3::ZERO })
