@@ -27,12 +27,11 @@ SIDE = 1024
 Terms = dict[str, float]
 
 
-def suspension(cells: list[int], steps: int) -> str:
-    """Blobs fill a tenth of it."""
+def suspension(cells: list[int], steps: int, amount: str = "volume_fraction = 0.1") -> str:
     return f"""
         box.size = {cells}
         fluid = {{ viscosity = "1/(6*pi)", kT = 1 }}
-        particles.blob = {{ radius = 1.2604, volume_fraction = 0.1 }}
+        particles.blob = {{ radius = 1.2604, {amount} }}
         pair = [{{ between = ["blob", "blob"], wca.epsilon = 1 }}]
         stokes = {{ time_step = 5e-4, cells = {cells} }}
         run.steps = {steps}
@@ -111,16 +110,17 @@ class Suspension:
 
     @classmethod
     def measured(cls) -> "Suspension":
-        thick, thin = [256, 256, 256], [256, 256, 48]
-        whole, halves = quickest(suspension(thick, 6), 1), launch(suspension(thick, 6), 2)
-        one, two = (quickest(suspension(thin, 30), ranks) for ranks in (1, 2))
-        density = whole.count / math.prod(thick)
-        copies = density * 256 * 256 * 2 * BLOB_MARGIN
-        # Both have as many copies, and a rank sends half of its half of the cells.
-        bytes_a_cell = 4 * (halves.sent - two.sent) / (math.prod(thick) - math.prod(thin))
-        bytes_a_copy = (two.sent - bytes_a_cell * math.prod(thin) / 4) / copies
-        a_copy = (two.busy - one.step / 2) / copies
-        return cls(whole.step / math.prod(thick), a_copy, bytes_a_cell, bytes_a_copy, density)
+        large, small, bare = [256] * 3, [64] * 3, "count = 1"
+        whole, halves = quickest(suspension(large, 4), 1), launch(suspension(large, 4, bare), 2)
+        # What a second rank costs with blobs, beyond what it costs without, is the work on copies.
+        one, two = (quickest(suspension(small, 200), ranks) for ranks in (1, 2))
+        bare_one, bare_two = (quickest(suspension(small, 200, bare), ranks) for ranks in (1, 2))
+        density = whole.count / math.prod(large)
+        copies = density * small[0] * small[1] * 2 * BLOB_MARGIN
+        a_copy = (two.busy - one.step / 2 - bare_two.busy + bare_one.step / 2) / copies
+        # A rank sends half of its half of the cells.
+        bytes_a_cell, bytes_a_copy = 4 * halves.sent / math.prod(large), (two.sent - bare_two.sent) / copies
+        return cls(whole.step / math.prod(large), a_copy, bytes_a_cell, bytes_a_copy, density)
 
     def step(self, cores: int, threads: int) -> Terms:
         ranks = cores // threads
@@ -171,7 +171,7 @@ and for weak scaling a share of its length. On a Blue Gene/Q they measured 66% (
 cores. The model has no delays of a real machine, which are most of what weak scaling loses.
 
 The first bottleneck is **{first_bottleneck(blood.step(1, CORES[-1], 1))}** for blood, and
-**{first_bottleneck(blobs.step(CORES[-1], 8))}** for the suspension. Both come of blocks that are thinner than the
+**{first_bottleneck(blobs.step(CORES[-1], 8))}** for the suspension. Blocks become thinner than the
 reach of what is borrowed: on 8,192 ranks a block is as wide as a red cell, whose neighbours are copied and sent
 whole, and on 1,024 a slab is one layer. Fewer ranks of more threads are the remedy. Outside the step, frames of
 objects and checkpoints pass through the leader, and take no less time on more ranks.

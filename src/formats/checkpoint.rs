@@ -57,6 +57,10 @@ impl Stored {
         self.file.seek(io::SeekFrom::Start(start)).ok().map(|_| count)
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.places.keys().map(String::as_str)
+    }
+
     /// Passes over so many values.
     pub fn skip(&mut self, count: usize) -> io::Result<()> {
         self.file.seek_relative(8 * count as i64)
@@ -148,8 +152,8 @@ fn contents<H: DeserializeOwned>(mut file: BufReader<File>, length: u64) -> Opti
     let directory: Vec<(String, usize)> = serde_json::from_slice(&json()?).ok()?;
     let (mut places, mut start) = (BTreeMap::new(), file.stream_position().ok()?);
     for (name, count) in directory {
-        places.insert(name, (start, count));
+        places.insert(name, (start, count)).is_none().then_some(())?;
         start = (count as u64).checked_mul(8)?.checked_add(start).filter(|&end| end <= length)?;
     }
-    Some((header, Stored { file, places }))
+    (start == length).then_some((header, Stored { file, places }))
 }

@@ -43,6 +43,7 @@ pub use self::all::Measures;
 use self::blocks::Blocks;
 pub use self::blocks::Estimate;
 use self::memory::Memory;
+pub use self::record::are_whole;
 pub use self::sample::{Moment, Want};
 use self::sample::{Sample, Subject};
 pub use self::table::{Series, Table};

@@ -1,5 +1,6 @@
 //! One measure of one group with all that it has seen, of which a long history is on the disk.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
 
@@ -144,4 +145,18 @@ fn emptied(table: &Table) -> Table {
         table.theory.iter_mut().for_each(|theory| theory.1.clear());
     }
     table
+}
+
+/// Whether the arrays of each measure are named as [`Record::arrays`] names them, with none left out.
+pub fn are_whole<'a>(names: impl Iterator<Item = &'a str>) -> bool {
+    let names: BTreeSet<&str> = names.collect();
+    let has = |name: String| names.contains(name.as_str());
+    let is_in_turn = |record: &str, part: &str, kind: &str| match part.strip_prefix(kind).map(str::parse::<usize>) {
+        Some(Ok(at)) => part == format!("{kind}{at}") && (at == 0 || has(format!("{record}/{kind}{}", at - 1))),
+        _ => false,
+    };
+    names.iter().filter_map(|name| name.rsplit_once('/')).filter(|name| name.0.contains('/')).all(|(record, part)| {
+        has(format!("{record}/samples"))
+            && (part == "samples" || is_in_turn(record, part, "average") || is_in_turn(record, part, "snapshot"))
+    })
 }

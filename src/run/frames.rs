@@ -31,7 +31,7 @@ pub fn clones_file(group: &Group) -> String {
 pub struct Marks {
     #[serde(alias = "times", deserialize_with = "count_or_list")]
     pub frames: usize,
-    gsd: Option<gsd::Mark>,
+    pub gsd: Option<gsd::Mark>,
     /// The length of each text file, by its name.
     pub lengths: BTreeMap<String, u64>,
 }

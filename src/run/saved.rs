@@ -15,7 +15,7 @@ use crate::case::Span;
 use crate::error::{Error, Result, excerpt};
 use crate::formats::checkpoint::{self, Stored};
 use crate::formats::write_whole;
-use crate::measure::Measures;
+use crate::measure::{self, Measures};
 
 /// Keys that may change when a run is resumed.
 const FREE_KEYS: [&str; 6] = ["title", "run.steps", "run.duration", "output.checkpoint_every", "expect.", "compare"];
@@ -84,6 +84,16 @@ impl Header {
     /// Before its first step a lattice follows from the case, unless a program has changed it.
     pub fn has_bulk(&self) -> bool {
         self.step > 0 || self.loaded.is_some()
+    }
+
+    /// Whether a run can have left these counts.
+    fn is_sound(&self) -> bool {
+        let Progress { schedule, marks, .. } = &self.progress;
+        let counts = [self.wall_crossings, self.iterations, self.flow_effort[0], self.flow_effort[1], self.step];
+        counts.iter().all(|&count| count < 1 << 62)
+            && (self.loaded.is_some() || schedule.frame_every.min(schedule.sample_every) > 0)
+            && marks.frames as u64 <= self.step + 1
+            && marks.gsd.is_none_or(|mark| mark.is_sound())
     }
 }
 
@@ -177,6 +187,10 @@ pub fn read(path: &Path, setup: &Setup, model: &mut Model, purpose: Purpose) -> 
     let damaged = |why: &str| damaged(path, why);
     let file = File::open(path).map_err(|cause| damaged(&cause.to_string()))?;
     let (header, mut arrays): (Header, _) = checkpoint::read(file).map_err(|why| damaged(&why))?;
+    if !header.is_sound() || !measure::are_whole(arrays.names().filter(|name| !name.starts_with(saved_arrays::SOLUTES)))
+    {
+        return Err(damaged("its parts do not fit each other"));
+    }
     if header.loaded.is_some() && purpose != Purpose::Simulate {
         let error = Error::bad_input(format!(
             "{} is the checkpoint of a `Simulation`, and has no frames or measures",

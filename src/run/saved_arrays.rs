@@ -14,6 +14,8 @@ use super::Model;
 use super::saved::Header;
 use crate::formats::checkpoint::{Array, Stored};
 
+/// How the names of their arrays start.
+pub const SOLUTES: &str = "solute/";
 /// The array of a lattice's fluid, or of a fluid's particles.
 const BULK: &str = "populations";
 /// With inertia: the velocity, and with advection its history.
@@ -48,7 +50,7 @@ pub fn objects(arrays: &mut Stored) -> Vec<Object> {
 }
 
 fn solute_names(at: usize) -> [String; 2] {
-    ["budget", "concentration"].map(|part| format!("solute/{at}/{part}"))
+    ["budget", "concentration"].map(|part| format!("{SOLUTES}{at}/{part}"))
 }
 
 fn budget_numbers(solute: &SoluteState) -> [f64; 7] {

@@ -89,3 +89,14 @@ fn the_page_has_the_keys_choices_and_dimensions_of_the_parser() {
     }
     assert!(wrong.is_empty() && unheard.is_empty(), "differ: {wrong:?}\nin no case under tests/keys: {unheard:?}");
 }
+
+#[test]
+fn a_further_key_another_choice_or_another_dimension_would_be_noticed() {
+    let (root, words) = (Key::root(), |text: &str| text.split(' ').map(String::from).collect::<Vec<_>>());
+    let fits = |path: &str, asked: Asked| agrees(find(&root, &words(path)).unwrap().1, &asked);
+    assert!(
+        fits("box", Asked::Keys(words("size origin x y z"))) && !fits("box", Asked::Keys(words("size origin x y")))
+    );
+    assert!(!fits("lattice collision", Asked::Choices(words("trt bgk mrt"))));
+    assert!(!fits("particles a force 0", Asked::Quantity(ENERGY)) && !fits("run seed", Asked::Flag));
+}

@@ -90,6 +90,17 @@ pub struct Mark {
     entries: u64,
 }
 
+impl Mark {
+    /// Whether its index lies in the file and holds its frames.
+    pub fn is_sound(&self) -> bool {
+        let end = self.index_room.saturating_mul(ENTRY_BYTES).saturating_add(self.index_location);
+        self.frames <= self.entries
+            && self.entries.max(FIRST_INDEX_ENTRIES) <= self.index_room
+            && self.index_location >= HEADER_BYTES + NAME_BLOCKS * NAME_BYTES
+            && end <= self.length
+    }
+}
+
 #[derive(Debug)]
 pub struct Writer {
     file: File,
