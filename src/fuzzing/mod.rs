@@ -145,21 +145,44 @@ fn packed(bytes: &[u8]) -> Option<Vec<u8>> {
     Some([&all[..], &crc32fast::hash(&all).to_le_bytes()].concat())
 }
 
-#[test]
-fn checkpoints() {
+/// The text of each stored checkpoint, and a function that resumes its run with other text. Any bits are numbers, so the
+/// arrays stay as they are.
+fn stored_checkpoints() -> (Vec<InputFile>, impl Fn(&InputFile) -> bool) {
     let runs = ["format-1", "format-1-cells", "format-1-inertia", "format-1-lattice", "format-2", "format-2-dpd"];
     let stored = runs.into_iter().flat_map(|run| files(&format!("tests/stored/{run}"), &["checkpoint"]));
-    let stored: Vec<InputFile> = stored.map(unpacked).collect();
-    // Changes go to the text alone: any bits are numbers.
-    let text_of = |file: &InputFile| file.bytes.iter().position(|&byte| byte == 0).unwrap();
-    let texts =
-        stored.iter().map(|file| InputFile { path: file.path.clone(), bytes: file.bytes[..text_of(file)].into() });
-    fuzz("checkpoints", 60, &texts.collect::<Vec<_>>(), |file| {
-        let whole = stored.iter().find(|whole| whole.path == file.path).unwrap();
-        let Some(bytes) = packed(&[&file.bytes, &whole.bytes[text_of(whole)..]].concat()) else { return false };
+    let (mut texts, mut arrays): (Vec<InputFile>, _) = (stored.map(unpacked).collect(), BTreeMap::new());
+    for text in &mut texts {
+        let end = text.bytes.iter().position(|&byte| byte == 0).unwrap();
+        arrays.insert(text.path.clone(), text.bytes.split_off(end));
+    }
+    (texts, move |file: &InputFile| {
+        let Some(bytes) = packed(&[&file.bytes[..], &arrays[&file.path]].concat()) else { return false };
         let folder = copy_of(file.path.parent().unwrap());
         fs::write(folder.path().join("checkpoint"), bytes).unwrap();
         let case = Case::read(folder.path().join("case.toml"), &["run.steps=9"]).unwrap();
         crate::run(&case, &folder, Existing::Resume).is_ok()
-    });
+    })
+}
+
+#[test]
+fn checkpoints() {
+    let (texts, resumes) = stored_checkpoints();
+    fuzz("checkpoints", 60, &texts, resumes);
+}
+
+#[test]
+fn a_checkpoint_that_lacks_an_array_or_has_an_impossible_count() {
+    let (texts, resumes) = stored_checkpoints();
+    for file in &texts {
+        let text = String::from_utf8(file.bytes.clone()).unwrap();
+        let with = |old: &str, new: &str| {
+            resumes(&InputFile { path: file.path.clone(), bytes: text.replace(old, new).into() })
+        };
+        assert!(resumes(file));
+        assert!(!with("\"index_room\":256", "\"index_room\":4294967296") && !with("/samples", "/examples"));
+        for name in text.lines().nth(1).unwrap().split('"').skip(1).step_by(2) {
+            let is_needed = name.ends_with("/samples") || name == "objects" && !text.contains("[\"objects\",0]");
+            assert!(!(with(&format!("[\"{name}\""), "[\"other\"") && is_needed), "{name}");
+        }
+    }
 }

@@ -50,7 +50,9 @@ impl Memory {
             return self.snapshots.push(now);
         }
         for level in 0..=self.samples.trailing_zeros() as usize {
-            let before = std::mem::replace(&mut self.snapshots[level], now.clone());
+            // A checkpoint that lacks a snapshot costs one window.
+            let Some(kept) = self.snapshots.get_mut(level) else { return self.snapshots.push(now) };
+            let before = std::mem::replace(kept, now.clone());
             self.add(first + level, &compare(&before, &now));
             if self.samples == 1 << level {
                 self.snapshots.push(before);

@@ -247,6 +247,10 @@ fn restore_staggered(
     let &Header { step, wall_crossings, longest_move, iterations, fastest_flow, courant, flow_effort, .. } = header;
     let [vertices, recent_flow, velocities] =
         ["vertices", "recent_flow", "velocities"].map(|name| vectors(arrays, leads, name));
+    let particles = objects.iter().filter(|object| suspension.system().kinds[object.kind as usize].body.is_none());
+    if velocity.is_some() && velocities.len() != particles.count() {
+        return None;
+    }
     suspension.state = blobs::State {
         step,
         objects,

@@ -83,6 +83,11 @@ pub fn read(cell: &Table, domain: &Domain, spacing: Option<f64>) -> Result<Shape
     // A vertex of an even mesh has the area 0.866 l^2.
     let fitting = spacing.map_or(USUAL_VERTICES, |spacing| area / (0.866 * spacing * spacing));
     let asked = cell.read("vertices", |entry| entry.whole(12, MOST_VERTICES))?;
+    // Its edges would be refused as too long, but only after the largest mesh had been built.
+    if asked.is_none() && fitting > 5.0 * MOST_VERTICES as f64 {
+        let error = cell.0.error(format!("the grid is so fine that a cell would need {} vertices", digits(fitting, 2)));
+        return Err(error.help("check the units of the spacing and of the cell"));
+    }
     let parts = shapes::parts_for(asked.map_or(fitting.min(MOST_VERTICES as f64), |asked| asked as f64));
     if let Some(asked) = asked.filter(|&asked| asked as usize != 10 * parts * parts + 2) {
         cell.0.notice(format!(
