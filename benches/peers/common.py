@@ -13,7 +13,7 @@ THREADS = 2
 ROUNDS = 5
 
 
-def run_jostle(case: str) -> tuple[float, int, float]:
+def run_jostle(case: str, threads: int = THREADS) -> tuple[float, int, float]:
     """Seconds a step, the number of objects, and the peak memory in bytes."""
     # A child's peak memory starts from its parent's, so a small process of its own stands between.
     measure = (
@@ -23,7 +23,7 @@ def run_jostle(case: str) -> tuple[float, int, float]:
     with tempfile.TemporaryDirectory() as folder:
         path, out = Path(folder, "case.toml"), Path(folder, "out")
         path.write_text(case)
-        command = [str(JOSTLE), "run", str(path), "--out", str(out), "--threads", str(THREADS)]
+        command = [str(JOSTLE), "run", str(path), "--out", str(out), "--threads", str(threads)]
         peak = int(subprocess.check_output([sys.executable, "-c", measure, *command]))
         summary = json.loads((out / "summary.json").read_text())
     return (
