@@ -16,11 +16,11 @@ fn every_example_can_be_written_checked_and_run() {
             "{}",
             checked.stderr
         );
-        // `check` has packed the vessel, which takes far longer than the steps.
-        let is_packed = ["vessel", "nanoparticles", "filaments", "whole-blood"].contains(&name);
-        let fewer = if is_packed { " --set cells.red.count=2" } else { "" };
+        // Their relative viscosity takes the steady flow of the empty vessel, which lasts minutes. `vessel` has it too.
+        let is_wide = ["nanoparticles", "filaments", "whole-blood"].contains(&name);
+        let quicker = if is_wide { " --set measure.flow=false" } else { "" };
         let printed = desk.jostle(&format!(
-            "run {name}/case.toml --set run.steps=20 --set measure.start=0 --set measure.every_steps=1{fewer}"
+            "run {name}/case.toml --set run.steps=20 --set measure.start=0 --set measure.every_steps=1{quicker}"
         ));
         assert!(printed.contains(".velocity_x") && printed.contains(&format!("out/{name}/report.html")));
         assert!(desk.text(&format!("out/{name}/report.html")).matches("<svg").count() >= 3);
