@@ -33,6 +33,8 @@ pub(crate) mod velocities;
 use std::path::Path;
 use std::time::Instant;
 
+use jostle_base::profile::Profile;
+
 pub(crate) use self::analysis::analyse;
 pub use self::folder::Existing;
 pub(crate) use self::folder::REPORT;
@@ -165,6 +167,7 @@ struct Run<'a> {
     progress: Progress,
     /// The steps since it was opened, and their messages.
     traffic: (u64, Traffic),
+    profile: Option<Profile>,
 }
 
 /// Adds the time that `work` takes to `seconds`.
@@ -191,7 +194,8 @@ impl<'a> Run<'a> {
         let frames = Frames::open(setup, folder, progress.schedule.frame_every, progress.marks.clone())?;
         folder.store_case(&setup.case)?;
         folder::remove(&folder.conclusions())?;
-        Ok(Self { setup, folder, model, frames, measures, progress, traffic: Default::default() })
+        let profile = std::env::var_os("JOSTLE_PROFILE").is_some_and(|value| value == "1").then(Profile::attach);
+        Ok(Self { setup, folder, model, frames, measures, progress, traffic: Default::default(), profile })
     }
 
     fn advance_to(&mut self, steps: u64, watcher: &mut dyn Watcher) -> Result<()> {
@@ -211,8 +215,11 @@ impl<'a> Run<'a> {
                 last_saved = Instant::now();
             }
             let before = self.setup.crew.traffic();
-            timed(&mut self.progress.seconds.stepping, || self.model.step())
-                .map_err(|error| self.setup.explain(error, done))?;
+            timed(&mut self.progress.seconds.stepping, || {
+                let _timer = self.profile.as_ref().map(Profile::step);
+                self.model.step()
+            })
+            .map_err(|error| self.setup.explain(error, done))?;
             self.traffic = (self.traffic.0 + 1, self.traffic.1.plus([before, self.setup.crew.traffic()]));
             self.record()?;
             watcher.stepped(done + 1);
@@ -257,7 +264,11 @@ impl<'a> Run<'a> {
         }
         self.frames.settle()?;
         let summary = Summary::new(self.setup, &self.model, &self.measures, self.progress.seconds)?;
-        let summary = Summary { traffic: self.traffic, ..summary };
+        let summary = Summary {
+            traffic: self.traffic,
+            stages: self.profile.iter().flat_map(Profile::seconds).collect(),
+            ..summary
+        };
         let every = self.progress.schedule.frame_every;
         let mut recording = Recording::new(self.setup, self.folder.path(), every, summary.steps);
         summary.write(self.setup, self.folder, &mut self.model, &self.measures, &mut recording)?;

@@ -35,6 +35,8 @@ pub struct Summary {
     pub(crate) threads: usize,
     /// The steps since the run was last started or resumed, and the leader's messages in them.
     pub(crate) traffic: (u64, Traffic),
+    /// The seconds that each part of those steps took, if they were profiled.
+    pub(crate) stages: Vec<(&'static str, f64)>,
     pub(crate) sample_every: u64,
     pub(crate) scalars: Vec<Scalar>,
     pub(crate) tables: Vec<Table>,
@@ -95,6 +97,7 @@ impl Summary {
             seconds,
             threads: rayon::current_num_threads(),
             traffic: Default::default(),
+            stages: Vec::new(),
             sample_every: measures.every,
             scalars,
             tables,
@@ -184,6 +187,11 @@ impl Summary {
                 "bytes_per_step": bytes / steps,
                 "waiting_per_step": waiting / steps,
             });
+        }
+        if !self.stages.is_empty() {
+            let each =
+                self.stages.iter().map(|&(stage, seconds)| (stage.into(), (seconds / self.traffic.0 as f64).into()));
+            json["profile"] = Value::Object(each.collect());
         }
         if !case.cells.is_empty() {
             let each = case.cells.iter().map(|group| (group.name.clone(), group.kind.membrane.len().into()));

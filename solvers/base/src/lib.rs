@@ -13,6 +13,7 @@ pub mod memory;
 pub mod mesh;
 pub mod neighbours;
 pub mod noise;
+pub mod profile;
 pub mod ranks;
 pub mod simd;
 pub mod solids;

@@ -13,6 +13,7 @@
 
 use glam::DVec3;
 use jostle_base::memory::prefetch_whole;
+use jostle_base::profile::Timer;
 use jostle_base::simd::Simd;
 use jostle_base::with_simd;
 use jostle_matter::holding::Per;
@@ -137,6 +138,7 @@ impl Suspension {
             }
             uncovered = Some(furthest.uncovered).filter(|&height| height > 0.0);
         }
+        let _timer = Timer::stage("moves");
         let carried = |id: usize| &self.carried[self.particles.places()[id] as usize];
         self.state.recent_flow.iter_mut().enumerate().for_each(|(id, recent)| *recent = carried(id).recent);
         if !self.physics.solutes.is_empty() {
@@ -154,6 +156,7 @@ impl Suspension {
     /// Sets `carried` to J(q') v, reading each blob's patch of the flow twice while it is in the cache. Where other ranks
     /// have some of that patch, the second reading waits for their shares of the first.
     fn read_flow_at_midpoints(&mut self) -> Furthest {
+        let _timer = Timer::stage("interpolation");
         let (flow, physics, state, markers) =
             (self.fluid.flow(&self.stencil), &self.physics, &self.state, &self.particles);
         let (overdamping, any_rotates) =

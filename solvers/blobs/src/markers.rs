@@ -8,6 +8,7 @@ use std::ops::{Add, Range};
 use bytemuck::Pod;
 use glam::{DMat3, DVec3, DVec4};
 use jostle_base::bins::Bins;
+use jostle_base::profile::Timer;
 use jostle_base::simd::*;
 use jostle_base::threads::CHUNK;
 use jostle_base::with_simd;
@@ -53,6 +54,7 @@ impl Markers {
 
     /// The same for those that this rank holds.
     pub fn place_held(&mut self, stencil: &Stencil, sharing: Option<Sharing>, positions: impl Iterator<Item = DVec3>) {
+        let _timer = Timer::stage("sorting");
         self.sharing = sharing;
         self.unsorted.clear();
         self.unsorted.extend(positions.map(|position| stencil.in_cells(position)));
@@ -102,6 +104,7 @@ impl Markers {
     }
 
     pub fn set_forces(&mut self, stencil: &Stencil, force: impl Fn(usize) -> DVec3) {
+        let _timer = Timer::stage("sorting");
         let (grid, per_volume) = (&stencil.grid, stencil.grid.cell_volume().recip());
         self.forces.clear();
         self.forces
@@ -158,6 +161,7 @@ impl Markers {
 
     /// Reads a flow's velocity at every point, and its spin at those whose index `needs_spin`.
     pub fn read(&mut self, flow: Flow, needs_spin: impl Fn(usize) -> bool + Sync) {
+        let _timer = Timer::stage("interpolation");
         let mut readings = std::mem::take(&mut self.readings);
         readings.resize(self.points.len(), Screw::ZERO);
         let chunks =

@@ -3,6 +3,7 @@
 use glam::DVec3;
 use jostle_base::blocks::Blocks;
 use jostle_base::noise::{Noise, Stream};
+use jostle_base::profile::Timer;
 use jostle_base::with_simd;
 use jostle_matter::failure::StepError;
 use rayon::prelude::*;
@@ -63,6 +64,7 @@ impl Loads {
 
     /// Puts the particles in the order of their rows, and into the columns.
     pub fn sort(&mut self, physics: &Physics, step: u64, particles: &mut Vec<Particle>) {
+        let _timer = Timer::stage("sorting");
         let (scheme, units) = (&physics.scheme, physics.units());
         self.time = step as f64 * physics.time_step;
         let positions = particles.par_iter().map(|particle| (particle.id != GONE).then_some(particle.position));
@@ -96,6 +98,7 @@ impl Loads {
 
     /// Those of pairs and of walls, on the sorted particles.
     pub fn find_in_layers(&mut self, physics: &Physics, particles: &[Particle], walls: &Walls, with_stress: bool) {
+        let _timer = Timer::stage("pairs");
         let (sorted, strengths) = ((&self.rows, &self.columns), self.strengths);
         let type_at =
             |place: usize| if physics.scheme.ends.len() > 1 { physics.scheme.type_of(particles[place].id) } else { 0 };

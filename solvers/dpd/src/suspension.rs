@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use glam::{DVec3, IVec3};
 use jostle_base::blocks::Blocks;
 use jostle_base::domain::Domain;
+use jostle_base::profile::Timer;
 use jostle_base::ranks::Ranks;
 use jostle_matter::failure::{Drive, StepError};
 use jostle_matter::holding::Per;
@@ -166,6 +167,7 @@ impl Suspension {
 
     /// Gives some particles their kicks and their moves, which the walls turn back.
     fn drift(&mut self, part: Part) -> Result<(), StepError> {
+        let _timer = Timer::stage("moves");
         let (physics, loads, walls, step) = (&self.physics, &self.loads, &self.walls, self.physics.time_step);
         let (domain, longest) = (&physics.domain.at(self.time() + step), LONGEST_MOVE * physics.scheme.cutoff);
         let mut later = &mut self.state.particles[..];

@@ -16,6 +16,7 @@ use bytemuck::{Pod, Zeroable};
 use glam::{DMat3, DVec3};
 use jostle_base::domain::Domain;
 use jostle_base::noise::{Noise, Stream};
+use jostle_base::profile::Timer;
 use jostle_matter::failure::StepError;
 use jostle_matter::holding::Per;
 use jostle_matter::objects::{Kind, Object, Screw, outer};
@@ -179,6 +180,7 @@ impl Bodies {
         (loads, lubrication): (&[Screw], &mut Lubrication),
         is_noisy: bool,
     ) -> Result<(), StepError> {
+        let _timer = Timer::stage("bodies");
         if self.forcings.is_empty() {
             return Ok(());
         }

@@ -3,6 +3,7 @@
 use glam::DVec3;
 use jostle_base::blocks::Blocks;
 use jostle_base::noise::{Noise, Stream};
+use jostle_base::profile::Timer;
 use jostle_base::threads::PerThread;
 use jostle_base::varying::Varying;
 use jostle_base::with_simd;
@@ -167,6 +168,7 @@ impl Fluid {
 
     /// Ends a step: puts right what has streamed through walls and solids, and sets the forces on them.
     pub fn reflect(&mut self, surface_forces: &mut [DVec3]) {
+        let _timer = Timer::stage("walls");
         with_real!(self.populations.precision, T => self.links.reflect::<T>(&mut self.populations, surface_forces));
     }
 
@@ -183,11 +185,13 @@ impl Fluid {
         pushing: Pushing,
         is_due: Choice,
     ) -> f64 {
+        let _timer = Timer::stage("collision");
         let (sweep, workspaces, tasks) = self.tasks(pushing, is_due);
         let each = tasks.map(|(z, (mut layer, readings, vertex_readings))| {
             let work = &mut *workspaces.mine();
             with_simd!(simd => {
                 let fastest = sweep.collide::<_, T, IS_NOISY>(simd, stepping, (z, &mut layer), work);
+                let _timer = Timer::in_task("interpolation");
                 sweep.markers.read(simd, z, &work.plane, readings);
                 sweep.membranes.inspect(|membranes| membranes.read(z, &work.plane, vertex_readings));
                 work.plane.clear(3);
@@ -199,6 +203,7 @@ impl Fluid {
 
     /// Reads the flow at the markers without taking a step.
     pub fn look(&mut self, pushing: Pushing, see: Option<Viewer>) {
+        let _timer = Timer::stage("reading at markers");
         let precision = self.populations.precision;
         let (sweep, workspaces, tasks) = self.tasks(pushing, &|_| true);
         tasks.for_each(|(z, (mut layer, readings, _))| {

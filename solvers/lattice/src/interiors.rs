@@ -1,6 +1,7 @@
 //! The nodes inside cells whose fluid has another viscosity.
 
 use glam::DVec3;
+use jostle_base::profile::Timer;
 use jostle_matter::cells::Cell;
 use jostle_matter::cells::inside::{Span, spans};
 use rayon::prelude::*;
@@ -21,6 +22,7 @@ fn in_block(Span { y, z, start, end }: Span, geometry: &Geometry) -> Option<Span
 
 impl Interiors {
     pub fn find(&mut self, physics: &Physics, geometry: &Geometry, vertices: &[DVec3], time: f64) {
+        let _timer = Timer::stage("interiors");
         if !physics.cells.has_contrast() {
             return;
         }

@@ -6,6 +6,7 @@ use glam::DVec3;
 use jostle_base::bins::Bins;
 use jostle_base::domain::Side;
 use jostle_base::memory::prefetch_whole;
+use jostle_base::profile::Timer;
 use jostle_base::simd::*;
 use jostle_base::threads::CHUNK;
 use jostle_base::with_simd;
@@ -58,6 +59,7 @@ impl Markers {
         step: u64,
         positions: impl IndexedParallelIterator<Item = DVec3>,
     ) {
+        let _timer = Timer::stage("sorting");
         let (origin, per_length, [_, ny, nz], whole) =
             (physics.domain.origin, physics.spacing().recip(), geometry.cells, physics.scheme.cells);
         positions.with_min_len(4 * CHUNK).map(|at| (at - origin) * per_length - 0.5).collect_into_vec(&mut self.points);
@@ -92,6 +94,7 @@ impl Markers {
 
     /// Gives the markers their weights, for each point's push if there are any.
     pub fn weigh(&mut self, physics: &Physics, geometry: &Geometry, time: f64, pushes: &[Push]) {
+        let _timer = Timer::stage("weights");
         // Only before they have their pushes do particles need the mass of the fluid that they move.
         let followers = if pushes.is_empty() { physics.particle_count() } else { 0 };
         let solids_slide = physics.domain.solids.iter().any(|solid| solid.slides());
@@ -201,6 +204,7 @@ impl Markers {
 
     /// Sums the layers' readings, for [`Self::met`]. Until then that is of a fluid at rest.
     pub fn gather(&mut self, readings: &[Vec<DVec3>]) {
+        let _timer = Timer::stage("interpolation");
         let (mut met, width) = (std::mem::take(&mut self.met), self.kernel.width());
         // What to add to a sorted place, for its reading in each layer after its first.
         let shift = |first: usize, depth: usize| {

@@ -8,6 +8,7 @@ use std::ops::Range;
 use glam::DVec3;
 use jostle_base::domain::Side;
 use jostle_base::memory::prefetch_whole;
+use jostle_base::profile::Timer;
 use jostle_base::simd::*;
 use jostle_base::with_simd;
 use jostle_matter::cells::{Cell, Loaded};
@@ -193,6 +194,7 @@ impl Membranes {
     }
 
     pub fn weigh(&mut self, physics: &Physics, geometry: &Geometry, time: f64, positions: &[DVec3], loads: &[Loaded]) {
+        let _timer = Timer::stage("weights");
         let (kernel, width) = (self.kernel, self.kernel.width());
         let weigher = Weigher { physics, geometry, kernel, shear: None, time, followers: 0, solids_slide: false };
         for kind in &physics.cells.kinds {

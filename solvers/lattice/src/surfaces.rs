@@ -1,6 +1,7 @@
 //! The parts of a run that are for surfaces: their start, the pushes of blobs and vertices, and the move of the cells.
 
 use glam::DVec3;
+use jostle_base::profile::Timer;
 use jostle_base::threads::CHUNK;
 use jostle_matter::holding::Per;
 use jostle_matter::objects::{Object, Screw};
@@ -83,6 +84,7 @@ impl Suspension {
     }
 
     pub(crate) fn move_cells(&mut self) {
+        let _timer = Timer::stage("moves");
         let Self { physics, state, markers, membranes, fluid, forces, units, wrapped, vertex_moves, .. } = self;
         let (first, sliding) = (self.pushes.len() - wrapped.len(), physics.domain.shear_rate * physics.time_step);
         vertex_moves.resize(state.vertices.len(), DVec3::ZERO);

@@ -3,6 +3,7 @@
 use glam::DVec3;
 use jostle_base::blocks::Blocks;
 use jostle_base::noise::{Noise, Stream};
+use jostle_base::profile::Timer;
 use jostle_base::threads::CHUNK;
 use jostle_matter::cells::plasma::Plasma;
 use jostle_matter::failure::StepError;
@@ -337,6 +338,7 @@ impl Suspension {
     }
 
     fn move_objects(&mut self) -> Result<(), StepError> {
+        let _timer = Timer::stage("moves");
         let (physics, middle) = (&self.physics, self.time() + 0.5 * self.physics.time_step);
         let domain = physics.domain.at((self.state.step + 1) as f64 * physics.time_step);
         let (markers, slips, is_still, length) = (&self.markers, &self.slips, self.is_still, self.units.length);

@@ -2,6 +2,7 @@
 
 use glam::DVec3;
 use jostle_base::noise::Noise;
+use jostle_base::profile::Timer;
 use jostle_base::simd::*;
 
 use crate::collision::{Relaxation, Vector, dot, moments};
@@ -93,8 +94,10 @@ impl Sweep<'_> {
         work: &mut Workspace,
     ) -> f64 {
         let ([nx, ny, _], Workspace { plane, row: copy }, mut layer) = (self.geometry.cells, work, layer.borrowed());
+        let timer = Timer::in_task("spreading");
         self.lay_forces(simd, z, plane);
         stepping.interiors.lay(z, plane);
+        drop(timer);
         let uniform = stepping.relaxation.uniform(simd);
         let ([x0, y0, z0], rows) = (self.geometry.block.start, self.geometry.blocks.cells[1]);
         // The Lees-Edwards planes in this block, each with the way out through it.

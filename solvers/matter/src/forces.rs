@@ -3,6 +3,7 @@
 use glam::DVec3;
 use jostle_base::domain::Domain;
 use jostle_base::neighbours::Neighbours;
+use jostle_base::profile::Timer;
 use jostle_base::solids::Clearance;
 use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
@@ -130,6 +131,7 @@ impl Forces {
         objects: &[Object],
         time: f64,
     ) -> Result<(), Overstretched> {
+        let _timer = Timer::stage("forces on objects");
         self.stiff.resize(objects.len(), DVec3::ZERO);
         self.loads.resize(objects.len(), Screw::ZERO);
         self.find_pair_forces(domain, kinds, interactions, objects);

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use jostle_base::memory::ReadAhead;
+use jostle_base::profile::Timer;
 use jostle_base::simd::*;
 use jostle_base::threads::PerThread;
 use jostle_base::with_simd;
@@ -66,13 +67,17 @@ impl PlaneTransform {
         field: &mut Field<C>,
         scratch: &PerThread<Vec<Lanes>>,
     ) {
+        let _timer = Timer::stage("transforms");
         field.planes_mut().for_each(|((component, layer), lines)| {
+            let timer = Timer::in_task("spreading");
             Plane::filled(&self.layout, lines, source, component, layer);
+            drop(timer);
             self.forward(lines, &mut scratch.mine());
         });
     }
 
     pub fn inverse_all<const C: usize>(&self, field: &mut Field<C>, scratch: &PerThread<Vec<Lanes>>) {
+        let _timer = Timer::stage("transforms");
         field.planes_mut().for_each(|(_, lines)| {
             self.inverse(lines, &mut scratch.mine());
             Plane::new(&self.layout, lines).repeat_into_ghosts(&self.layout);

@@ -1,6 +1,7 @@
 //! The direct solve of (inertia - eta lap) v + grad p = f, div v = 0, for walls across one axis at most.
 
 use jostle_base::noise::Noise;
+use jostle_base::profile::Timer;
 use jostle_base::simd::*;
 use jostle_base::threads::PerThread;
 use jostle_base::with_simd;
@@ -96,6 +97,7 @@ impl StokesSolver {
     }
 
     fn solve_columns<N: WhiteNoise>(&self, noise: Option<(&N, f64)>, sheaf: Sheaf, layers: usize) {
+        let _timer = Timer::stage("banded solves");
         // A transform and its inverse multiply by 2 nx ny; unit white noise has variance 1/(2 nx ny) in each part.
         let scale = self.grid.spacing.z.powi(2) / self.viscosity / (2 * self.grid.cells[0] * self.grid.cells[1]) as f64;
         let noise =

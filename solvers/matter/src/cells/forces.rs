@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use glam::DVec3;
 use jostle_base::domain::Domain;
+use jostle_base::profile::Timer;
 use jostle_base::threads::{CHUNK, PerThread};
 use jostle_base::varying::Varying;
 use rayon::prelude::*;
@@ -172,6 +173,7 @@ impl CellForces {
         vertices: &[DVec3],
         scale: impl Fn(usize) -> f64,
     ) -> Result<(), StepError> {
+        let _timer = Timer::stage("membranes");
         self.loads.resize(vertices.len(), Loaded::default());
         self.strains.clear();
         self.strains.resize(cells.count(), Strain::default());
@@ -200,6 +202,7 @@ impl CellForces {
         repulsion: Repulsion,
         mut push: impl FnMut(&Obstacle, DVec3),
     ) {
+        let _timer = Timer::stage("contacts");
         let scene = Scene { cells, domain, vertices, loads: &self.loads, obstacles: &self.obstacles };
         if is_stale {
             self.contacts.list(&scene, (LIST_REACH - 1.0) * repulsion.range, cells.longest_edge(vertices));
