@@ -20,7 +20,7 @@ class JostleWarning(UserWarning):
     """A reason to doubt a result."""
 
 
-def warn(messages: Iterable[str]) -> None:
-    """At the place where the caller was called."""
+def warn(messages: Iterable[str], depth: int = 1) -> None:
+    """At the user's call, which is `depth` of our functions away."""
     for message in messages:
-        warnings.warn(message, JostleWarning, stacklevel=3)
+        warnings.warn(message, JostleWarning, stacklevel=2 + depth)

@@ -45,8 +45,8 @@ def _execute(
     methods: list[str] | None,
     threads: int | None,
     progress: bool,
-) -> tuple[Results, list[str]]:
-    """Returns the warnings that are still to be told too. `earlier` is whether to resume, and whether to overwrite."""
+) -> Results:
+    """`earlier` is whether to resume, and whether to overwrite."""
     usual = _native.usual_folder(case[0], methods is not None)
     names = itertools.chain([usual], (Path(f"{usual}-{number}") for number in itertools.count(2)))
     folder = Path(out if out is not None else next(name for name in names if any(earlier) or not name.exists()))
@@ -59,7 +59,8 @@ def _execute(
     finally:
         observer.close()
     results = Results(folder)
-    return results, [each for each in [*results.warnings, failures] if each and each not in observer.told]
+    warn((each for each in [*results.warnings, failures] if each and each not in observer.told), depth=2)
+    return results
 
 
 def run(
@@ -78,9 +79,7 @@ def run(
     Without `out` the folder is the first of `out/NAME`, `out/NAME-2`, ... that is free, or with `resume` or `overwrite`
     the first of all. Ctrl-C leaves a checkpoint. A run of a sweep that fails beside others is a warning.
     """
-    results, warnings = _execute(given(case, set), out, (resume, overwrite), None, threads, progress)
-    warn(warnings)
-    return results
+    return _execute(given(case, set), out, (resume, overwrite), None, threads, progress)
 
 
 def compare(
@@ -96,6 +95,4 @@ def compare(
 ) -> Results:
     """Runs a case on several methods, as `jostle compare` does. The other arguments are those of `run`."""
     named = methods.split(",") if isinstance(methods, str) else list(methods)
-    results, warnings = _execute(given(case, set), out, (resume, overwrite), named, threads, progress)
-    warn(warnings)
-    return results
+    return _execute(given(case, set), out, (resume, overwrite), named, threads, progress)

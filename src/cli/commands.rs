@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::terminal::{Terminal, aligned, print, tell, tell_advice};
+use super::terminal::{Terminal, aligned, print, tell, tell_advice, tell_each};
 use crate::case::units::*;
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::measure::Scalar;
@@ -51,8 +51,8 @@ pub fn case_to_analyse(run: &Path, given: Option<PathBuf>) -> Result<PathBuf> {
 
 pub fn analyse(setup: &Setup, run: &Path, folder: &Path, existing: Existing) -> Result<()> {
     let summary = run::analyse(setup, run, folder, existing, &mut Terminal::new(true))?;
-    summary.notices.iter().for_each(|notice| tell("notice", notice));
-    summary.warnings.iter().for_each(|warning| tell("warning", warning));
+    tell_each("notice", &summary.notices);
+    tell_each("warning", &summary.warnings);
     let title = excerpt(&setup.case.title);
     conclude(&format!("{title}: {} steps\n{}", summary.steps, results(summary.units, &summary.scalars)), folder)
 }
@@ -102,7 +102,7 @@ pub fn mobility(setup: &Setup, with_matrix: bool, as_json: bool) -> Result<()> {
 
 pub fn import(path: &Path) -> Result<()> {
     let imported = crate::import::import(path)?;
-    imported.notices.iter().for_each(|notice| tell("notice", notice));
+    tell_each("notice", &imported.notices);
     print(&imported.case)
 }
 

@@ -7,11 +7,12 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use jostle_base::ranks::Ranks;
 
 use super::commands::{self, conclude, results};
-use super::terminal::{Terminal, aligned, print, tell};
+use super::terminal::{Terminal, aligned, print, tell, tell_each};
 use crate::case::units::digits;
 use crate::error::{Result, excerpt};
 use crate::report::comparison::{show_gap, tally};
 use crate::report::show_estimate;
+use crate::run::describe::show_counts;
 use crate::run::{self, Existing, Watcher, advice};
 use crate::study::comparison::{Compared, Point};
 use crate::study::ensemble::Ensemble;
@@ -33,7 +34,7 @@ impl Overseer for Tally {
     fn ended(&self, member: &Member, end: &Result<Finished>) {
         let word = end.as_ref().map_or("failed", |end| if end.was_kept { "kept" } else { "finished" });
         let count = self.ended.fetch_add(1, Ordering::Relaxed) + 1;
-        self.bar.suspend(|| tell(word, &format!("{} ({count} of {})", member.labels[1], self.runs)));
+        self.bar.suspend(|| tell(word, &format!("{} ({count} of {})", member.label, self.runs)));
     }
 
     fn signal(&self) -> Option<u8> {
@@ -82,7 +83,7 @@ fn of_point(point: &Point, ensembles: &[Ensemble]) -> String {
 }
 
 pub fn run(study: &Study, folder: &Path, existing: Existing, ranks: Ranks) -> Result<()> {
-    study.notices().iter().for_each(|notice| tell("notice", notice));
+    tell_each("notice", &study.notices());
     study.refused.iter().for_each(|(method, why)| tell("notice", &format!("`{}` does not run: {why}", method.name())));
     let runs = study.members().len();
     let style =
@@ -91,12 +92,12 @@ pub fn run(study: &Study, folder: &Path, existing: Existing, ranks: Ranks) -> Re
     let overseer = Tally { terminal: Terminal::new(true), bar, ended: AtomicUsize::new(0), runs };
     if !ranks.leads() {
         overseer.bar.set_draw_target(ProgressDrawTarget::hidden());
-        return study.help(folder, &overseer, ranks);
+        return study.follow(folder, &overseer, ranks);
     }
     let findings = study.run(folder, existing, &overseer, ranks);
     overseer.bar.finish_and_clear();
     let findings = findings?;
-    findings.warnings().iter().for_each(|warning| tell("warning", warning));
+    tell_each("warning", &findings.warnings());
     let results: String = match &findings.comparison {
         Some(comparison) => comparison
             .points
@@ -113,7 +114,7 @@ pub fn run(study: &Study, folder: &Path, existing: Existing, ranks: Ranks) -> Re
 /// Shows the first case in full, and then what is wrong with any other.
 pub fn check(study: &Study) -> Result<()> {
     let (members, mut told, mut first_error) = (study.members(), None, None);
-    study.notices().iter().for_each(|notice| tell("notice", notice));
+    tell_each("notice", &study.notices());
     let mut lines = Vec::new();
     for member in members.iter().filter(|member| member.is_first_replica()) {
         let checked = member.setup().and_then(|setup| {
@@ -125,11 +126,11 @@ pub fn check(study: &Study) -> Result<()> {
             }
             let told = told.get_or_insert_with(|| advice::warnings(&setup));
             let new = advice::warnings(&setup).into_iter().filter(|warning| !told.contains(warning));
-            new.for_each(|warning| tell("warning", &format!("{}: {warning}", member.labels[0])));
-            Ok(format!("{steps} steps on {} cells", setup.physics.cells().map(|count| count.to_string()).join(" x ")))
+            new.for_each(|warning| tell("warning", &format!("{}: {warning}", member.variant_label)));
+            Ok(format!("{steps} steps on {} cells", show_counts(setup.physics.cells())))
         });
-        lines.push((member.labels[0].clone(), checked.clone().unwrap_or_else(|error| error.to_string())));
-        first_error = first_error.or(checked.err().map(|error| error.within(&member.labels[0])));
+        lines.push((member.variant_label.clone(), checked.clone().unwrap_or_else(|error| error.to_string())));
+        first_error = first_error.or(checked.err().map(|error| error.within(&member.variant_label)));
     }
     print(&format!("\nSweep: {} runs\n{}", members.len(), aligned(&lines)))?;
     first_error.map_or(Ok(()), Err)

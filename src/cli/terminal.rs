@@ -9,6 +9,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::error::{Error, Result};
+use crate::run::describe::show_counts;
 use crate::run::{Setup, Watcher, advice};
 
 /// Without a terminal, progress is a line this often.
@@ -41,9 +42,13 @@ pub fn tell(label: &str, message: &str) {
     }
 }
 
+pub fn tell_each(label: &str, messages: &[String]) {
+    messages.iter().for_each(|message| tell(label, message));
+}
+
 pub fn tell_advice(setup: &Setup) {
-    advice::notices(setup).iter().for_each(|notice| tell("notice", notice));
-    advice::warnings(setup).iter().for_each(|warning| tell("warning", warning));
+    tell_each("notice", &advice::notices(setup));
+    tell_each("warning", &advice::warnings(setup));
 }
 
 /// Lines of a label and a text, with the texts aligned.
@@ -84,7 +89,7 @@ impl Watcher for Terminal {
             return;
         }
         tell_advice(setup);
-        let cells = setup.physics.cells().map(|count| count.to_string()).join(" x ");
+        let cells = show_counts(setup.physics.cells());
         let from = if step > 0 { format!(", resumed after step {step}") } else { String::new() };
         let (count, ranks) = (setup.count(), setup.crew.ranks().count());
         let on = if ranks > 1 {

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering;
 use jostle_base::ranks::Ranks;
 use pyo3::prelude::*;
 
-use self::work::{Crew, Watch};
+use self::work::{Watch, Workers};
 use crate::case::{Case, Method, Source, Sweep};
 use crate::error::{Error, Result};
 use crate::run::{self, Existing, Setup};
@@ -51,7 +51,7 @@ fn run_case(
         (_, true) => Existing::Overwrite,
         _ => Existing::Refuse,
     };
-    Crew::new(threads)?.work(py, Some(&observer), |mut watch: &Watch| {
+    Workers::new(threads)?.work(py, Some(&observer), |mut watch: &Watch| {
         let study = match (case.source()?, methods) {
             (source, Some(methods)) => Study::comparison(source, &Method::all_named(methods.iter())?)?,
             (source, None) if Sweep::is_in(&source) => Study::sweep(source)?,

@@ -73,12 +73,12 @@ impl Watch {
     }
 }
 
-pub struct Crew {
+pub struct Workers {
     pool: ThreadPool,
     process: u32,
 }
 
-impl Crew {
+impl Workers {
     /// 0 threads are one for each core.
     pub fn new(threads: usize) -> Result<Self> {
         Ok(Self { pool: machine::threads(threads)?, process: std::process::id() })
@@ -122,15 +122,15 @@ impl Crew {
 }
 
 /// A value with its threads, for one caller at a time.
-pub struct Held<T>(Mutex<(T, Crew)>);
+pub struct Held<T>(Mutex<(T, Workers)>);
 
 impl<T: Send> Held<T> {
     pub fn new(py: Python, threads: usize, make: impl FnOnce() -> Result<T> + Send) -> PyResult<Self> {
-        let mut crew = Crew::new(threads)?;
-        Ok(Self(Mutex::new((crew.work(py, None, |_| make())?, crew))))
+        let mut workers = Workers::new(threads)?;
+        Ok(Self(Mutex::new((workers.work(py, None, |_| make())?, workers))))
     }
 
-    fn lock(&self) -> Result<MutexGuard<'_, (T, Crew)>> {
+    fn lock(&self) -> Result<MutexGuard<'_, (T, Workers)>> {
         self.0.try_lock().map_err(|cause| match cause {
             TryLockError::WouldBlock => Error::failed("another thread is using this object"),
             TryLockError::Poisoned(_) => Error::failed("a fault in Jostle has spoilt this object: please report that"),
@@ -143,7 +143,7 @@ impl<T: Send> Held<T> {
     }
 
     pub fn work<R: Send>(&self, py: Python, work: impl FnOnce(&mut T, &Watch) -> Result<R> + Send) -> PyResult<R> {
-        let (value, crew) = &mut *self.lock()?;
-        crew.work(py, None, |watch| work(value, watch))
+        let (value, workers) = &mut *self.lock()?;
+        workers.work(py, None, |watch| work(value, watch))
     }
 }

@@ -49,7 +49,7 @@ fn power_of_ten(exponent: i32) -> String {
 }
 
 /// A unit as it is printed: µm² for um^2.
-pub fn typeset(unit: &str) -> String {
+fn typeset(unit: &str) -> String {
     let mut parts = unit.split('^');
     let first = parts.next().unwrap_or_default().to_string();
     let power = |part: &str| {

@@ -82,7 +82,7 @@ pub fn draw_cell(setup: &Setup, shape: &Shape) -> String {
     canvas.surface(
         &setup.case.cells[shape.group].kind.membrane.surface,
         seen.collect(),
-        CELL_COLOURS[shape.group % CELL_COLOURS.len()],
+        colour(&setup.case, setup.case.groups.len() + shape.group),
     );
     open_svg(view.height.ceil()) + &canvas.svg_image() + "</svg>\n"
 }
@@ -150,12 +150,12 @@ pub fn draw(setup: &Setup, model: &Model) -> String {
         }
     } else {
         let mut canvas = Canvas::new(WIDTH, view.height);
-        spheres.iter().for_each(|&(seen, radius, kind)| {
-            canvas.ball(seen, (radius * view.scale).max(1.2), COLOURS[kind % COLOURS.len()])
-        });
+        spheres
+            .iter()
+            .for_each(|&(seen, radius, kind)| canvas.ball(seen, (radius * view.scale).max(1.2), colour(case, kind)));
         for (group, kind, vertices) in cells() {
             let seen = vertices.map(|vertex| view.project(vertex)).collect();
-            canvas.surface(&kind.membrane.surface, seen, CELL_COLOURS[group % CELL_COLOURS.len()]);
+            canvas.surface(&kind.membrane.surface, seen, colour(case, case.groups.len() + group));
         }
         svg += &canvas.svg_image();
     }

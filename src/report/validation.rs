@@ -5,17 +5,18 @@ use std::path::Path;
 use jostle_matter::system::Flaw;
 
 use super::{plot, show_estimate};
-use crate::case::units::Units;
+use crate::case::units::{Units, digits};
 use crate::error::Result;
 use crate::formats::{file_name_for, write_text};
 use crate::measure::expect::Verdict;
+use crate::run::describe::show_counts;
 use crate::run::validate::{Validated, Validation};
 
 pub const COLUMNS: [&str; 6] = ["Result", "Found", "Expected", "Off by", "Allowed", "Met"];
 
 pub fn row(units: Units, verdict: &Verdict) -> Vec<String> {
     let (scale, unit) = units.readable(verdict.dimension, verdict.expected);
-    let rough = |value: f64| format!("{} {unit}", crate::case::units::digits(value / scale, 2)).trim_end().to_string();
+    let rough = |value: f64| format!("{} {unit}", digits(value / scale, 2)).trim_end().to_string();
     vec![
         verdict.label(units),
         show_estimate(units, verdict.found, verdict.dimension),
@@ -50,7 +51,7 @@ pub fn write_page(folder: &Path, validation: &Validation, validated: &Validated)
         .map_while(|line| line.strip_prefix('#'))
         .map(|line| format!("{}\n", line.trim()))
         .collect();
-    let cells = validated.setup.physics.cells().map(|count| count.to_string()).join(" x ");
+    let cells = show_counts(validated.setup.physics.cells());
     let mut page = format!(
         "# {}\n\n{comment}\nMade by `jostle validate {name}`: {} steps on {cells} cells.\n\n",
         validated.setup.case.title, summary.steps

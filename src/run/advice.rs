@@ -82,6 +82,9 @@ pub fn given_speed(setup: &Setup, kind: &Kind) -> f64 {
 
 /// About how fast forces, torques and the driven flow move the surface of an object.
 pub fn speed(setup: &Setup, kind: &Kind) -> f64 {
+    if kind.is_fixed {
+        return 0.0;
+    }
     let torque = largest(setup, &kind.torque) + largest(setup, &kind.own_torque);
     let slips = kind.body.iter().flat_map(|body| {
         (0..body.shape.blobs.len())
@@ -90,9 +93,6 @@ pub fn speed(setup: &Setup, kind: &Kind) -> f64 {
     let own = given_speed(setup, kind)
         + kind.spin.as_ref().map_or(0.0, |spin| largest(setup, spin)) * kind.drag_radius()
         + slips.filter(|slip| slip.is_finite()).fold(0.0, f64::max);
-    if kind.is_fixed {
-        return 0.0;
-    }
     mobility(setup, kind) * (load(setup, kind) + 0.75 * torque / kind.drag_radius()) + own + flow_speed(setup)
 }
 
@@ -154,7 +154,7 @@ pub fn fastest_relaxation(setup: &Setup) -> Option<(f64, String)> {
 /// A step that resolves the stiffest force, and moves an object by about a tenth of its radius at most.
 pub fn suggested_time_step(setup: &Setup) -> Option<f64> {
     if let Some(physics) = setup.physics.dpd() {
-        return Some(rounded_down(dpd::suggested_time_step(setup, physics)));
+        return Some(dpd::suggested_time_step(setup, physics));
     }
     let each = setup.physics.kinds.iter().enumerate().filter(|kind| !kind.1.is_fixed).flat_map(|(at, kind)| {
         let length = (kind.radius * kind.drag_radius()).sqrt();

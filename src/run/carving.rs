@@ -75,7 +75,7 @@ pub fn carve(case: &Case, grid: &Grid) -> Result<Carving> {
     Ok(carving)
 }
 
-pub fn separate_parts(carving: &Carving) -> usize {
+fn separate_parts(carving: &Carving) -> usize {
     carving.part_sizes.iter().filter(|&&size| size >= SMALLEST_PART).count()
 }
 

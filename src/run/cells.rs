@@ -39,16 +39,12 @@ pub fn prepare(setup: &mut Setup) -> Result<()> {
     let (spacing, grid) = (setup.physics.spacing().element_product().cbrt(), setup.physics.cells());
     let cells = &mut setup.physics.system_mut().cells;
     (cells.spacing, cells.contact_range) = (spacing, if range > 0.0 { range } else { CONTACT_RANGE * spacing });
-    let particles = setup.case.groups.iter().filter(|group| group.kind.body.is_none());
-    let reach = particles.map(|group| group.kind.radius).fold((WALL_RANGES + 1.0) * cells.contact_range, f64::max);
+    let mut particles = setup.case.groups.iter().filter(|group| group.kind.body.is_none());
+    let reach =
+        particles.clone().map(|group| group.kind.radius).fold((WALL_RANGES + 1.0) * cells.contact_range, f64::max);
     cells.walls = Arc::new(WallDistance::new(&setup.case.domain, grid, reach));
     setup.case.cells.iter().try_for_each(|group| refuse(setup, group))?;
-    setup
-        .case
-        .groups
-        .iter()
-        .filter(|group| group.kind.body.is_none())
-        .try_for_each(|group| refuse_long_steps(setup, group))
+    particles.try_for_each(|group| refuse_long_steps(setup, group))
 }
 
 fn refuse_long_steps(setup: &Setup, group: &Group) -> Result<()> {

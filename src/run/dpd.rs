@@ -24,6 +24,10 @@ const VISCOSITY_TOLERANCE: f64 = 0.05;
 const BEAD_ROOM: f64 = 0.1;
 const BEAD_CLEARANCE: f64 = 0.25;
 
+fn rounded(value: f64, significant: usize) -> f64 {
+    digits(value, significant).parse().unwrap_or(value)
+}
+
 /// A step at which the temperature is right within about a percent, and what limits it.
 fn longest_step(setup: &Setup, physics: &dpd::Physics) -> (f64, &'static str) {
     let (units, scheme) = (physics.units(), &physics.scheme);
@@ -46,7 +50,7 @@ fn longest_step(setup: &Setup, physics: &dpd::Physics) -> (f64, &'static str) {
 }
 
 pub fn suggested_time_step(setup: &Setup, physics: &dpd::Physics) -> f64 {
-    longest_step(setup, physics).0
+    advice::rounded_down(longest_step(setup, physics).0)
 }
 
 /// The largest of any surface, of shear, of the inlet and of the flow at the start.
@@ -76,7 +80,7 @@ pub fn refuse_thin_solids(setup: &mut Setup) -> Result<()> {
         let told = format!(
             "{}% of this solid is too thin to seal: it is about {} thick there, and frozen particles stop the fluid from {}",
             digits(100.0 * share, 2),
-            units.show(digits(thickness, 2).parse().unwrap_or(thickness), LENGTH),
+            units.show(rounded(thickness, 2), LENGTH),
             units.show(least, LENGTH)
         );
         if share > THIN_SHARES[1] {
@@ -99,7 +103,7 @@ pub fn prepare(setup: &mut Setup) -> Result<()> {
             "dpd.time_step",
             format!("this is too long for {cause}: the fluid would be far too hot, or unstable"),
         );
-        return Err(error.help(format!("use {} or less", show(advice::rounded_down(longest), TIME))));
+        return Err(error.help(format!("use {} or less", show(suggested_time_step(setup, &physics), TIME))));
     }
     let mut findings = case.findings.clone();
     physics.system.viscosity = if stated.is_nan() { physics.estimated_viscosity() } else { stated };
@@ -109,13 +113,13 @@ pub fn prepare(setup: &mut Setup) -> Result<()> {
             let is_off = (found / stated - 1.0).abs() > VISCOSITY_TOLERANCE;
             let told = format!(
                 "fluid.viscosity is not used beside dpd.friction, with which the solvent has about {}",
-                show(digits(found, 3).parse().unwrap_or(found), VISCOSITY)
+                show(rounded(found, 3), VISCOSITY)
             );
             if is_off { &mut findings.warnings } else { &mut findings.notices }.push(told);
         } else {
             let fitted = dpd::fitted_friction(&physics, stated).map_err(|error| setup.explain(error, 0))?;
             let [friction, found] = fitted.map_err(|Unreachable(ends)| {
-                let [least, most] = ends.map(|end| show(digits(end, 2).parse().unwrap_or(end), VISCOSITY));
+                let [least, most] = ends.map(|end| show(rounded(end, 2), VISCOSITY));
                 case.error("fluid.viscosity", format!("at this time step, the `dpd` fluid reaches only {least} to {most}"))
                     .help("take this key out and let the viscosity follow. A shorter dpd.time_step reaches more, and a smaller dpd.cutoff or dpd.number_density less")
             })?;
@@ -176,7 +180,7 @@ impl Setup {
 pub fn warnings(setup: &Setup, physics: &dpd::Physics) -> Vec<String> {
     let (mut warnings, units, (longest, cause)) = (Vec::new(), setup.case.units, longest_step(setup, physics));
     if physics.time_step > LONG_STEPS[0] * longest {
-        let shorter = units.show(advice::rounded_down(longest), TIME);
+        let shorter = units.show(suggested_time_step(setup, physics), TIME);
         warnings.push(format!(
             "dpd.time_step is long for {cause}, so the fluid will be some percent too hot: use {shorter}"
         ));

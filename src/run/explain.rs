@@ -4,6 +4,7 @@ use jostle_base::blocks::TooManyRanks;
 use jostle_matter::chains::Overstretched;
 use jostle_matter::failure::{Drive, StepError};
 
+use super::describe::show_counts;
 use super::{Setup, advice, cells, lattice, machine};
 use crate::case::Placement;
 use crate::case::units::*;
@@ -41,10 +42,12 @@ impl Setup {
             ))
             .help(advice)
         };
-        let of_solute = |solute: usize, message: String| {
-            let error = case.error(&format!("solutes.{}", case.solutes.names[solute]), message);
+        // It is bad input only as long as no step has gone well.
+        let of_key = |key: &str, message: String| {
+            let error = case.error(key, message);
             if steps_done == 0 { error } else { Error::failed(error.to_string()) }
         };
+        let of_solute = |solute: usize, message| of_key(&format!("solutes.{}", case.solutes.names[solute]), message);
         match error {
             StepError::Kicked { object, distance } => unstable(object, "potentials or a trap", distance),
             StepError::RanAway { object, distance } => unstable(object, "the flow or the noise", distance),
@@ -85,9 +88,8 @@ impl Setup {
             ))
             .help(format!("shorten {time_step_key}. If nothing holds the fluid against a force, or a solid squeezes it, it speeds up without end")),
             StepError::TooManyRanks(TooManyRanks(most)) => {
-                let (count, show) = (self.crew.ranks().count(), |parts: [usize; 3]| parts.map(|count| count.to_string()).join(" x "));
-                let blocks = self.crew.parts.map_or(count.to_string(), show);
-                Error::bad_input(format!("this case cannot be cut into {blocks} blocks: it has room for {} at most", show(most)))
+                let blocks = self.crew.parts.map_or(self.crew.ranks().count().to_string(), show_counts);
+                Error::bad_input(format!("this case cannot be cut into {blocks} blocks: it has room for {} at most", show_counts(most)))
                     .help("use a number of ranks that is a product of three such numbers, and more --threads for each")
             }
             StepError::NoRoom => case.error("species", "a region has next to no fluid for its particles"),
@@ -137,8 +139,7 @@ impl Setup {
                     Drive::InitialVelocity => "fluid.initial_velocity",
                 };
                 let time = case.units.show(steps_done as f64 * self.physics.time_step, TIME);
-                let error = case.error(key, format!("at t = {time} a formula gives no finite value somewhere"));
-                (if steps_done == 0 { error } else { Error::failed(error.to_string()) }).help(NOT_FINITE)
+                of_key(key, format!("at t = {time} a formula gives no finite value somewhere")).help(NOT_FINITE)
             }
             StepError::NoFiniteSolute { solute } => of_solute(
                 solute,

@@ -11,6 +11,8 @@ use crate::error::Result;
 /// Errors of compressibility are about Ma^2, and of the thermal flow a few times its own Ma^2.
 const HIGH_MACH: f64 = 0.2;
 const HIGH_THERMAL_MACH: f64 = 0.06;
+/// What advice aims at.
+const SAFE_MACH: f64 = 0.1;
 /// The fastest node of a fluctuating fluid has about so many times the speed of one component.
 const THERMAL_PEAK: f64 = 7.0;
 /// The share by which `noise = "particles"` may overrate a mobility without a warning.
@@ -72,11 +74,11 @@ pub fn refuse(setup: &Setup, physics: &lattice::Physics) -> Result<()> {
         physics.kinds.iter().map(|kind| advice::given_speed(setup, kind)).fold(advice::imposed_speed(setup), f64::max);
     let mach = physics.mach(given + 0.5 * THERMAL_PEAK * physics.thermal_speed());
     if mach > FASTEST_FLOW {
-        let mut help = slower(setup, physics, mach / 0.1);
+        let mut help = slower(setup, physics, mach / SAFE_MACH);
         if physics.thermal_speed() > given {
             help = format!(
                 "the thermal flow is the cause: shorten lattice.time_step to {}",
-                setup.show_time_step(physics.time_step * 0.1 / mach)
+                setup.show_time_step(physics.time_step * SAFE_MACH / mach)
             );
         }
         let message = format!(
@@ -112,7 +114,7 @@ pub fn warnings(setup: &Setup, physics: &lattice::Physics) -> Vec<String> {
         warnings.push(format!(
             "the Mach number may reach {}, and errors grow as its square: {}",
             digits(mach, 2),
-            slower(setup, physics, mach / 0.1)
+            slower(setup, physics, mach / SAFE_MACH)
         ));
     }
     if physics.mach(physics.thermal_speed()) > HIGH_THERMAL_MACH {
@@ -175,7 +177,7 @@ pub fn reached(setup: &Setup, physics: &lattice::Physics, mach: f64) -> Option<S
         format!(
             "the Mach number reached {}, and errors grow as its square: {}",
             digits(mach, 2),
-            slower(setup, physics, driven / 0.1)
+            slower(setup, physics, driven / SAFE_MACH)
         )
     })
 }

@@ -98,12 +98,8 @@ fn all_met(summary: &Summary) -> bool {
 }
 
 impl Validated {
-    pub fn meets_expectations(&self) -> bool {
-        all_met(&self.summary)
-    }
-
     pub fn passed(&self) -> bool {
-        self.meets_expectations() && !self.control.as_ref().is_some_and(|control| all_met(&control.1))
+        all_met(&self.summary) && !self.control.as_ref().is_some_and(|control| all_met(&control.1))
     }
 }
 

@@ -61,7 +61,7 @@ fn pooled(each: impl Iterator<Item = Estimate>) -> Estimate {
     Estimate { value, error, is_settled: 2 * each.iter().filter(|estimate| estimate.is_settled).count() >= each.len() }
 }
 
-/// The first of each name, in their order, with all of that name.
+/// A group for each name, in the order in which the names first come.
 fn by_name<'a, T>(all: impl Iterator<Item = &'a T>, name: impl Fn(&T) -> &str) -> Vec<Vec<&'a T>> {
     let mut groups: Vec<Vec<&T>> = Vec::new();
     for item in all {
@@ -97,7 +97,7 @@ impl Ensemble {
         units: Units,
     ) -> Self {
         let finished: Vec<&Finished> = ends.iter().flat_map(|end| &end.1).collect();
-        let summaries = || finished.iter().map(|each| &each.summary);
+        let summaries: Vec<&Summary> = finished.iter().map(|each| &each.summary).collect();
         let setting = |choice: &Choice| {
             let quantity = case.and_then(|case| case.quantity_at(&choice.path));
             Setting {
@@ -106,15 +106,15 @@ impl Ensemble {
             }
         };
         let run = |(member, end): &(&Member, Result<Finished>)| Run {
-            label: member.labels[1].clone(),
+            label: member.label.clone(),
             seed: member.seed,
             folder: member.folder.clone(),
             failure: end.as_ref().err().cloned(),
         };
-        let scalars = by_name(summaries().flat_map(|summary| &summary.scalars), |scalar| &scalar.name);
-        let tables = by_name(summaries().flat_map(|summary| &summary.tables), |table| &table.name);
-        let verdicts = case.map_or(Vec::new(), |case| pooled_verdicts(case, &summaries().collect::<Vec<_>>()));
-        let mut warnings = shared_warnings(&summaries().collect::<Vec<_>>());
+        let scalars = by_name(summaries.iter().flat_map(|summary| &summary.scalars), |scalar| &scalar.name);
+        let tables = by_name(summaries.iter().flat_map(|summary| &summary.tables), |table| &table.name);
+        let verdicts = case.map_or(Vec::new(), |case| pooled_verdicts(case, &summaries));
+        let mut warnings = shared_warnings(&summaries);
         for partly in scalars.iter().filter(|group| group.len() < finished.len()) {
             let (name, count) = (&partly[0].name, partly.len());
             warnings.push(format!("only {count} of {} runs gave {name}, so its mean may be biased", finished.len()));
@@ -128,13 +128,13 @@ impl Ensemble {
         }
         warnings.extend(verdicts.iter().filter_map(|verdict| verdict.complaint(units)));
         Self {
-            label: ends.first().map(|end| end.0.labels[0].clone()).unwrap_or_default(),
+            label: ends.first().map(|end| end.0.variant_label.clone()).unwrap_or_default(),
             method: variant.method,
             settings: variant.choices.iter().filter(|choice| choice.is_telling()).map(setting).collect(),
             runs: ends.iter().map(run).collect(),
             units,
             numerics: finished.first().map(|first| first.numerics),
-            cpu_seconds: summaries().map(|summary| summary.seconds.stepping * summary.threads as f64).sum::<f64>()
+            cpu_seconds: summaries.iter().map(|summary| summary.seconds.stepping * summary.threads as f64).sum::<f64>()
                 / finished.len() as f64,
             scalars: scalars
                 .iter()

@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::Findings;
 use super::comparison::{Compared, Comparison, Point};
 use super::ensemble::{Ensemble, Setting};
+use super::{Findings, distinct};
 use crate::case::units::Units;
 use crate::error::Result;
 use crate::formats::{csv, make_folder, write_text};
@@ -14,12 +14,6 @@ use crate::run::folder::{self, Folder, REPORT, RESULTS, SUMMARY};
 use crate::run::summary::{results_json, table_file, verdicts_json};
 
 const FORMAT: u32 = 1;
-
-/// The first of each name, in their order.
-pub fn distinct<T>(all: impl Iterator<Item = T>, name: impl Fn(&T) -> String) -> Vec<T> {
-    let mut seen = std::collections::HashSet::new();
-    all.filter(|item| seen.insert(name(item))).collect()
-}
 
 /// The columns that tell the ensembles apart: their headings, and the cells of each ensemble.
 fn key_columns(findings: &Findings) -> (Vec<String>, Vec<Vec<String>>) {

@@ -17,24 +17,21 @@ use crate::run::{self, Existing, Setup, Summary, Watcher, machine};
 /// Whoever watches the runs of a study, from any thread.
 pub trait Overseer: Sync {
     /// Another thousandth of one run is done, so many times.
-    fn advanced(&self, _thousandths: u64) {}
+    fn advanced(&self, thousandths: u64);
 
     fn ended(&self, _member: &Member, _end: &Result<Finished>) {}
 
-    fn signal(&self) -> Option<u8> {
-        None
-    }
+    fn signal(&self) -> Option<u8>;
 }
-
-impl Overseer for () {}
 
 /// One run.
 pub struct Member<'a> {
     sweep: &'a Sweep,
     variant: &'a Variant,
     pub seed: u64,
-    /// That of its variant, and that with its seed.
-    pub labels: [String; 2],
+    pub variant_label: String,
+    /// With its seed too, where that is needed to tell it from others.
+    pub label: String,
     /// From the study's folder. It follows from the values, so more values or replicas leave the earlier runs in place.
     pub folder: String,
 }
@@ -75,7 +72,7 @@ impl<'a> Member<'a> {
         let mut words: Vec<String> = method()
             .chain(choices.clone().map(|choice| excerpt(&format!("{} = {}", key(choice), choice.text()))))
             .collect();
-        let own = words.join(", ");
+        let variant_label = words.join(", ");
         words.extend((variant.replicas > 1 || words.is_empty()).then(|| format!("seed {seed}")));
         let parts =
             method().chain(choices.clone().map(|choice| format!("{}-{}", key(choice), choice.text().replace(' ', ""))));
@@ -83,7 +80,8 @@ impl<'a> Member<'a> {
         let is_seed_chosen = choices.clone().any(|choice| choice.key() == "run.seed");
         let ending = (!is_seed_chosen && (replica > 0 || !names_method)).then(|| format!("seed-{seed}"));
         let name: Vec<String> = stem.map(|stem| file_name_for(&stem)).into_iter().chain(ending).collect();
-        Self { sweep, variant, seed, labels: [own, words.join(", ")], folder: format!("{RUNS}/{}", name.join("_")) }
+        let (label, folder) = (words.join(", "), format!("{RUNS}/{}", name.join("_")));
+        Self { sweep, variant, seed, variant_label, label, folder }
     }
 
     pub fn setup(&self) -> Result<Setup> {

@@ -13,7 +13,6 @@ use jostle_base::ranks::Ranks;
 
 use self::comparison::Comparison;
 use self::ensemble::Ensemble;
-pub(crate) use self::files::distinct;
 pub(crate) use self::members::{Finished, Member, Overseer};
 use crate::case::{Case, Compare, Method, Source, Sweep, Variant};
 use crate::error::{Error, Result, excerpt, suggestion};
@@ -39,6 +38,12 @@ pub struct Findings {
     pub ensembles: Vec<Ensemble>,
     pub comparison: Option<Comparison>,
     pub notices: Vec<String>,
+}
+
+/// The first of each name, in their order.
+pub fn distinct<T>(all: impl Iterator<Item = T>, name: impl Fn(&T) -> String) -> Vec<T> {
+    let mut seen = std::collections::HashSet::new();
+    all.filter(|item| seen.insert(name(item))).collect()
 }
 
 /// The first case of a sweep that passes a test, or else the trouble with its very first.
@@ -74,12 +79,9 @@ impl Study {
         let compare = Compare::read(&source)?;
         Sweep::read(&source)?;
         let named = if named.is_empty() { &compare.methods } else { named };
-        let mut methods: Vec<Method> = Vec::new();
-        for method in named.iter().copied().chain(Method::NAMED.map(|each| each.1)) {
-            methods.extend((!methods.contains(&method)).then_some(method));
-        }
+        let all = named.iter().copied().chain(Method::NAMED.map(|each| each.1));
         let (mut sweeps, mut refused, mut cases, mut names) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for method in methods {
+        for method in distinct(all, |method| method.name().into()) {
             let sweep = Sweep::read(&compare.source_for(&source, method))?;
             let is_wanted = named.is_empty() || named.contains(&method);
             match first_that(&sweep, runnable) {
@@ -96,9 +98,8 @@ impl Study {
             }
         }
         let Some(case) = cases.into_iter().next() else {
-            let mut reasons: Vec<(Method, String)> = refused;
-            reasons.dedup_by(|a, b| a.1 == b.1);
-            let each = reasons.iter().map(|(method, reason)| format!("\n{}: {reason}", method.name()));
+            refused.dedup_by(|a, b| a.1 == b.1);
+            let each = refused.iter().map(|(method, reason)| format!("\n{}: {reason}", method.name()));
             return Err(Error::bad_input(format!("no method can run this case{}", each.collect::<String>())));
         };
         if let Some(unknown) = compare.unanswered(&names).next() {
@@ -127,7 +128,7 @@ impl Study {
     }
 
     /// Another rank's part in the leader's [`Self::run`].
-    pub fn help(&self, path: &Path, overseer: &dyn Overseer, ranks: Ranks) -> Result<()> {
+    pub fn follow(&self, path: &Path, overseer: &dyn Overseer, ranks: Ranks) -> Result<()> {
         members::run_all(&self.members(), path, overseer, ranks).map(drop)
     }
 

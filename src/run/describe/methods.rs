@@ -6,14 +6,14 @@ use jostle_base::varying::Varying;
 use jostle_blobs::Resolution;
 use jostle_lattice::NoiseOn;
 
-use super::Lines;
+use super::{Lines, show_counts};
 use crate::case::SOLVENT;
 use crate::case::units::*;
 use crate::run::{Physics, advice, dpd, machine};
 
 fn lattice(lines: &mut Lines, physics: &jostle_lattice::Physics) {
     let (scheme, word) = (physics.scheme, |choice: &dyn Debug| format!("{choice:?}").to_lowercase());
-    lines.text("nodes", scheme.cells.map(|count| count.to_string()).join(" x "));
+    lines.text("nodes", show_counts(scheme.cells));
     lines.quantity("spacing", physics.spacing().x, LENGTH);
     lines.text("collision", format!("{}, in {} precision", word(&scheme.collision), word(&scheme.precision)));
     lines.quantity("tau", physics.tau(), NUMBER);
@@ -64,13 +64,13 @@ fn particle_fluid(lines: &mut Lines, physics: &jostle_dpd::Physics) {
         lines.quantity("frozen neighbours", scheme.wall_neighbours(), NUMBER);
     }
     scheme.inlet.inspect(|inlet| lines.vector("inlet's velocity", &Varying::Constant(inlet.velocity), VELOCITY));
-    lines.text("cells of the fields", scheme.cells.map(|count| count.to_string()).join(" x "));
+    lines.text("cells of the fields", show_counts(scheme.cells));
 }
 
 fn staggered(lines: &mut Lines, resolution: &Resolution) {
     let (setup, case) = (lines.setup, &lines.setup.case);
     let grows = if case.domain.has_open_top() { "; the height follows the highest object" } else { "" };
-    lines.text("grid", format!("{} cells{grows}", resolution.cells().map(|count| count.to_string()).join(" x ")));
+    lines.text("grid", format!("{} cells{grows}", show_counts(resolution.cells())));
     lines.sides("spacing", resolution.spacing());
     let solver = match (case.domain.is_layered(), case.solids.is_empty()) {
         (true, _) => "direct",

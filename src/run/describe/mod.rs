@@ -11,10 +11,15 @@ use jostle_matter::chains::Bond;
 
 use super::{Physics, Setup, advice, cells};
 use crate::case::units::*;
-use crate::case::{AXES, CellGroup, Group, Polymer, SolidName, WALLS};
+use crate::case::{AXES, CellGroup, Polymer, SolidName, WALLS};
 
 /// A heading, and its lines as (label, text).
 pub type Section = (String, Vec<(String, String)>);
+
+/// Of cells or blocks along the axes.
+pub fn show_counts(counts: [usize; 3]) -> String {
+    counts.map(|count| count.to_string()).join(" x ")
+}
 
 struct Lines<'a> {
     setup: &'a Setup,
@@ -61,37 +66,26 @@ pub fn sections(setup: &Setup) -> Vec<Section> {
         fill(&mut lines);
         (heading.to_string(), lines.lines)
     };
-    let mut sections = vec![section("Box and fluid", &space)];
-    sections.extend(setup.case.groups.iter().map(|each| {
-        section(
-            &format!(
-                "{}: {}",
-                match each.noun() {
-                    "body" => "Bodies",
-                    "bead" => "Beads",
-                    _ => "Particles",
-                },
-                each.name
-            ),
-            &|lines| group(lines, each),
-        )
-    }));
-    sections.extend(
-        setup
-            .case
-            .polymers
-            .iter()
-            .map(|each| section(&format!("Polymer: {}", each.name), &|lines| polymer(lines, each))),
-    );
-    sections.extend(
-        setup.case.cells.iter().map(|each| section(&format!("Cells: {}", each.name), &|lines| cell(lines, each))),
-    );
-    let solutes = setup.case.solutes.names.iter().zip(setup.physics.solutes());
-    sections.extend(solutes.map(|(name, each)| section(&format!("Solute: {name}"), &|lines| solute(lines, each))));
-    sections.extend([
-        section("Potentials", &potentials),
-        section(&format!("Method: {}", setup.case.method.name()), &methods::method),
-    ]);
+    let (case, mut sections) = (&setup.case, vec![section("Box and fluid", &space)]);
+    for (at, each) in case.groups.iter().enumerate() {
+        let plural = match each.noun() {
+            "body" => "Bodies",
+            "bead" => "Beads",
+            _ => "Particles",
+        };
+        sections.push(section(&format!("{plural}: {}", each.name), &|lines| group(lines, at)));
+    }
+    for each in &case.polymers {
+        sections.push(section(&format!("Polymer: {}", each.name), &|lines| polymer(lines, each)));
+    }
+    for each in &case.cells {
+        sections.push(section(&format!("Cells: {}", each.name), &|lines| cell(lines, each)));
+    }
+    for (name, each) in case.solutes.names.iter().zip(setup.physics.solutes()) {
+        sections.push(section(&format!("Solute: {name}"), &|lines| solute(lines, each)));
+    }
+    sections.push(section("Potentials", &potentials));
+    sections.push(section(&format!("Method: {}", case.method.name()), &methods::method));
     sections.retain(|section| !section.1.is_empty());
     sections
 }
@@ -150,8 +144,9 @@ fn space(lines: &mut Lines) {
     }
 }
 
-fn group(lines: &mut Lines, group: &Group) {
-    let (setup, kind) = (lines.setup, &group.kind);
+fn group(lines: &mut Lines, at: usize) {
+    let (setup, group) = (lines.setup, &lines.setup.case.groups[at]);
+    let kind = &group.kind;
     let (kt, speed) = (setup.physics.kt_of(kind), advice::speed(setup, kind));
     let diffusivity = kt * advice::mobility(setup, kind);
     lines.text("count", group.count());
@@ -184,7 +179,7 @@ fn group(lines: &mut Lines, group: &Group) {
             lines.quantity("effective mass", physics.excess_mass(kind) + carried, MASS);
         }
         Physics::Lattice(physics) if !kind.is_held() && kind.body.is_none() => {
-            let heavier = &physics.kinds[physics.kinds.partition_point(|other| other.ids.end <= kind.ids.start)];
+            let heavier = &physics.kinds[at];
             let stokes = physics.stokes_number(heavier);
             lines.quantity("mass", physics.mass(heavier), MASS);
             lines.text(

@@ -87,7 +87,6 @@ impl Simulation {
                 Error::bad_input(format!("{} holds a run, or the checkpoint of another case", folder.path().display()));
             return Err(error.help("choose another folder"));
         }
-        self.model.refresh();
         folder.store_case(&self.setup.case)?;
         saved::write(
             &path,

@@ -88,7 +88,9 @@ impl Simulation {
         let (mut objects, mut domain) = (self.model.objects().to_vec(), self.domain());
         // Solids may have moved, which only a fluid of particles knows.
         let fluid = if let Model::Dpd(fluid) = &self.model { Some(fluid) } else { None };
-        domain.solids = if fluid.is_some() { Default::default() } else { domain.solids };
+        if fluid.is_some() {
+            domain.solids = Default::default();
+        }
         for &(row, position, orientation) in &poses {
             let object = &mut objects[ids[row]];
             given::place(&self.setup.case, &domain, object, position, orientation)
