@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::{Model, Setup, Watcher, bare, fields, saved};
 use crate::error::{Error, Result};
 
-/// An order that is no longer goes in one message.
+/// An order of up to so many bytes goes in one message.
 const SHORT: usize = 56;
 
 #[derive(Debug, Deserialize, Serialize)]
@@ -67,37 +67,37 @@ impl Order {
         })
     }
 
+    /// The answers are the leader's alone. [`follow`] itself builds and ends.
     fn obey(self, setup: &Setup, folder: &Path, model: &mut Model) -> Result<()> {
         let done = model.steps_done();
-        let answer = match self {
-            Order::Restore => return saved::follow_restore(folder, model),
-            Order::Save { with_bulk } => return saved::follow_write(model, with_bulk),
-            Order::WriteFields { frame } => return fields::write(setup, model, folder, frame),
-            Order::Sketch { with_flow } => return fields::sketch(setup, model, with_flow).map(drop),
-            Order::Start => model.start(Vec::new(), Vec::new(), &[]),
-            Order::Step => model.step(),
-            Order::Response => model.response().map(drop),
-            Order::MeanFlow => model.mean_flow().map(drop),
-            Order::FlowAt(points) => model.flow_at(&points.into_iter().map(DVec3::from).collect::<Vec<_>>()).map(drop),
-            Order::Velocities => model.velocities().map(drop),
-            Order::PointVelocities => model.point_velocities().map(drop),
-            Order::EquilibriumFlow => model.equilibrium_flow().map(drop),
-            Order::SurfaceForces => model.surface_forces().map(drop),
-            Order::SoluteAmounts => model.solute_amounts().map(drop),
-            certain => {
-                match certain {
-                    Order::Refresh => model.refresh(),
-                    Order::CloseAverages => model.close_averages(),
-                    Order::Layers(cells, axis) => drop(model.layers(cells, axis)),
-                    Order::ShearStress => drop(model.shear_stress()),
-                    Order::InletVelocity => drop(model.inlet_velocity()),
-                    Order::Deepest => drop(model.deepest()),
-                    _ => drop(bare::mean_velocity(setup)),
-                }
-                Ok(())
+        let explained = |error| setup.explain(error, done);
+        match self {
+            Order::Build | Order::End => {}
+            Order::Start => model.start(Vec::new(), Vec::new(), &[]).map_err(explained)?,
+            Order::Restore => saved::follow_restore(folder, model)?,
+            Order::Save { with_bulk } => saved::follow_write(model, with_bulk)?,
+            Order::WriteFields { frame } => fields::write(setup, model, folder, frame)?,
+            Order::Sketch { with_flow } => _ = fields::sketch(setup, model, with_flow)?,
+            Order::BareFlow => _ = bare::mean_velocity(setup),
+            Order::Step => model.step().map_err(explained)?,
+            Order::Refresh => model.refresh(),
+            Order::CloseAverages => model.close_averages(),
+            Order::Response => _ = model.response().map_err(explained)?,
+            Order::MeanFlow => _ = model.mean_flow().map_err(explained)?,
+            Order::FlowAt(points) => {
+                model.flow_at(&points.into_iter().map(DVec3::from).collect::<Vec<_>>()).map_err(explained)?;
             }
-        };
-        answer.map_err(|error| setup.explain(error, done))
+            Order::Velocities => _ = model.velocities().map_err(explained)?,
+            Order::PointVelocities => _ = model.point_velocities().map_err(explained)?,
+            Order::EquilibriumFlow => _ = model.equilibrium_flow().map_err(explained)?,
+            Order::SurfaceForces => _ = model.surface_forces().map_err(explained)?,
+            Order::SoluteAmounts => _ = model.solute_amounts().map_err(explained)?,
+            Order::Layers(cells, axis) => _ = model.layers(cells, axis),
+            Order::ShearStress => _ = model.shear_stress(),
+            Order::InletVelocity => _ = model.inlet_velocity(),
+            Order::Deepest => _ = model.deepest(),
+        }
+        Ok(())
     }
 }
 

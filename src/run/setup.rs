@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use glam::DVec3;
+use jostle_base::domain::Domain;
 use jostle_blobs::{self as blobs, Carving, Grid};
 use jostle_matter::cells::Cells;
 use jostle_matter::failure::StepError;
@@ -44,76 +45,28 @@ impl Setup {
         Self::shared(case, Crew::default())
     }
 
-    /// Allocates nothing large, so that a case beyond the machine is refused first.
+    /// A case beyond the machine is refused before anything large is allocated.
     pub fn shared(case: &Case, crew: Crew) -> Result<Self> {
         let mut case = case.clone();
-        let physics = match (case.numerics.lattice, &case.dpd) {
-            (_, Some(given)) => {
-                Physics::Dpd(Box::new(jostle_dpd::Physics { system: system(&case), scheme: given.scheme.clone() }))
-            }
-            (Some(scheme), _) => Physics::Lattice(Box::new(jostle_lattice::Physics::new(system(&case), scheme))),
-            _ => {
-                let resolution = staggered::resolution(&case)?;
-                case.groups
-                    .iter_mut()
-                    .for_each(|group| staggered::refit_sphere(group, resolution.radius().min_element()));
-                staggered::refuse_blurred_surfaces(&case, &resolution)?;
-                Physics::Staggered(Box::new(blobs::Physics {
-                    system: system(&case),
-                    carving: None,
-                    solutes: case.solutes.each.clone(),
-                    solute_order: case.solute_order.clone(),
-                    resolution,
-                    tolerance: case.numerics.tolerance,
-                }))
-            }
-        };
-        let (case, mut size) = (&case, DVec3::from(physics.cells().map(|count| count as f64)));
-        let given = case
-            .groups
-            .iter()
-            .filter_map(|group| if let Placement::Given(poses) = &group.placement { Some(poses) } else { None });
-        let highest = given.flatten().map(|pose| (pose.0.z - case.domain.origin.z) / physics.spacing().z);
-        size.z = highest.filter(|_| case.domain.has_open_top()).fold(size.z, f64::max).ceil();
-        let needs_fields = case.output.fields || physics.inertia.is_some() || !case.domain.is_layered();
-        let records =
-            RECORD_BYTES_AN_OBJECT * case.count() as f64 + RECORD_BYTES_A_VERTEX * physics.cells.vertex_count() as f64;
-        let bytes = f64::from(crew.ranks().leads()) * records
-            + crew.share_here()
-                * match &physics {
-                    Physics::Staggered(physics) => {
-                        physics.bytes(size.z as usize)
-                            + f64::from(needs_fields) * FIELD_BYTES_A_CELL * size.element_product()
-                    }
-                    Physics::Lattice(physics) => physics.bytes() + FIELD_BYTES_A_NODE * size.element_product(),
-                    Physics::Dpd(physics) => physics.bytes(),
-                };
-        let domain = &case.domain;
-        let gap = match domain.wall_axis() {
-            _ if !domain.is_layered() => {
-                2.0 * domain.even_points(1000).map(|point| domain.clearance(point)).fold(0.0, f64::max)
-            }
-            axis => axis.map_or(0.5 * domain.size.max_element(), |axis| domain.size[axis]),
-        };
-        let mut setup =
-            Self { case: case.clone(), crew, physics, carving: None, bytes, gap, memory_limit: machine::memory() };
+        let physics = physics(&mut case)?;
+        let size = starting_cells(&case, &physics);
+        let (bytes, gap) = (bytes_needed(&case, &physics, size, crew), widest_gap(&case.domain));
+        let mut setup = Self { case, crew, physics, carving: None, bytes, gap, memory_limit: machine::memory() };
         if bytes > setup.memory_limit {
             let (needs, has) = (machine::show_bytes(bytes), machine::show_bytes(setup.memory_limit));
-            return Err(too_large(
-                case,
-                size,
-                &format!("and {} objects need {needs} of memory, but this machine allows {has}", setup.count()),
-            ));
+            let problem =
+                format!("and {} objects need {needs} of memory, but this machine allows {has}", setup.count());
+            return Err(too_large(&setup.case, size, &problem));
         }
         setup.refuse_unbalanced_force()?;
         setup.refuse_athermal()?;
         setup.physics.system_mut().interactions.chains =
-            case.polymers.iter().map(|polymer| polymer.chains(&case.groups)).collect();
+            setup.case.polymers.iter().map(|polymer| polymer.chains(&setup.case.groups)).collect();
         dpd::refuse_thin_solids(&mut setup)?;
         // Other methods only check the solids on it, which is the leader's task.
         let is_solved_on = setup.physics.staggered().is_some();
-        if !domain.solids.is_empty() && (is_solved_on || crew.ranks().leads()) {
-            let carving = carving::carve(case, &setup.grid())?;
+        if !setup.case.domain.solids.is_empty() && (is_solved_on || crew.ranks().leads()) {
+            let carving = carving::carve(&setup.case, &setup.grid())?;
             setup.carving = Some(Arc::new(if is_solved_on { carving } else { carving.without_cells() }));
         }
         if let Physics::Staggered(physics) = &mut setup.physics {
@@ -261,6 +214,60 @@ impl Setup {
         }
         blobs::Suspension::new(physics, Default::default(), self.memory_limit).map_err(|error| self.explain(error, 0))
     }
+}
+
+/// On a staggered grid, this refits the case's spheres to the kernel.
+fn physics(case: &mut Case) -> Result<Physics> {
+    if let Some(given) = &case.dpd {
+        return Ok(Physics::Dpd(Box::new(jostle_dpd::Physics { system: system(case), scheme: given.scheme.clone() })));
+    }
+    if let Some(scheme) = case.numerics.lattice {
+        return Ok(Physics::Lattice(Box::new(jostle_lattice::Physics::new(system(case), scheme))));
+    }
+    let resolution = staggered::resolution(case)?;
+    case.groups.iter_mut().for_each(|group| staggered::refit_sphere(group, resolution.radius().min_element()));
+    staggered::refuse_blurred_surfaces(case, &resolution)?;
+    Ok(Physics::Staggered(Box::new(blobs::Physics {
+        system: system(case),
+        carving: None,
+        solutes: case.solutes.each.clone(),
+        solute_order: case.solute_order.clone(),
+        resolution,
+        tolerance: case.numerics.tolerance,
+    })))
+}
+
+/// Along each axis. Under an open top they reach the highest object that is given.
+fn starting_cells(case: &Case, physics: &Physics) -> DVec3 {
+    let size = DVec3::from(physics.cells().map(|count| count as f64));
+    let given = case
+        .groups
+        .iter()
+        .filter_map(|group| if let Placement::Given(poses) = &group.placement { Some(poses) } else { None });
+    let heights = given.flatten().map(|pose| (pose.0.z - case.domain.origin.z) / physics.spacing().z);
+    size.with_z(heights.filter(|_| case.domain.has_open_top()).fold(size.z, f64::max).ceil())
+}
+
+/// On this machine, for a grid of this `size`.
+fn bytes_needed(case: &Case, physics: &Physics, size: DVec3, crew: Crew) -> f64 {
+    let needs_fields = case.output.fields || physics.inertia.is_some() || !case.domain.is_layered();
+    let records =
+        RECORD_BYTES_AN_OBJECT * case.count() as f64 + RECORD_BYTES_A_VERTEX * physics.cells.vertex_count() as f64;
+    let solver = match physics {
+        Physics::Staggered(physics) => {
+            physics.bytes(size.z as usize) + f64::from(needs_fields) * FIELD_BYTES_A_CELL * size.element_product()
+        }
+        Physics::Lattice(physics) => physics.bytes() + FIELD_BYTES_A_NODE * size.element_product(),
+        Physics::Dpd(physics) => physics.bytes(),
+    };
+    f64::from(crew.ranks().leads()) * records + crew.share_here() * solver
+}
+
+fn widest_gap(domain: &Domain) -> f64 {
+    if !domain.is_layered() {
+        return 2.0 * domain.even_points(1000).map(|point| domain.clearance(point)).fold(0.0, f64::max);
+    }
+    domain.wall_axis().map_or(0.5 * domain.size.max_element(), |axis| domain.size[axis])
 }
 
 /// Without its chains, which take memory.
