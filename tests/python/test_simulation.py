@@ -97,6 +97,14 @@ def test_a_shear_wave_that_is_set_decays_by_its_viscosity(method):
     assert np.allclose(simulation.field("velocity"), wave * np.exp(-0.2 * 400 * (np.pi / 40) ** 2), rtol=0, atol=1e-5)
 
 
+def test_a_misspelt_field_does_not_restart_the_averages():
+    simulation = stepped(case_for("dpd"), 10)
+    with pytest.raises(jostle.InputError, match="did you mean `density`"):
+        simulation.field("densty")
+    simulation.step(10)
+    assert np.array_equal(simulation.field("density"), stepped(case_for("dpd"), 20).field("density"))
+
+
 def test_a_solute_that_is_set_diffuses():
     solutes = {"dye": {"diffusivity": 0.5, "initial": 3}, "fast": {"diffusivity": 9, "steady": True, "decay": 1}}
     case = {"box": {"size": [30, 4, 6], "x": "wall"}, "fluid": {"viscosity": 1}, "solutes": solutes}

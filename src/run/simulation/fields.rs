@@ -33,7 +33,6 @@ impl Simulation {
     pub fn field(&mut self, name: &str) -> Result<Field> {
         self.refuse_after_failure()?;
         let (flow, others) = rayon::scope(|_| fields::all(&self.setup, &mut self.model))?;
-        self.model.close_averages();
         let mut all = vec![
             ("velocity".to_string(), flow.velocity.into_flattened()),
             ("pressure".into(), flow.pressure),
@@ -44,6 +43,7 @@ impl Simulation {
             let error = Error::bad_input(format!("there is no field `{}`", excerpt(name)));
             return Err(error.help(suggestion(name, all.iter().map(|field| field.0.as_str()))));
         };
+        self.model.close_averages();
         Ok(Field {
             cells: self.setup.physics.cells(),
             components: if at == 0 { 3 } else { 1 },
