@@ -159,13 +159,7 @@ impl Drop for Taken<'_> {
     }
 }
 
-/// For the leader: how each run ended. Only a signal stops them all. The ranks take them in turn.
-pub(super) fn run_all(
-    members: &[Member],
-    study: &Path,
-    overseer: &dyn Overseer,
-    ranks: Ranks,
-) -> Result<Vec<Result<Finished>>> {
+pub(super) fn refuse_shared_folders(members: &[Member]) -> Result<()> {
     let mut folders: Vec<String> = members.iter().map(|member| member.folder.to_lowercase()).collect();
     folders.sort();
     if let Some(twice) = folders.windows(2).find(|pair| pair[0] == pair[1]) {
@@ -173,6 +167,16 @@ pub(super) fn run_all(
             Error::bad_input(format!("two runs would share the folder {}", twice[0])).help("list each value once")
         );
     }
+    Ok(())
+}
+
+/// For the leader: how each run ended. Only a signal stops them all. The ranks take them in turn.
+pub(super) fn run_all(
+    members: &[Member],
+    study: &Path,
+    overseer: &dyn Overseer,
+    ranks: Ranks,
+) -> Result<Vec<Result<Finished>>> {
     // The leader has cleared the folder by now.
     ranks.wait_for_all();
     let own: Vec<usize> = (ranks.rank()..members.len()).step_by(ranks.count()).collect();

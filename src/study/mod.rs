@@ -134,7 +134,9 @@ impl Study {
 
     /// Runs what is left to run, and writes the results of all that succeeded.
     pub fn run(&self, path: &Path, existing: Existing, overseer: &dyn Overseer, ranks: Ranks) -> Result<Findings> {
-        let (folder, members) = (Folder::claim(path)?, self.members());
+        let members = self.members();
+        members::refuse_shared_folders(&members)?;
+        let folder = Folder::claim(path)?;
         clear(&folder, existing)?;
         folder.store(&self.source, &self.case.findings.inputs)?;
         let mut ends = members::run_all(&members, path, overseer, ranks)?.into_iter();

@@ -144,3 +144,13 @@ fn a_run_too_short_for_a_measure_says_so() {
     assert!(desk.json("out/a/summary.json")["results"]["p.diffusion"]["error"].is_null());
     assert!(!desk.attempt("run a.toml --set sweep={} --overwrite").stderr.contains("too short"));
 }
+
+#[test]
+fn a_value_listed_twice_is_refused_before_earlier_runs_are_deleted() {
+    let desk = Desk::new(SWEPT);
+    desk.jostle("run a.toml --set run.steps=1");
+    let earlier = files(&desk.path("out/a"));
+    desk.write("a.toml", SWEPT.replace("2.3 mPa s", "0.9 cP"));
+    desk.attempt("run a.toml --overwrite").assert_error(2, "two runs would share the folder");
+    assert!(files(&desk.path("out/a")) == earlier);
+}
