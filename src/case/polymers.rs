@@ -81,6 +81,12 @@ pub fn sequence(table: &Table) -> Result<(Vec<usize>, Vec<String>)> {
     if sequence.len() < 2 { Err(entry.error("a chain has two beads or more")) } else { Ok((sequence, types)) }
 }
 
+/// Those of every polymer that has a `sequence`.
+pub fn bead_types(root: &Table) -> Result<Vec<String>> {
+    let each = root.each("polymers")?.into_iter().map(|polymer| Ok(sequence(&Table(polymer))?.1));
+    Ok(each.collect::<Result<Vec<_>>>()?.concat())
+}
+
 /// Adds a group for each type of bead. `whole` has been read as particles, but counts chains if they are placed at random.
 pub fn read(table: &Table, domain: &Domain, whole: Group, groups: &mut Vec<Group>) -> Result<Polymer> {
     let ((sequence, types), radius) = (sequence(table)?, whole.kind.radius);

@@ -11,6 +11,7 @@ use jostle_base::varying::Varying;
 use super::formula::Formula;
 #[cfg(test)]
 use super::reference::tests::{Asked, hear};
+use super::space::AXES;
 use super::tree::{Node, Place, Source, Value};
 use super::units::{Dimension, NUMBER, Units};
 use crate::error::{Error, Result, excerpt, suggestion};
@@ -189,6 +190,10 @@ impl<'a> Entry<'a> {
         choices.iter().find(|choice| choice.0 == text).map(|choice| choice.1).ok_or_else(refusal)
     }
 
+    pub fn axis(&self) -> Result<usize> {
+        self.choice(&[0, 1, 2].map(|axis| (AXES[axis], axis)))
+    }
+
     /// A whole number from `least` to `most`, also when written as `1e6`.
     pub fn whole(&self, least: u64, most: u64) -> Result<u64> {
         #[cfg(test)]
@@ -331,6 +336,11 @@ impl<'a> Table<'a> {
     /// Reads a key if it is there.
     pub fn read<T>(&self, key: &str, read: impl FnOnce(&Entry<'a>) -> Result<T>) -> Result<Option<T>> {
         self.get(key).as_ref().map(read).transpose()
+    }
+
+    /// The entries of a table of the user's own names, which may be left out.
+    pub fn each(&self, key: &str) -> Result<Vec<Entry<'a>>> {
+        self.read(key, Entry::named).map(Option::unwrap_or_default)
     }
 
     /// A table that may be left out, which is the same as an empty one.

@@ -75,7 +75,7 @@ impl Method {
     }
 
     /// Refuses an entry that only a fluid with inertia can honour.
-    pub(super) fn refuse_without_inertia(self, entry: Option<Entry>) -> Result<()> {
+    pub fn refuse_without_inertia(self, entry: Option<Entry>) -> Result<()> {
         let refusal = |entry: Entry| {
             entry
                 .error("the `stokes` method has no inertia, which this needs")

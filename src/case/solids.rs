@@ -31,7 +31,7 @@ const FORMS: [(&str, &[&str], ReadForm); 5] = [
         Ok((Form::Sphere { centre, radius }, format!("a sphere {place}")))
     }),
     ("cylinder", &["axis", "center", "radius"], |table, _| {
-        let axis = table.need("axis", "\"x\"")?.choice(&[0, 1, 2].map(|axis| (AXES[axis], axis)))?;
+        let axis = table.need("axis", "\"x\"")?.axis()?;
         let (centre, radius, place) = round(table)?;
         Ok((Form::Cylinder { axis, centre, radius }, format!("a cylinder along {} {place}", AXES[axis])))
     }),

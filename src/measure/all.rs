@@ -3,9 +3,10 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::definition::{Maker, Scope};
 use super::record::Record;
 use super::sample::Occasion;
-use super::{Measure, Moment, Outcome, Scalar, Subject, Table, Want, choice};
+use super::{Moment, Outcome, Scalar, Subject, Table, Want};
 use crate::case::Asked;
 use crate::error::{Error, Result};
 use crate::formats::checkpoint::{Array, Stored};
@@ -14,11 +15,9 @@ use crate::run::{Model, Setup};
 /// What is this much smaller than another result of its measure and dimension is zero but for rounding.
 const ROUNDING: f64 = 1e-9;
 
-type Choose = fn(&Asked, &Subject) -> Option<Box<dyn Measure>>;
-
 struct Entry<'a> {
     asked: &'a Asked,
-    choose: Choose,
+    maker: &'a Maker,
     record: Record<'a>,
     is_sampled: bool,
     missed: Option<Want>,
@@ -36,19 +35,20 @@ pub struct Measures<'a> {
 impl<'a> Measures<'a> {
     /// A measure that has no schedule of its own is sampled `every` so many steps.
     pub fn new(setup: &'a Setup, every: u64, folder: &Path) -> Self {
-        let (requests, time_step) = (&setup.case.measures.requests, setup.physics.time_step);
-        let of_groups = (0..setup.case.counts().count()).map(|group| -> (usize, Choose) {
-            (group, if group < setup.case.groups.len() { choice::of_group } else { choice::of_cells })
-        });
-        let entries = of_groups.chain([(0, choice::of_box as Choose)]).flat_map(|(group, choose)| {
-            requests.iter().filter_map(move |asked| {
+        let (case, time_step, mut entries) = (&setup.case, setup.physics.time_step, Vec::new());
+        let scope = |group: usize| if group < case.groups.len() { Scope::Objects } else { Scope::Cells };
+        let of_groups = (0..case.counts().count()).map(|group| (group, scope(group)));
+        for (group, scope) in of_groups.chain([(0, Scope::WholeBox)]) {
+            for asked in &case.measures.requests {
                 let every = asked.every.map_or(every, |own| own.steps(time_step));
                 let subject = Subject { setup, group, every, interval: every as f64 * time_step, is_replayed: false };
-                let record = Record::new(subject, choose(asked, &subject)?);
-                Some(Entry { asked, choose, record, is_sampled: true, missed: None })
-            })
-        });
-        Self { setup, entries: entries.collect(), every, folder: folder.into() }
+                entries.extend(asked.makers.iter().filter(|maker| maker.scope == scope).filter_map(|maker| {
+                    let record = Record::new(asked.name, subject, (maker.make)(&subject, asked.is_named)?);
+                    Some(Entry { asked, maker, record, is_sampled: true, missed: None })
+                }));
+            }
+        }
+        Self { setup, entries, every, folder: folder.into() }
     }
 
     fn trouble(&self, cause: &io::Error) -> Error {
@@ -136,8 +136,8 @@ impl<'a> Measures<'a> {
             let every = entry.record.subject.every.next_multiple_of(frame_every);
             let interval = every as f64 * self.setup.physics.time_step;
             let subject = Subject { every, interval, is_replayed: true, ..entry.record.subject };
-            if let Some(measure) = (entry.choose)(entry.asked, &subject).filter(|_| !is_kept) {
-                entry.record = Record::new(subject, measure);
+            if let Some(measure) = (entry.maker.make)(&subject, entry.asked.is_named).filter(|_| !is_kept) {
+                entry.record = Record::new(entry.asked.name, subject, measure);
                 replayed.push((entry.asked, every));
             }
         }

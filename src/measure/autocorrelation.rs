@@ -7,20 +7,24 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 
+use super::definition::{Definition, Maker, Need, Scope};
 use super::{Measure, Memory, Outcome, Sample, Subject, Table};
 use crate::case::units::*;
 use crate::error::Result;
 
+pub const AUTOCORRELATION: Definition = Definition::new("velocity_autocorrelation", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| {
+        (is_named && !subject.kind().is_fixed).then_some(Autocorrelation)
+    })])
+})
+.needs(&[Need::Inertia]);
+
 const KEPT: usize = 8;
 const MOST_LEVELS: usize = 16;
 
-pub struct Autocorrelation;
+struct Autocorrelation;
 
 impl Measure for Autocorrelation {
-    fn name(&self) -> &'static str {
-        "velocity_autocorrelation"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let all = sample.ask(|model| model.velocities())?;
         let mut newest: Vec<f64> = all[subject.kind().ids.clone()].iter().flat_map(DVec3::to_array).collect();

@@ -7,9 +7,18 @@ use jostle_matter::cells::Obstacle;
 use jostle_matter::cells::crossings::{Insides, crossing_pairs};
 use rayon::prelude::*;
 
+use super::definition::{Definition, Maker, Need, Scope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Want};
 use crate::case::units::*;
 use crate::error::Result;
+
+pub const SOUNDNESS: Definition = Definition::new("soundness", |_, _| {
+    let of_particles = Maker::of(Scope::Objects, |subject, _| {
+        (subject.kind().body.is_none() && !subject.physics().cells.is_empty()).then_some(Intrusions)
+    });
+    Ok(vec![of_particles, Maker::of(Scope::Cells, |_, _| Some(Soundness))])
+})
+.needs(&[Need::Cells]);
 
 /// A healthy red cell bursts at a few percent more area.
 const TOLERATED_AREA_CHANGE: f64 = 0.03;
@@ -25,10 +34,6 @@ pub fn velocity(subject: &Subject, sample: &Sample, memory: &mut Memory) -> Opti
 pub struct Velocity;
 
 impl Measure for Velocity {
-    fn name(&self) -> &'static str {
-        "velocity"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         sample.need(Want::CellPaths)?;
         velocity(subject, sample, memory).inspect(|velocity| memory.add(0, &velocity.to_array()));
@@ -41,13 +46,9 @@ impl Measure for Velocity {
 }
 
 /// The worst of any cell in any sample.
-pub struct Soundness;
+struct Soundness;
 
 impl Measure for Soundness {
-    fn name(&self) -> &'static str {
-        "soundness"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (kind, cells, domain) = (&subject.cells().kind, &subject.physics().cells, sample.domain);
         let (mut volume, mut area, mut in_walls) = (0.0f64, 0.0f64, 0);
@@ -97,13 +98,9 @@ impl Measure for Soundness {
 }
 
 /// How often the centre of a particle was in a cell or a wall, in all samples.
-pub struct Intrusions;
+struct Intrusions;
 
 impl Measure for Intrusions {
-    fn name(&self) -> &'static str {
-        "soundness"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (objects, domain, vertices) = (sample.objects, sample.domain, sample.vertices());
         let insides = Insides::new(&subject.physics().cells, domain, vertices);

@@ -5,10 +5,15 @@ use std::f64::consts::PI;
 use glam::DVec3;
 
 use super::blocks::{Blocks, Means};
+use super::definition::{Definition, Maker, Scope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Table};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
+
+pub const CHAINS: Definition = Definition::new("chains", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, _| subject.polymer().filter(|_| subject.is_whole()).map(ChainShape))])
+});
 
 /// The first Rouse mode is correlated over so many samples, and fitted until it has fallen to this share.
 const LAGS: usize = 48;
@@ -17,7 +22,7 @@ const MODE_SERIES: usize = 1;
 const INERTIAL_REYNOLDS: f64 = 3.0;
 
 /// Of the polymer with this index.
-pub struct ChainShape(pub usize);
+struct ChainShape(usize);
 
 /// The correlation at a lag over that at none, without the mode's mean.
 fn correlation(means: &Means, lag: usize) -> f64 {
@@ -40,10 +45,6 @@ fn decay_time(blocks: &Blocks) -> (Estimate, usize) {
 }
 
 impl Measure for ChainShape {
-    fn name(&self) -> &'static str {
-        "chains"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }

@@ -3,15 +3,24 @@
 use glam::DVec3;
 use jostle_base::neighbours::Neighbours;
 
+use super::definition::{Definition, Maker, Scope};
 use super::{Measure, Memory, Outcome, Sample, Subject};
 use crate::case::units::*;
 use crate::error::Result;
 
+pub const CLUSTERS: Definition = Definition::new("clusters", |options, _| {
+    let gap = options.read("gap", |entry| entry.not_negative(LENGTH))?;
+    Ok(vec![Maker::of(Scope::Objects, move |subject, is_named| {
+        (is_named && !subject.kind().is_fixed).then_some(Clusters { gap })
+    })])
+})
+.options(&["gap"]);
+
 const SIZES_SERIES: usize = 1;
 
-pub struct Clusters {
+struct Clusters {
     /// By default a blob's radius.
-    pub gap: Option<f64>,
+    gap: Option<f64>,
 }
 
 fn root(parents: &mut [usize], mut of: usize) -> usize {
@@ -27,10 +36,6 @@ fn bins(subject: &Subject) -> usize {
 }
 
 impl Measure for Clusters {
-    fn name(&self) -> &'static str {
-        "clusters"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }

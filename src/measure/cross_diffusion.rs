@@ -9,15 +9,27 @@ use glam::DVec3;
 use jostle_base::neighbours::Neighbours;
 
 use super::blocks::Means;
+use super::definition::{Definition, Maker, Need, Scope, read_bins};
+use super::pair_correlation::{read_range, usual_range};
 use super::{Measure, Memory, Outcome, Sample, Subject, Table, bin_centres};
 use crate::case::units::*;
 use crate::error::Result;
+
+pub const CROSS_DIFFUSION: Definition = Definition::new("cross_diffusion", |options, domain| {
+    let (range, bins) = (read_range(options, domain)?, read_bins(options)?.unwrap_or(16));
+    Ok(vec![Maker::of(Scope::Objects, move |subject, is_named| {
+        (is_named && !subject.kind().is_fixed && subject.kind().ids.len() > 1)
+            .then(|| CrossDiffusion { range: range.unwrap_or(usual_range(subject)), bins })
+    })])
+})
+.options(&["range", "bins"])
+.needs(&[Need::NoShear]);
 
 /// For each bin: the count of pairs, the products along and over all axes, and the six sums of e e.
 const SUMS: usize = 9;
 const HASIMOTO: f64 = 2.837297;
 
-pub struct CrossDiffusion {
+struct CrossDiffusion {
     range: f64,
     bins: usize,
 }
@@ -29,11 +41,6 @@ fn outer(v: DVec3) -> [f64; 6] {
 }
 
 impl CrossDiffusion {
-    pub fn new(subject: &Subject, range: Option<f64>, bins: Option<usize>) -> Self {
-        let usual = subject.physics().domain.half_period().min(10.0 * subject.kind().drag_radius());
-        Self { range: range.unwrap_or(usual), bins: bins.unwrap_or(16) }
-    }
-
     /// Along and across: Rotne and Prager's mobility in a periodic cube, as a mean over directions and over a bin's shell.
     /// Of the images there remain Hasimoto's constant, and a term in r^2 from the flow back.
     fn theory(&self, subject: &Subject, bin: usize) -> Option<[f64; 2]> {
@@ -56,10 +63,6 @@ impl CrossDiffusion {
 }
 
 impl Measure for CrossDiffusion {
-    fn name(&self) -> &'static str {
-        "cross_diffusion"
-    }
-
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let now = sample.snapshot();
         if let Some(before) = memory.snapshots.pop() {

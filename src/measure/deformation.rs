@@ -6,10 +6,16 @@ use glam::{DMat3, DVec2, DVec3};
 use jostle_matter::cells::stretching::extent;
 use jostle_matter::system::System;
 
+use super::definition::{Definition, Maker, Need, Scope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
+
+pub const DEFORMATION: Definition = Definition::new("deformation", |_, _| {
+    Ok(vec![Maker::of(Scope::Cells, |subject, _| Some(Deformation::new(subject.physics())))])
+})
+.needs(&[Need::Cells]);
 
 /// Angles are followed from sample to sample, which takes a strain below this between them.
 const MOST_STRAIN: f64 = 1.5;
@@ -26,7 +32,7 @@ struct Shear {
     rate: f64,
 }
 
-pub struct Deformation(Option<Shear>);
+struct Deformation(Option<Shear>);
 
 /// The largest and the least eigenvalue of a symmetric matrix.
 fn extremes(matrix: DMat3) -> [f64; 2] {
@@ -61,7 +67,7 @@ impl Shear {
 }
 
 impl Deformation {
-    pub fn new(system: &System) -> Self {
+    fn new(system: &System) -> Self {
         let domain = &system.domain;
         let of_walls = |axis: usize| {
             let [low, high] = &system.driving.walls[axis];
@@ -75,10 +81,6 @@ impl Deformation {
 }
 
 impl Measure for Deformation {
-    fn name(&self) -> &'static str {
-        "deformation"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }

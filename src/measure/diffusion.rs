@@ -3,15 +3,20 @@
 use std::f64::consts::PI;
 
 use super::blocks::{Blocks, Estimate};
+use super::definition::{Definition, Maker, Scope};
 use super::{Measure, Memory, Outcome, Sample, Subject, Table, mean_changes};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 
+pub const DIFFUSION: Definition = Definition::new("diffusion", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| (is_named || !subject.kind().is_fixed).then_some(Diffusion))])
+});
+
 /// The long-time coefficient takes the longest lag of which the run holds this many.
 const WINDOWS_FOR_LONG_TIME: usize = 8;
 
-pub struct Diffusion;
+struct Diffusion;
 
 /// The variance of the change, averaged over some of the six components: the mean drift does not count as diffusion.
 fn variance(blocks: &Blocks, objects: usize, components: &[usize]) -> Estimate {
@@ -51,10 +56,6 @@ fn is_unsteady(subject: &Subject) -> bool {
 }
 
 impl Measure for Diffusion {
-    fn name(&self) -> &'static str {
-        "diffusion"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (count, is_unsteady) = (sample.objects.len() as f64, is_unsteady(subject));
         memory.add_at_lags(0, sample.snapshot(), |before, now| match mean_changes(before, now) {

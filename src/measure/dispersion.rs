@@ -5,18 +5,25 @@
 
 use jostle_base::tube::Tube;
 
+use super::definition::{Definition, Maker, Need, Scope};
 use super::diffusion::{long_time_level, long_time_slope};
+use super::radial::carrying_tube;
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Table};
 use crate::case::units::*;
 use crate::error::Result;
 use crate::run::advice;
+
+pub const DISPERSION: Definition = Definition::new("dispersion", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| carrying_tube(subject, is_named).map(Dispersion))])
+})
+.needs(&[Need::Tube]);
 
 const RINGS: usize = 1000;
 const STEPS: usize = 128;
 /// The spread along a tube has its final slope once the squared change of r is this share of its limit, R^2/9.
 const MIXED: f64 = 0.93;
 
-pub struct Dispersion(pub Tube);
+struct Dispersion(Tube);
 
 /// The mean squared change of r in a disc of radius 1, over 2 D t. It is <r^2> - <r f> over D t, where f starts as r
 /// and diffuses: here in implicit steps between rings.
@@ -52,10 +59,6 @@ impl Dispersion {
 }
 
 impl Measure for Dispersion {
-    fn name(&self) -> &'static str {
-        "dispersion"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let centres = sample.centres(subject).into_iter();
         let now = centres.flat_map(|centre| [self.0.off_axis(sample.domain, centre), centre[self.0.axis]]).collect();

@@ -4,9 +4,18 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 
+use super::definition::{Definition, Maker, Need, Scope};
 use super::{Measure, Memory, Outcome, Sample, Subject, Table};
 use crate::case::units::*;
 use crate::error::Result;
+
+pub const FILAMENTS: Definition = Definition::new("filaments", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| {
+        let polymer = subject.polymer().filter(|_| subject.is_whole())?;
+        (is_named || subject.setup.case.polymers[polymer].bending.is_some()).then_some(Filaments(polymer))
+    })])
+})
+.needs(&[Need::Polymers]);
 
 /// Bonds are correlated up to so many apart, and a size is that of about so many beads.
 const MOST_APART: usize = 32;
@@ -15,7 +24,7 @@ const MOST_BEADS: usize = 200;
 const FIRST_COSINE: usize = 2;
 
 /// Of the polymer with this index.
-pub struct Filaments(pub usize);
+struct Filaments(usize);
 
 impl Filaments {
     fn separations(&self, subject: &Subject) -> std::ops::Range<usize> {
@@ -24,10 +33,6 @@ impl Filaments {
 }
 
 impl Measure for Filaments {
-    fn name(&self) -> &'static str {
-        "filaments"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let chains = &subject.physics().interactions.chains[self.0];
         let mut sums = vec![0.0; FIRST_COSINE + self.separations(subject).len()];

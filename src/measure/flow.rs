@@ -1,19 +1,53 @@
-//! Measures of the fluid's motion: its mean, its flow rate, its velocity along lines, and its force on surfaces.
+//! Measures of the fluid's motion: its mean, its flow rate, and its force on surfaces.
 
 use glam::DVec3;
 use jostle_matter::objects::Kind;
 use jostle_matter::system::System;
 
 use super::blocks::Means;
+use super::definition::{Definition, Maker, Need, Scope};
 use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
 use crate::case::units::*;
-use crate::case::{AXES, Line, WALLS};
+use crate::case::{AXES, WALLS};
 use crate::error::Result;
-use crate::run::bare;
+use crate::run::{Physics, bare};
+
+pub const FLOW: Definition = Definition::new("flow", |_, _| {
+    Ok(vec![Maker::of(Scope::WholeBox, |subject, is_named| {
+        let physics = subject.physics();
+        let is_usual = is_driven_to_unknown_flow(physics)
+            || physics.is_unbalanced
+            || (physics.is_driven() && !physics.cells.is_empty())
+            || (is_sheared(physics) && physics.staggered().is_some_and(|physics| physics.has_constraints()));
+        (is_named || is_usual).then_some(Flow)
+    })])
+});
+
+pub const WALL_FORCE: Definition = Definition::new("wall_force", |_, _| {
+    Ok(vec![Maker::of(Scope::WholeBox, |subject, is_named| {
+        let physics = subject.physics();
+        (is_named || (is_driven_to_unknown_flow(physics) && physics.domain.has_surfaces())).then_some(WallForce)
+    })])
+})
+.needs(&[Need::Surface]);
+
+/// An inlet counts too.
+pub fn is_driven(physics: &Physics) -> bool {
+    physics.is_driven() || physics.dpd().is_some_and(|physics| physics.scheme.inlet.is_some())
+}
+
+/// In a bare slit of Stokes fluid the flow is known beforehand.
+fn is_driven_to_unknown_flow(physics: &Physics) -> bool {
+    is_driven(physics) && (physics.inertia.is_some() || !physics.domain.is_layered())
+}
+
+pub fn is_sheared(physics: &Physics) -> bool {
+    physics.domain.is_layered() && physics.domain.walls().count() == 2 && physics.slides()
+}
 
 /// The mean velocity of all that is in the box, its flow rate and momentum, and its viscosity between sliding walls or,
 /// with cells, in a vessel.
-pub struct Flow;
+struct Flow;
 
 /// Whether nothing from outside pushes or holds what is suspended, so that all its resistance is a viscosity.
 fn is_only_carried(system: &System) -> bool {
@@ -25,10 +59,6 @@ fn is_only_carried(system: &System) -> bool {
 }
 
 impl Measure for Flow {
-    fn name(&self) -> &'static str {
-        "flow"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }
@@ -116,47 +146,10 @@ impl Measure for Flow {
     }
 }
 
-/// The mean velocity at even steps along each of some lines.
-pub struct Lines(pub Vec<Line>);
-
-impl Measure for Lines {
-    fn name(&self) -> &'static str {
-        "lines"
-    }
-
-    fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
-        for (series, line) in self.0.iter().enumerate() {
-            let flows = sample.ask_of_flow(|model| model.flow_at(&line.points))?;
-            memory.add(series, &flows.iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());
-        }
-        Ok(())
-    }
-
-    fn report(&self, _: &Subject, memory: &Memory, outcome: &mut Outcome) {
-        for (series, Line { name, points }) in self.0.iter().enumerate() {
-            let (along, blocks) =
-                (points.iter().map(|point| point.distance(points[0])).collect(), memory.series(series));
-            let table = Table::new(
-                format!("fluid.line_{name}"),
-                format!("Velocity along {name}"),
-                ("distance", LENGTH, along),
-                ("velocity", VELOCITY),
-            );
-            outcome
-                .tables
-                .push((0..3).fold(table, |table, axis| table.with(AXES[axis], |row| blocks.mean(3 * row + axis))));
-        }
-    }
-}
-
 /// The fluid's force on each wall and each solid.
-pub struct WallForce;
+struct WallForce;
 
 impl Measure for WallForce {
-    fn name(&self) -> &'static str {
-        "wall_force"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         if let Some(forces) = sample.surface_forces(subject, memory)? {
             memory.add(0, &forces.iter().flat_map(DVec3::to_array).collect::<Vec<f64>>());

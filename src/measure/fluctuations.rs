@@ -4,11 +4,43 @@ use glam::DVec3;
 use jostle_base::solids::ON_THE_SURFACE;
 use jostle_blobs::{FaceField, Spectrum};
 
+use super::definition::{Definition, Maker, Need, Scope, read_axis, read_bins};
+use super::particle_fluid::{self, Layers};
 use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table, bin_centres};
-use crate::case::AXES;
 use crate::case::units::*;
+use crate::case::{AXES, Method};
 use crate::error::Result;
 use crate::run::{Physics, Setup};
+
+pub const SPECTRUM: Definition = Definition::new("velocity_structure_factor", |options, _| {
+    let bins = read_bins(options)?;
+    Ok(vec![Maker::of(Scope::WholeBox, move |subject, is_named| {
+        is_named.then(|| VelocitySpectrum::new(subject.setup, bins))
+    })])
+})
+.options(&["bins"])
+.needs(&[
+    Need::Grid,
+    Need::Own("a periodic box without solids, under the `lattice` method", |domain, method| {
+        method != Method::Lattice || !domain.has_surfaces()
+    }),
+    Need::Own("a box without solids", |domain, _| domain.solids.is_empty()),
+    Need::Temperature,
+    Need::Inertia,
+]);
+
+pub const KINETIC_TEMPERATURE: Definition = Definition::new("temperature", |options, _| {
+    let axis = read_axis(options)?;
+    let on_grid = Maker::of(Scope::WholeBox, move |subject, is_named| {
+        (is_named && subject.physics().dpd().is_none()).then(|| Temperature::new(subject.physics(), axis))
+    });
+    let of_particles = Maker::of(Scope::WholeBox, move |subject, _| {
+        Layers::new(subject.physics(), axis, None).map(particle_fluid::Temperature)
+    });
+    Ok(vec![on_grid, of_particles])
+})
+.options(&["axis"])
+.needs(&[Need::Temperature, Need::Inertia]);
 
 /// A cell's rho dV/kT, times the square of a velocity, is 1 for every free mode at equilibrium.
 fn per_squared_speed(physics: &Physics) -> f64 {
@@ -16,10 +48,10 @@ fn per_squared_speed(physics: &Physics) -> f64 {
 }
 
 /// The velocity's structure factor: the energy of a mode over kT/2, in shells of the wavenumber.
-pub struct VelocitySpectrum(Spectrum);
+struct VelocitySpectrum(Spectrum);
 
 impl VelocitySpectrum {
-    pub fn new(setup: &Setup, bins: Option<usize>) -> Self {
+    fn new(setup: &Setup, bins: Option<usize>) -> Self {
         let mut spectrum = Spectrum::new(&setup.grid(), bins.unwrap_or(20));
         // A lattice carries sound, so each wave has three free modes rather than two.
         spectrum.modes.iter_mut().filter(|_| setup.physics.lattice().is_some()).for_each(|shell| shell.0 *= 1.5);
@@ -28,10 +60,6 @@ impl VelocitySpectrum {
 }
 
 impl Measure for VelocitySpectrum {
-    fn name(&self) -> &'static str {
-        "velocity_structure_factor"
-    }
-
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let velocity = FaceField::from_values(&sample.setup.grid(), &sample.ask(|model| model.point_velocities())?);
         velocity.inspect(|velocity| memory.add(0, &self.0.squares(velocity)));
@@ -54,7 +82,7 @@ impl Measure for VelocitySpectrum {
 /// Having no divergence and passing through no wall takes freedom from a flow, and more so next to a surface. So the
 /// variance is divided by that of white noise projected onto the same flows, which is drawn anew for each sample.
 /// On a lattice only the total momentum is held, so the variance is known.
-pub struct Temperature {
+struct Temperature {
     /// The box's axis across the layers; `None` for the distance from the nearest wall or solid.
     axis: Option<usize>,
     thickness: f64,
@@ -66,7 +94,7 @@ pub struct Temperature {
 }
 
 impl Temperature {
-    pub fn new(physics: &Physics, axis: Option<usize>) -> Self {
+    fn new(physics: &Physics, axis: Option<usize>) -> Self {
         let (domain, spacing) = (&physics.domain, physics.spacing());
         let axis = axis.or((!domain.has_surfaces()).then_some(2));
         let thickness = axis.map_or(spacing.max_element(), |axis| spacing[axis]);
@@ -128,10 +156,6 @@ impl Temperature {
 }
 
 impl Measure for Temperature {
-    fn name(&self) -> &'static str {
-        "temperature"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (physics, mut values, mut weight) = (subject.physics(), sample.ask(|model| model.point_velocities())?, 1.0);
         // A driven flow's mean so far is taken off each face, as in Welford's running variance.

@@ -8,10 +8,19 @@ use jostle_base::tube::Tube;
 use jostle_matter::cells::inside::spans;
 use rayon::prelude::*;
 
+use super::definition::{Definition, Maker, Need, Scope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, cells};
 use crate::case::units::*;
 use crate::error::Result;
 use crate::run::{Setup, bare};
+
+pub const HEMATOCRIT: Definition = Definition::new("hematocrit", |_, _| {
+    Ok(vec![Maker::of(Scope::Cells, |subject, is_named| {
+        let physics = subject.physics();
+        (is_named || (physics.domain.holds_fluid() && !physics.driving.body_force.is_zero())).then(Hematocrit::default)
+    })])
+})
+.needs(&[Need::Cells]);
 
 const NO_BIN: u16 = u16::MAX;
 /// In spacings.
@@ -28,7 +37,7 @@ struct Shells {
 
 /// By the distance from the wall, and from the axis if the vessel is a tube.
 #[derive(Default)]
-pub struct Hematocrit(OnceLock<[Option<Shells>; 2]>);
+struct Hematocrit(OnceLock<[Option<Shells>; 2]>);
 
 impl Shells {
     fn new(setup: &Setup, distance: impl Fn(DVec3) -> f64 + Sync) -> Self {
@@ -74,10 +83,6 @@ impl Hematocrit {
 }
 
 impl Measure for Hematocrit {
-    fn name(&self) -> &'static str {
-        "hematocrit"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (kind, physics) = (&subject.cells().kind, subject.physics());
         let volume: f64 = sample.moments(kind).iter().map(|cell| cell.volume).sum();

@@ -1,15 +1,22 @@
 //! Micelles: chains whose core beads lie together. Their sizes and shapes, and how those depend on their speed.
 
 use glam::{DMat3, DVec3};
+use jostle_base::domain::Domain;
 use jostle_base::neighbours::Neighbours;
 use jostle_matter::objects::outer;
 
+use super::definition::{Definition, Maker, Need, Options, Scope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, bin_centres};
-use crate::case;
+use crate::case::bead_types;
+use crate::case::reader::Table;
 use crate::case::units::*;
 use crate::error::Result;
 use crate::run::advice;
 
+pub const MICELLES: Definition =
+    Definition::new("micelles", read).options(&["core", "range", "least"]).needs(&[Need::Polymers]);
+
+const FEWEST_IN_A_MICELLE: u64 = 5;
 /// Sizes are binned as 1, 2-3, 4-7, ...
 const SIZE_BINS: usize = 14;
 const SPEED_BINS: usize = 6;
@@ -23,8 +30,10 @@ const SHAPES: [(&str, &str, Dimension); 3] = [
     ("micelle_anisotropy", "anisotropy", NUMBER),
 ];
 
-pub struct Micelles {
+struct Micelles {
+    /// Within which two beads of the core are joined.
     range: f64,
+    /// The fewest chains in one.
     least: usize,
     /// Of the core's beads in each chain.
     beads: usize,
@@ -41,21 +50,33 @@ fn shape(gyration: DMat3) -> [f64; 2] {
     if spread > 0.0 { [mean + 2.0 * spread * angle.cos(), (spread / mean).powi(2)] } else { [mean, 0.0] }
 }
 
+fn read(options: &Options, _: &Domain) -> Result<Vec<Maker>> {
+    let types = bead_types(&Table(options.0.reader.root()))?;
+    let choices: Vec<(&str, &String)> = types.iter().map(|name| (name.as_str(), name)).collect();
+    if choices.is_empty() {
+        options.refuse(&["core"], "where no polymer has a `sequence`")?;
+    }
+    let core = options.read("core", |entry| entry.choice(&choices).cloned())?;
+    let range = options.read("range", |entry| entry.positive(LENGTH))?;
+    let least = options.read("least", |entry| entry.whole(2, 1_000_000))?.unwrap_or(FEWEST_IN_A_MICELLE) as usize;
+    Ok(vec![Maker::of(Scope::Objects, move |subject, is_named| {
+        let types = &subject.setup.case.polymers[subject.polymer()?].types;
+        let is_usual = subject.physics().dpd().is_some() && types.len() > 1;
+        Micelles::new(subject, core.as_deref(), range, least).filter(|_| is_named || is_usual)
+    })])
+}
+
 impl Micelles {
-    /// For the group of a polymer's core: by default its last type of bead.
-    pub fn new(subject: &Subject, asked: &case::Micelles) -> Option<Self> {
+    /// For the group of a polymer's `core`, the type of bead that holds them together: by default its last.
+    fn new(subject: &Subject, core: Option<&str>, range: Option<f64>, least: usize) -> Option<Self> {
         let (polymer, physics) = (&subject.setup.case.polymers[subject.polymer()?], subject.physics());
-        let core = asked
-            .core
-            .as_ref()
-            .map_or(Some(polymer.groups.len() - 1), |core| polymer.types.iter().position(|name| name == core))?;
+        let core =
+            core.map_or(Some(polymer.groups.len() - 1), |core| polymer.types.iter().position(|name| name == core))?;
         let inlet =
             physics.dpd().and_then(|physics| physics.scheme.inlet).map_or(0.0, |inlet| 3.0 * inlet.velocity.length());
         (subject.group == polymer.groups.start + core).then(|| Self {
-            range: asked
-                .range
-                .unwrap_or(physics.dpd().map_or(3.0 * subject.kind().radius, |physics| physics.scheme.cutoff)),
-            least: asked.least,
+            range: range.unwrap_or(physics.dpd().map_or(3.0 * subject.kind().radius, |physics| physics.scheme.cutoff)),
+            least,
             beads: subject.kind().ids.len() / polymer.count,
             top_speed: if physics.inertia.is_some() && !subject.is_replayed {
                 inlet.max(advice::flow_speed(subject.setup))
@@ -94,10 +115,6 @@ impl Micelles {
 }
 
 impl Measure for Micelles {
-    fn name(&self) -> &'static str {
-        "micelles"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }

@@ -5,9 +5,9 @@ mod autocorrelation;
 mod blocks;
 mod cells;
 mod chains;
-mod choice;
 mod clusters;
 mod cross_diffusion;
+mod definition;
 mod deformation;
 mod diffusion;
 mod dispersion;
@@ -16,6 +16,7 @@ mod filaments;
 mod flow;
 mod fluctuations;
 mod hematocrit;
+pub mod lines;
 mod memory;
 mod micelles;
 mod orientation;
@@ -37,20 +38,56 @@ mod velocity;
 mod viscosity;
 
 use glam::DVec3;
-use jostle_base::tube::Tube;
 
 pub use self::all::Measures;
 use self::blocks::Blocks;
 pub use self::blocks::Estimate;
+use self::definition::Definition;
+pub use self::definition::Maker;
 use self::memory::Memory;
 pub use self::record::are_whole;
 pub use self::sample::{Moment, Want};
 use self::sample::{Sample, Subject};
 pub use self::table::{Series, Table};
-use crate::case::Request;
 use crate::case::units::Dimension;
 use crate::error::Result;
-use crate::run::Physics;
+
+/// Every measure, in the order of their results. Only [`lines`], whose keys are the user's own names, comes after them.
+pub const MEASURES: &[Definition] = &[
+    diffusion::DIFFUSION,
+    velocity::MEAN_VELOCITY,
+    profile::PROFILE,
+    pair_correlation::PAIR_CORRELATION,
+    cross_diffusion::CROSS_DIFFUSION,
+    structure_factor::STRUCTURE_FACTOR,
+    self_mobility::SELF_MOBILITY,
+    orientation::ORIENTATION,
+    swimming::SWIMMING,
+    track::TRACK,
+    response::NEEDED_FORCE,
+    response::STRESSLET,
+    flow::FLOW,
+    solutes::UPTAKE,
+    solutes::BUDGET,
+    clusters::CLUSTERS,
+    chains::CHAINS,
+    filaments::FILAMENTS,
+    radial::RADIAL,
+    dispersion::DISPERSION,
+    flow::WALL_FORCE,
+    autocorrelation::AUTOCORRELATION,
+    velocity::HISTORY,
+    fluctuations::SPECTRUM,
+    fluctuations::KINETIC_TEMPERATURE,
+    deformation::DEFORMATION,
+    cells::SOUNDNESS,
+    hematocrit::HEMATOCRIT,
+    stretching::STRETCHING,
+    particle_fluid::VIRIAL_PRESSURE,
+    viscosity::FLUID_VISCOSITY,
+    particle_fluid::ROUGHNESS,
+    micelles::MICELLES,
+];
 
 /// A single number that a run found.
 #[derive(Clone, Debug)]
@@ -78,8 +115,10 @@ pub struct Outcome {
 }
 
 trait Measure: Sync {
-    /// Its name in checkpoints.
-    fn name(&self) -> &'static str;
+    /// Its name in checkpoints, if that is not its key.
+    fn stored_as(&self) -> Option<&'static str> {
+        None
+    }
 
     /// Whether it adds a row to its memory's history at each sample.
     fn keeps_history(&self) -> bool {

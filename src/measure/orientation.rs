@@ -2,21 +2,25 @@
 
 use glam::{DQuat, DVec3};
 
+use super::definition::{Definition, Maker, Scope};
 use super::{Measure, Memory, Outcome, Sample, Subject};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 
+pub const ORIENTATION: Definition = Definition::new("orientation", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| {
+        let kind = subject.kind();
+        (kind.rotates && (is_named || (kind.body.is_some() && !kind.is_fixed))).then_some(Orientation)
+    })])
+});
+
 const TILT_SERIES: usize = 0;
 const FIRST_LAG_SERIES: usize = 1;
 
-pub struct Orientation;
+struct Orientation;
 
 impl Measure for Orientation {
-    fn name(&self) -> &'static str {
-        "orientation"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let share = 1.0 / sample.objects.len() as f64;
         let normal = DVec3::AXES[subject.physics().domain.wall_axis().unwrap_or(2)];

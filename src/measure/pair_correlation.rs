@@ -3,31 +3,44 @@
 use std::f64::consts::PI;
 
 use glam::DVec3;
+use jostle_base::domain::Domain;
 use jostle_base::neighbours::Neighbours;
 use jostle_base::threads::CHUNK;
 use rayon::prelude::*;
 
+use super::definition::{Definition, Maker, Need, Options, Scope, read_bins};
 use super::{Measure, Memory, Outcome, Sample, Subject, Table, bin_centres};
 use crate::case::units::*;
 use crate::error::Result;
 
-pub struct PairCorrelation {
+pub const PAIR_CORRELATION: Definition = Definition::new("pair_correlation", |options, domain| {
+    let (range, bins) = (read_range(options, domain)?, read_bins(options)?.unwrap_or(100));
+    Ok(vec![Maker::of(Scope::Objects, move |subject, is_named| {
+        is_named.then(|| PairCorrelation { range: range.unwrap_or(usual_range(subject)), bins })
+    })])
+})
+.options(&["range", "bins"])
+.needs(&[Need::PeriodicWithoutSolids]);
+
+struct PairCorrelation {
     range: f64,
     bins: usize,
 }
 
-impl PairCorrelation {
-    pub fn new(subject: &Subject, range: Option<f64>, bins: Option<usize>) -> Self {
-        let usual = subject.physics().domain.half_period().min(10.0 * subject.kind().drag_radius());
-        Self { range: range.unwrap_or(usual), bins: bins.unwrap_or(100) }
-    }
+pub fn read_range(options: &Options, domain: &Domain) -> Result<Option<f64>> {
+    options.read("range", |entry| match entry.positive(LENGTH)? {
+        range if range > 1.000_001 * domain.half_period() => {
+            Err(entry.error("this is more than half of the box's shortest periodic side"))
+        }
+        range => Ok(range),
+    })
+}
+
+pub fn usual_range(subject: &Subject) -> f64 {
+    subject.physics().domain.half_period().min(10.0 * subject.kind().drag_radius())
 }
 
 impl Measure for PairCorrelation {
-    fn name(&self) -> &'static str {
-        "pair_correlation"
-    }
-
     fn sample(&self, subject: &Subject, &Sample { objects, domain, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let kept: DVec3 = subject.free_axes().into_iter().map(|axis| DVec3::AXES[axis]).sum();
         let mut neighbours = Neighbours::default();

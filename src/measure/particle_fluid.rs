@@ -2,11 +2,24 @@
 
 use jostle_dpd::Bin;
 
+use super::definition::{Definition, Maker, Need, Scope};
 use super::{Blocks, Estimate, Measure, Memory, Outcome, Sample, Scalar, Subject, Table, bin_centres};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 use crate::run::Physics;
+
+pub const VIRIAL_PRESSURE: Definition = Definition::new("pressure", |_, _| {
+    Ok(vec![Maker::of(Scope::WholeBox, |subject, _| subject.physics().dpd().map(|_| Pressure))])
+})
+.needs(&[Need::Dpd]);
+
+pub const ROUGHNESS: Definition = Definition::new("roughness", |_, _| {
+    Ok(vec![Maker::of(Scope::WholeBox, |subject, _| {
+        (subject.physics().dpd().is_some() && subject.physics().domain.has_surfaces()).then_some(Roughness)
+    })])
+})
+.needs(&[Need::Dpd, Need::Surface]);
 
 /// In cutoffs: the usual thickness of a layer.
 const LAYER: f64 = 0.5;
@@ -64,8 +77,8 @@ impl Layers {
 pub struct Temperature(pub Layers);
 
 impl Measure for Temperature {
-    fn name(&self) -> &'static str {
-        "fluid_temperature"
+    fn stored_as(&self) -> Option<&'static str> {
+        Some("fluid_temperature")
     }
 
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
@@ -96,8 +109,8 @@ impl Measure for Temperature {
 pub struct Profile(pub Layers);
 
 impl Measure for Profile {
-    fn name(&self) -> &'static str {
-        "fluid_profile"
+    fn stored_as(&self) -> Option<&'static str> {
+        Some("fluid_profile")
     }
 
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
@@ -129,13 +142,9 @@ impl Measure for Profile {
 }
 
 /// From the virial.
-pub struct Pressure;
+struct Pressure;
 
 impl Measure for Pressure {
-    fn name(&self) -> &'static str {
-        "pressure"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }
@@ -165,13 +174,9 @@ impl Measure for Pressure {
 }
 
 /// How rough the walls are, and how deep a particle has been in one.
-pub struct Roughness;
+struct Roughness;
 
 impl Measure for Roughness {
-    fn name(&self) -> &'static str {
-        "roughness"
-    }
-
     fn sample(&self, _: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let (roughness, deepest) = sample
             .ask_particles(|fluid| (fluid.dpd().map(|fluid| fluid.roughness()).unwrap_or_default(), fluid.deepest()));

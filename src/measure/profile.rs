@@ -1,11 +1,16 @@
 //! Number density and mean velocity along one axis.
 
+use jostle_base::domain::Domain;
 use jostle_matter::potential::total_force;
 
-use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Table, bin_centres, mean_changes};
-use crate::case::AXES;
+use super::definition::{Definition, Maker, Options, Scope, read_axis, read_bins};
+use super::particle_fluid::{self, Layers};
+use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, Table, bin_centres, flow, mean_changes};
 use crate::case::units::*;
+use crate::case::{AXES, SOLVENT};
 use crate::error::Result;
+
+pub const PROFILE: Definition = Definition::new("profile", read).options(&["axis", "bins"]);
 
 const DENSITY_SERIES: usize = 0;
 const MOMENT_SERIES: usize = 1;
@@ -14,7 +19,7 @@ const CROSSING_SERIES: usize = 3;
 /// A velocity profile is smeared when objects move this share of the box across it between samples.
 const SMEARING: f64 = 0.03;
 
-pub struct Profile {
+struct Profile {
     axis: usize,
     bins: usize,
     low: f64,
@@ -22,8 +27,25 @@ pub struct Profile {
     is_open: bool,
 }
 
+fn read(options: &Options, domain: &Domain) -> Result<Vec<Maker>> {
+    let (axis, bins) = (read_axis(options)?.or(domain.wall_axis()).unwrap_or(2), read_bins(options)?);
+    let of_objects = Maker::of(Scope::Objects, move |subject, is_named| {
+        let physics = subject.physics();
+        let is_solvent = physics.dpd().is_some() && subject.group_name() == SOLVENT;
+        let is_usual = !subject.kind().is_fixed && physics.domain.has_surfaces();
+        (!is_solvent && (is_named || is_usual)).then(|| Profile::new(subject, axis, bins))
+    });
+    let of_fluid = Maker::of(Scope::WholeBox, move |subject, is_named| {
+        let physics = subject.physics();
+        let layers = Layers::new(physics, is_named.then_some(axis), bins)?;
+        (is_named || flow::is_driven(physics) || physics.domain.has_surfaces())
+            .then_some(particle_fluid::Profile(layers))
+    });
+    Ok(vec![of_objects, of_fluid])
+}
+
 impl Profile {
-    pub fn new(subject: &Subject, axis: usize, bins: Option<usize>) -> Self {
+    fn new(subject: &Subject, axis: usize, bins: Option<usize>) -> Self {
         let domain = &subject.physics().domain;
         let usual = (8.0 * domain.size[axis] / subject.kind().drag_radius() + 1e-6).clamp(10.0, 400.0) as usize;
         Self {
@@ -83,10 +105,6 @@ impl Profile {
 }
 
 impl Measure for Profile {
-    fn name(&self) -> &'static str {
-        "profile"
-    }
-
     fn sample(&self, subject: &Subject, sample @ &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let (domain, share) = (&subject.physics().domain, 1.0 / objects.len() as f64);
         let (mut shares, mut moments) = (vec![0.0; self.bins + 1], [0.0; 2]);

@@ -3,24 +3,41 @@
 use glam::DVec3;
 use jostle_base::tube::Tube;
 
+use super::definition::{Definition, Maker, Need, Scope, read_bins};
 use super::{Measure, Memory, Outcome, Sample, Subject, Table, bin_centres};
 use crate::case::units::*;
 use crate::error::Result;
+
+pub const RADIAL: Definition = Definition::new("radial", |options, _| {
+    let (bins, layer) = (read_bins(options)?, options.read("layer", |entry| entry.positive(LENGTH))?);
+    Ok(vec![Maker::of(Scope::Objects, move |subject, is_named| {
+        Some(Radial::new(subject, carrying_tube(subject, is_named)?, bins, layer))
+    })])
+})
+.options(&["bins", "layer"])
+.needs(&[Need::Tube]);
 
 const USUAL_BINS: usize = 20;
 /// Of the radius: about the cell-free layer of a small vessel.
 const USUAL_LAYER: f64 = 0.2;
 const SHARE_SERIES: usize = 1;
 
-pub struct Radial {
+struct Radial {
     tube: Tube,
     radius: f64,
     bins: usize,
     layer: f64,
 }
 
+/// The tube, if what it carries is to be measured: that is usual among cells.
+pub fn carrying_tube(subject: &Subject, is_named: bool) -> Option<Tube> {
+    let physics = subject.physics();
+    let is_wanted = subject.is_whole() && !subject.kind().is_fixed && (is_named || !physics.cells.is_empty());
+    if is_wanted { Tube::of(&physics.domain) } else { None }
+}
+
 impl Radial {
-    pub fn new(subject: &Subject, tube: Tube, bins: Option<usize>, layer: Option<f64>) -> Self {
+    fn new(subject: &Subject, tube: Tube, bins: Option<usize>, layer: Option<f64>) -> Self {
         let radius = tube.radius(&subject.physics().domain);
         Self { tube, radius, bins: bins.unwrap_or(USUAL_BINS), layer: layer.unwrap_or(USUAL_LAYER * radius) }
     }
@@ -34,10 +51,6 @@ impl Radial {
 }
 
 impl Measure for Radial {
-    fn name(&self) -> &'static str {
-        "radial"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }

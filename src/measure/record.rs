@@ -13,6 +13,7 @@ use crate::formats::spool::Spool;
 const PAGE: usize = 2048;
 
 pub(super) struct Record<'a> {
+    key: &'static str,
     pub subject: Subject<'a>,
     pub measure: Box<dyn Measure>,
     pub memory: Memory,
@@ -20,8 +21,8 @@ pub(super) struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
-    pub fn new(subject: Subject<'a>, measure: Box<dyn Measure>) -> Self {
-        Self { subject, measure, memory: Memory::default(), spool: Spool::default() }
+    pub fn new(key: &'static str, subject: Subject<'a>, measure: Box<dyn Measure>) -> Self {
+        Self { key, subject, measure, memory: Memory::default(), spool: Spool::default() }
     }
 
     /// Moves a full page to a file in `folder`.
@@ -85,7 +86,7 @@ impl<'a> Record<'a> {
     }
 
     fn array_name(&self, part: &str) -> String {
-        format!("{}/{}/{part}", self.measure.name(), self.subject.group)
+        format!("{}/{}/{part}", self.measure.stored_as().unwrap_or(self.key), self.subject.group)
     }
 
     pub fn arrays(&self) -> Vec<Array<'_>> {

@@ -3,19 +3,28 @@
 use glam::DMat3;
 use jostle_matter::objects::Screw;
 
-use super::{Measure, Memory, Outcome, Sample, Subject};
+use super::definition::{Definition, Maker, Need, Scope};
+use super::{Measure, Memory, Outcome, Sample, Subject, flow};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 
+pub const NEEDED_FORCE: Definition = Definition::new("force", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, _| subject.kind().is_held().then_some(Needed))])
+})
+.needs(&[Need::Grid]);
+
+pub const STRESSLET: Definition = Definition::new("stresslet", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| {
+        (subject.kind().body.is_some() && (is_named || flow::is_sheared(subject.physics()))).then_some(Stresslet)
+    })])
+})
+.needs(&[Need::Grid]);
+
 /// The force and torque that a prescribed motion needs, an object.
-pub struct Needed;
+struct Needed;
 
 impl Measure for Needed {
-    fn name(&self) -> &'static str {
-        "force"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let total: Screw = sample.response()?.needed[subject.kind().ids.clone()].iter().copied().sum();
         memory.add(0, &(total * (1.0 / sample.objects.len() as f64)).to_array());
@@ -32,15 +41,11 @@ impl Measure for Needed {
 }
 
 /// The mean stresslet of a body.
-pub struct Stresslet;
+struct Stresslet;
 
 const ENTRIES: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
 
 impl Measure for Stresslet {
-    fn name(&self) -> &'static str {
-        "stresslet"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let total: DMat3 = sample.response()?.stresslets[subject.kind().ids.clone()].iter().sum();
         memory.add(0, &ENTRIES.map(|[i, j]| total.col(j)[i] / sample.objects.len() as f64));

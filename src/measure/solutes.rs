@@ -4,12 +4,23 @@ use glam::DVec3;
 use jostle_blobs::Budget;
 use jostle_matter::objects::Object;
 
+use super::definition::{Definition, Maker, Scope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Scalar, Subject, Table};
 use crate::case::units::*;
 use crate::error::Result;
 
+pub const UPTAKE: Definition = Definition::new("uptake", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, _| {
+        subject.kind().reactions.iter().any(|reaction| !reaction.absorbs.is_zero()).then_some(Uptake)
+    })])
+});
+
+pub const BUDGET: Definition = Definition::new("budget", |_, _| {
+    Ok(vec![Maker::of(Scope::WholeBox, |subject, _| (!subject.physics().solutes().is_empty()).then_some(SoluteBudget))])
+});
+
 /// The rate at which one object of a group absorbs each solute that it absorbs at all.
-pub struct Uptake;
+struct Uptake;
 
 fn absorbed<'a>(subject: &'a Subject) -> impl Iterator<Item = (usize, &'a String)> {
     subject
@@ -23,10 +34,6 @@ fn absorbed<'a>(subject: &'a Subject) -> impl Iterator<Item = (usize, &'a String
 }
 
 impl Measure for Uptake {
-    fn name(&self) -> &'static str {
-        "uptake"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }
@@ -56,16 +63,12 @@ impl Measure for Uptake {
 }
 
 /// Each solute's mean over time, and its budget from the start of the run to the latest sample.
-pub struct SoluteBudget;
+struct SoluteBudget;
 
 const ABOVE_SERIES: usize = 1;
 const TERMS: [&str; 7] = ["supplied", "emitted", "entered", "absorbed", "decayed", "gained", "imbalance"];
 
 impl Measure for SoluteBudget {
-    fn name(&self) -> &'static str {
-        "budget"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }

@@ -1,12 +1,17 @@
 //! The diameters of a cell at rest between two opposed forces.
 
 use glam::DVec3;
+use jostle_base::domain::Domain;
 use jostle_matter::cells::stretching::{diameters, stretch};
 use rayon::prelude::*;
 
+use super::definition::{Definition, Maker, Need, Options, Scope, read_axis};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Shape, Subject};
 use crate::case::units::*;
 use crate::error::Result;
+
+pub const STRETCHING: Definition =
+    Definition::new("stretching", read).options(&["forces", "axis", "grip"]).only_if_named().needs(&[Need::Cells]);
 
 /// Healthy red cells in optical tweezers (Mills, Qie, Dao, Lim and Suresh 2004, as digitised for HemoCell):
 /// the force in pN, then the range of the axial and of the transverse diameter in um.
@@ -26,26 +31,48 @@ const TWEEZERS: [[f64; 5]; 13] = [
     [193.0, 14.49, 18.02, 3.75, 4.94],
 ];
 
-pub struct Stretching(pub crate::case::Stretching);
+/// On a red cell that is a patch of about 2 um, such as a bead sticks to.
+const USUAL_GRIP: f64 = 0.02;
+
+#[derive(Clone)]
+struct Stretching {
+    forces: Vec<f64>,
+    /// In the cell's own frame.
+    axis: usize,
+    /// The share of the area on which each force acts.
+    grip: f64,
+}
+
+fn read(options: &Options, _: &Domain) -> Result<Vec<Maker>> {
+    let entry = options.need("forces", "[0, \"50 pN\", \"100 pN\"]")?;
+    let forces = entry.one_or_more()?.iter().map(|force| force.not_negative(FORCE)).collect::<Result<Vec<f64>>>()?;
+    if forces.is_empty() || !forces.is_sorted_by(|a, b| a < b) {
+        return Err(entry.error("give one or more forces, in rising order"));
+    }
+    let grip = options.read("grip", |entry| match entry.positive(NUMBER)? {
+        grip if grip > 0.5 => {
+            Err(entry.error("each force grips half of the area at most").help("write 2% as 0.02 or \"2 %\""))
+        }
+        grip => Ok(grip),
+    })?;
+    let stretching = Stretching { forces, axis: read_axis(options)?.unwrap_or(0), grip: grip.unwrap_or(USUAL_GRIP) };
+    Ok(vec![Maker::of(Scope::Cells, move |_, _| Some(stretching.clone()))])
+}
 
 impl Measure for Stretching {
-    fn name(&self) -> &'static str {
-        "stretching"
-    }
-
     /// Keeps the diameters, and then the last shape that was found.
     fn sample(&self, subject: &Subject, _: &Sample, memory: &mut Memory) -> Result<()> {
         if memory.samples == 0 {
-            let (asked, membrane) = (&self.0, &subject.cells().kind.membrane);
-            let shapes: Vec<_> = asked
+            let membrane = &subject.cells().kind.membrane;
+            let shapes: Vec<_> = self
                 .forces
                 .par_iter()
                 .with_max_len(1)
-                .map(|&force| stretch(membrane, asked.axis, force, asked.grip))
+                .map(|&force| stretch(membrane, self.axis, force, self.grip))
                 .collect();
             let found = shapes
                 .iter()
-                .flat_map(|shape| shape.as_ref().map_or([f64::NAN; 2], |points| diameters(points, asked.axis)));
+                .flat_map(|shape| shape.as_ref().map_or([f64::NAN; 2], |points| diameters(points, self.axis)));
             let last = shapes.iter().flatten().next_back().into_iter().flatten();
             memory.snapshots = vec![found.collect(), last.flat_map(DVec3::to_array).collect()];
         }
@@ -53,7 +80,7 @@ impl Measure for Stretching {
     }
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
-        let (forces, units, name) = (&self.0.forces, subject.setup.case.units, subject.group_name());
+        let (forces, units, name) = (&self.forces, subject.setup.case.units, subject.group_name());
         let found = |at: usize| Estimate {
             value: memory.snapshots.first().map_or(f64::NAN, |found| found[at]),
             ..Estimate::UNKNOWN
@@ -63,7 +90,7 @@ impl Measure for Stretching {
         let band = |first: usize| {
             TWEEZERS.iter().map(|row| [1e-12 * row[0], 1e-6 * row[first], 1e-6 * row[first + 1]]).collect()
         };
-        table.bands = (subject.cells().is_red_cell && self.0.axis != 2)
+        table.bands = (subject.cells().is_red_cell && self.axis != 2)
             .then(|| ("healthy cells, Mills et al. 2004", vec![band(1), band(3)]));
         outcome.tables.push(table);
         let Some(last) = memory.snapshots.get(1) else { return };

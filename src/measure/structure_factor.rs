@@ -9,13 +9,29 @@ use jostle_base::threads::CHUNK;
 use jostle_matter::objects::Object;
 use rayon::prelude::*;
 
+use super::definition::{Definition, Maker, Need, Scope, read_bins};
 use super::{Measure, Memory, Outcome, Sample, Subject, Table};
 use crate::case::units::*;
 use crate::error::Result;
 
+pub const STRUCTURE_FACTOR: Definition = Definition::new("structure_factor", |options, domain| {
+    let range = options.read("range", |entry| match entry.positive(WAVENUMBER)? {
+        range if range * domain.size.max_element() > 1e6 => {
+            Err(entry.error("this is more than a million over the box's length"))
+        }
+        range => Ok(range),
+    })?;
+    let bins = read_bins(options)?;
+    Ok(vec![Maker::of(Scope::Objects, move |subject, is_named| {
+        is_named.then(|| StructureFactor::new(subject, range, bins))
+    })])
+})
+.options(&["range", "bins"])
+.needs(&[Need::PeriodicWithoutSolids, Need::NoShear]);
+
 const VECTORS_A_SHELL: usize = 24;
 
-pub struct StructureFactor {
+struct StructureFactor {
     /// 2 pi/L on periodic axes, zero on the others.
     unit: DVec3,
     /// Wave vectors in multiples of `unit`, one of each opposite pair. No shell is empty.
@@ -23,7 +39,7 @@ pub struct StructureFactor {
 }
 
 impl StructureFactor {
-    pub fn new(subject: &Subject, range: Option<f64>, bins: Option<usize>) -> Self {
+    fn new(subject: &Subject, range: Option<f64>, bins: Option<usize>) -> Self {
         let size = subject.physics().domain.size;
         let unit: DVec3 = subject.free_axes().into_iter().map(|axis| DVec3::AXES[axis] * TAU / size[axis]).sum();
         let (range, bins) =
@@ -77,10 +93,6 @@ fn wavenumber(unit: DVec3, vector: [i32; 3]) -> f64 {
 }
 
 impl Measure for StructureFactor {
-    fn name(&self) -> &'static str {
-        "structure_factor"
-    }
-
     fn sample(&self, _: &Subject, &Sample { objects, .. }: &Sample, memory: &mut Memory) -> Result<()> {
         let chunks: Vec<Vec<DVec2>> =
             objects.par_chunks(CHUNK.max(objects.len() / 256)).map(|chunk| self.sums(chunk)).collect();

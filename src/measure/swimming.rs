@@ -3,17 +3,25 @@
 use glam::{DQuat, DVec3};
 use jostle_matter::objects::Screw;
 
+use super::definition::{Definition, Maker, Scope};
 use super::{Measure, Memory, Outcome, Sample, Subject};
 use crate::case::units::*;
 use crate::error::Result;
 
-pub struct Swimming;
+pub const SWIMMING: Definition = Definition::new("swimming", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| (is_named || swims(subject)).then_some(Swimming))])
+});
+
+fn swims(subject: &Subject) -> bool {
+    let kind = subject.kind();
+    let is_phoretic =
+        subject.physics().has_phoretic_walls() || kind.reactions.iter().any(|reaction| !reaction.mobility.is_zero());
+    !kind.is_fixed && (!kind.own_force.is_zero() || kind.body.as_ref().is_some_and(|body| body.slips() || is_phoretic))
+}
+
+struct Swimming;
 
 impl Measure for Swimming {
-    fn name(&self) -> &'static str {
-        "swimming"
-    }
-
     /// Each move between two samples is seen from the orientation half way through it.
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let turns = sample.objects.iter().flat_map(|object| object.orientation.to_array()).collect();

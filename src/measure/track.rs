@@ -2,13 +2,18 @@
 
 use glam::DVec3;
 
+use super::definition::{Definition, Maker, Scope};
 use super::table::Abscissa;
 use super::{Measure, Memory, Outcome, Sample, Subject};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 
-pub struct Track;
+pub const TRACK: Definition = Definition::new("track", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| (is_named && !subject.kind().is_fixed).then_some(Track))])
+});
+
+struct Track;
 
 /// The two axes along the walls, and the one across them.
 fn axes(subject: &Subject) -> [usize; 3] {
@@ -17,10 +22,6 @@ fn axes(subject: &Subject) -> [usize; 3] {
 }
 
 impl Measure for Track {
-    fn name(&self) -> &'static str {
-        "track"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }

@@ -2,18 +2,27 @@
 
 use glam::DVec3;
 
-use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, mean_changes};
+use super::definition::{Definition, Maker, Need, Scope};
+use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, cells, mean_changes};
 use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 
-pub struct Velocity;
+pub const MEAN_VELOCITY: Definition = Definition::new("velocity", |_, _| {
+    Ok(vec![
+        Maker::of(Scope::Objects, |subject, is_named| (is_named || !subject.kind().is_fixed).then_some(Velocity)),
+        Maker::of(Scope::Cells, |_, _| Some(cells::Velocity)),
+    ])
+});
+
+pub const HISTORY: Definition = Definition::new("velocity_history", |_, _| {
+    Ok(vec![Maker::of(Scope::Objects, |subject, is_named| (is_named && !subject.kind().is_fixed).then_some(History))])
+})
+.needs(&[Need::Inertia]);
+
+struct Velocity;
 
 impl Measure for Velocity {
-    fn name(&self) -> &'static str {
-        "velocity"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let now = sample.snapshot();
         if let Some(before) = memory.snapshots.pop() {
@@ -42,13 +51,9 @@ impl Measure for Velocity {
     }
 }
 
-pub struct History;
+struct History;
 
 impl Measure for History {
-    fn name(&self) -> &'static str {
-        "velocity_history"
-    }
-
     fn keeps_history(&self) -> bool {
         true
     }

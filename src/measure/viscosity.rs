@@ -5,18 +5,26 @@ use std::f64::consts::TAU;
 use glam::DVec3;
 use jostle_matter::system::System;
 
+use super::definition::{Definition, Maker, Need, Scope};
 use super::particle_fluid::scalar;
 use super::{Measure, Memory, Outcome, Sample, Subject};
 use crate::case::units::*;
 use crate::error::Result;
 use crate::run::Physics;
 
+pub const FLUID_VISCOSITY: Definition = Definition::new("viscosity", |_, _| {
+    Ok(vec![Maker::of(Scope::WholeBox, |subject, is_named| {
+        Viscosity::of(subject.physics()).or(is_named.then_some(Viscosity::Unknown))
+    })])
+})
+.needs(&[Need::Dpd]);
+
 /// Layers over which a wave is summed.
 const LAYERS: usize = 64;
 
 /// Each gives a stress and a rate of strain, whose ratio is the viscosity.
 #[derive(Clone, Copy)]
-pub enum Viscosity {
+enum Viscosity {
     LeesEdwards,
     /// Between walls across an axis, with the difference of their velocities.
     Couette(usize, DVec3),
@@ -52,7 +60,7 @@ fn wave_across(system: &System, axis: usize) -> Option<[DVec3; 2]> {
 }
 
 impl Viscosity {
-    pub fn of(physics: &Physics) -> Option<Self> {
+    fn of(physics: &Physics) -> Option<Self> {
         let (domain, force) = (&physics.domain, &physics.driving.body_force);
         let is_pushed = physics.dpd()?.scheme.inlet.is_some() || physics.kinds.iter().any(|kind| !kind.force.is_zero());
         if is_pushed || !domain.is_layered() || physics.drives().any(|drive| drive.uses_time()) {
@@ -76,10 +84,6 @@ impl Viscosity {
 }
 
 impl Measure for Viscosity {
-    fn name(&self) -> &'static str {
-        "viscosity"
-    }
-
     fn sample(&self, subject: &Subject, sample: &Sample, memory: &mut Memory) -> Result<()> {
         let domain = &subject.physics().domain;
         let found = match *self {
