@@ -23,6 +23,10 @@ impl Estimate {
 
     pub const TOO_SHORT: Self = Self { is_settled: false, ..Self::UNKNOWN };
 
+    pub fn without_error(value: f64) -> Self {
+        Self { value, ..Self::UNKNOWN }
+    }
+
     pub fn scaled(self, factor: f64) -> Self {
         Self { value: self.value * factor, error: self.error * factor.abs(), ..self }
     }

@@ -79,7 +79,7 @@ impl Measure for Soundness {
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let worst = |at: usize| memory.snapshots.first().map_or(f64::NAN, |worst| worst[at]);
         for (at, name) in ["volume_change", "area_change", "crossings"].into_iter().enumerate() {
-            outcome.scalars.push(subject.scalar(name, Estimate { value: worst(at), ..Estimate::UNKNOWN }, NUMBER));
+            outcome.scalars.push(subject.scalar(name, Estimate::without_error(worst(at)), NUMBER));
         }
         let (group, name) = (subject.cells(), subject.group_name());
         if worst(2) > 0.0 {
@@ -112,7 +112,7 @@ impl Measure for Intrusions {
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let count = memory.snapshots.first().map_or(f64::NAN, |count| count[0]);
-        outcome.scalars.push(subject.scalar("intrusions", Estimate { value: count, ..Estimate::UNKNOWN }, NUMBER));
+        outcome.scalars.push(subject.scalar("intrusions", Estimate::without_error(count), NUMBER));
         if count > 0.0 {
             let name = subject.group_name();
             outcome.warnings.push(format!("{count} times a centre of `{name}` was in a cell or a wall: use a shorter step or a longer `contact_range`"));

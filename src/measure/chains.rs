@@ -129,9 +129,7 @@ impl Measure for ChainShape {
         outcome.scalars.push(subject.whole_scalar("relaxation_time", estimate, TIME));
 
         let table = subject.whole_table("extension", "Extension", memory.history_times(), ("extension", LENGTH));
-        outcome
-            .tables
-            .push((0..3).fold(table, |table, axis| table.with(AXES[axis], |row| memory.history_at(row, axis))));
+        outcome.tables.push(table.with_axes(|row, axis| memory.history_at(row, axis)));
         let lags = ("lag", TIME, (0..LAGS).map(|lag| lag as f64 * subject.interval).collect());
         let table = subject.whole_table("relaxation", "Slowest mode", lags, ("correlation", NUMBER));
         let theory =

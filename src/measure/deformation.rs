@@ -8,7 +8,6 @@ use jostle_matter::system::System;
 
 use super::definition::{Definition, Maker, Need, Scope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject};
-use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 
@@ -139,9 +138,7 @@ impl Measure for Deformation {
         outcome.scalars.extend(subject.vector("diameter", &blocks, 0, LENGTH));
         outcome.scalars.push(subject.scalar("deformation", blocks.mean(3), NUMBER));
         let diameters = history("diameters", "Diameters", ("diameter", LENGTH));
-        outcome
-            .tables
-            .push((0..3).fold(diameters, |table, axis| table.with(AXES[axis], |row| memory.history_at(row, axis))));
+        outcome.tables.push(diameters.with_axes(|row, axis| memory.history_at(row, axis)));
         let shape = history("shape", "Shape", ("deformation; angle (rad)", NUMBER))
             .with("deformation", |row| memory.history_at(row, 3));
         let Some(shear) = &self.0 else { return outcome.tables.push(super::Table { y_name: "deformation", ..shape }) };

@@ -98,9 +98,7 @@ impl Measure for Diffusion {
             let theory = (physics.kt_of(kind) > 0.0).then(|| {
                 ("a lone sphere of this drag", lags.iter().map(|lag| 2.0 * physics.kt * lag / friction).collect())
             });
-            let table = (0..3).fold(table, |table, axis| {
-                table.with(AXES[axis], |level| memory.averages[level].mean(6 + first + axis))
-            });
+            let table = table.with_axes(|level, axis| memory.averages[level].mean(6 + first + axis));
             outcome.tables.push(Table { theory, is_logarithmic: true, ..table });
         };
         let (lag, eta) = (("lag", TIME, lags.clone()), physics.viscosity);

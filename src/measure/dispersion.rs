@@ -84,7 +84,7 @@ impl Measure for Dispersion {
             |name: &str, estimate: Estimate| outcome.scalars.push(subject.whole_scalar(name, estimate, DIFFUSIVITY));
         add("radial_diffusivity", total(0));
         if brownian.is_some() {
-            add("brownian_diffusivity", Estimate { value: of_noise(0), ..Estimate::UNKNOWN });
+            add("brownian_diffusivity", Estimate::without_error(of_noise(0)));
         }
         if brownian.is_some() && has_cells {
             add("cell_driven_diffusivity", of_cells(0));

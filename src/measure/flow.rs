@@ -102,9 +102,7 @@ impl Measure for Flow {
                 memory.history_times(),
                 ("momentum", MASS.times(VELOCITY)),
             );
-            outcome.tables.push(
-                (0..3).fold(momenta, |table, axis| table.with(AXES[axis], |row| memory.history_at(row, 5 + axis))),
-            );
+            outcome.tables.push(momenta.with_axes(|row, axis| memory.history_at(row, 5 + axis)));
         }
 
         if let Some(force) =
@@ -161,11 +159,8 @@ impl Measure for WallForce {
         let (case, blocks) = (&subject.setup.case, memory.series(0));
         let walls = case.domain.walls().map(|wall| WALLS[2 * wall.axis + wall.end]);
         for (at, name) in walls.chain(case.solids.iter().map(|solid| solid.name.as_str())).enumerate() {
-            let force = |axis: usize| Scalar {
-                name: format!("{name}.force_{}", AXES[axis]),
-                estimate: blocks.mean(3 * at + axis),
-                dimension: FORCE,
-            };
+            let force =
+                |axis: usize| Scalar::new(format!("{name}.force_{}", AXES[axis]), blocks.mean(3 * at + axis), FORCE);
             outcome.scalars.extend((0..3).map(force));
         }
     }

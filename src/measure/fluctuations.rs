@@ -6,7 +6,7 @@ use jostle_blobs::{FaceField, Spectrum};
 
 use super::definition::{Definition, Maker, Need, Scope, read_axis, read_bins};
 use super::particle_fluid::{self, Layers};
-use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table, bin_centres};
+use super::{Measure, Memory, Outcome, Sample, Scalar, Subject, Table, bin_centres, node_position};
 use crate::case::units::*;
 use crate::case::{AXES, Method};
 use crate::error::Result;
@@ -114,17 +114,10 @@ impl Temperature {
                 )
             }
             None => {
-                let [nx, ny, nz] = physics.cells();
-                let node = |at: usize| {
-                    domain.origin
-                        + (DVec3::from([at % nx, at / nx % ny, at / nx / ny].map(|at| at as f64)) + 0.5) * spacing
-                };
+                let (nodes, node) = (physics.cells().iter().product::<usize>(), node_position(physics));
                 let is_fluid = |&point: &DVec3| domain.clearance(point) > ON_THE_SURFACE * spacing.x;
                 (
-                    (0..nx * ny * nz)
-                        .map(|at| Some(node(at)).filter(is_fluid).map(layer))
-                        .collect::<Vec<_>>()
-                        .repeat(3),
+                    (0..nodes).map(|at| Some(node(at)).filter(is_fluid).map(layer)).collect::<Vec<_>>().repeat(3),
                     [0, 1, 2],
                 )
             }
@@ -181,11 +174,7 @@ impl Measure for Temperature {
                     / columns.clone().map(|at| means.of(all + at)).sum::<f64>()
             })
         };
-        outcome.scalars.push(Scalar {
-            name: "fluid.temperature_ratio".into(),
-            estimate: ratio(0..all),
-            dimension: NUMBER,
-        });
+        outcome.scalars.push(Scalar::new("fluid.temperature_ratio", ratio(0..all), NUMBER));
         let physics = subject.physics();
         let dies_away = subject
             .setup
@@ -212,8 +201,7 @@ impl Measure for Temperature {
             x,
             ("share of the set temperature", NUMBER),
         );
-        let table = (0..3)
-            .fold(table, |table, axis| table.with(AXES[axis], |layer| ratio(3 * layer + axis..3 * layer + axis + 1)));
+        let table = table.with_axes(|layer, axis| ratio(3 * layer + axis..3 * layer + axis + 1));
         let table = table.with("all", |layer| ratio(3 * layer..3 * layer + 3));
         outcome.tables.push(Table { theory: Some(("equilibrium", vec![1.0; self.count])), ..table });
     }

@@ -9,7 +9,7 @@ use jostle_matter::cells::inside::spans;
 use rayon::prelude::*;
 
 use super::definition::{Definition, Maker, Need, Scope};
-use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, cells};
+use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, cells, node_position};
 use crate::case::units::*;
 use crate::error::Result;
 use crate::run::{Setup, bare};
@@ -42,14 +42,11 @@ struct Hematocrit(OnceLock<[Option<Shells>; 2]>);
 impl Shells {
     fn new(setup: &Setup, distance: impl Fn(DVec3) -> f64 + Sync) -> Self {
         let (domain, [nx, ny, nz], spacing) = (&setup.case.domain, setup.physics.cells(), setup.physics.spacing());
-        let node = |at: usize| {
-            domain.origin
-                + spacing * (DVec3::from([at % nx, at / nx % ny, at / nx / ny].map(|index| index as f64)) + 0.5)
-        };
         let in_fluid = |point: DVec3| {
             if domain.is_solid_at(point) { f32::NAN } else { (distance(point) / spacing.min_element()) as f32 }
         };
-        let distances: Vec<f32> = (0..nx * ny * nz).into_par_iter().map(node).map(in_fluid).collect();
+        let distances: Vec<f32> =
+            (0..nx * ny * nz).into_par_iter().map(node_position(&setup.physics)).map(in_fluid).collect();
         let bin =
             |distance: f32| if distance.is_nan() { NO_BIN } else { (f64::from(distance) / BIN_WIDTH + 1e-3) as u16 };
         let mut sums = vec![(0.0, 0.0); usize::from(NO_BIN) + 1];
@@ -110,7 +107,7 @@ impl Measure for Hematocrit {
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let (setup, domain) = (subject.setup, &subject.setup.case.domain);
         // It hardly changes, and so has no scatter to speak of.
-        let whole = Estimate { value: memory.series(0).mean(0).value / domain.fluid_volume(), ..Estimate::UNKNOWN };
+        let whole = Estimate::without_error(memory.series(0).mean(0).value / domain.fluid_volume());
         outcome.scalars.push(subject.scalar("tube_hematocrit", whole, NUMBER));
         if bare::driving_force(subject.physics()).is_some() {
             outcome.scalars.push(subject.scalar(

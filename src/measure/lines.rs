@@ -5,7 +5,6 @@ use jostle_base::domain::Domain;
 
 use super::definition::{MOST_BINS, Maker, Scope};
 use super::{Measure, Memory, Outcome, Sample, Subject, Table};
-use crate::case::AXES;
 use crate::case::reader::Entry;
 use crate::case::units::*;
 use crate::error::Result;
@@ -58,9 +57,7 @@ impl Measure for Lines {
                 ("distance", LENGTH, along),
                 ("velocity", VELOCITY),
             );
-            outcome
-                .tables
-                .push((0..3).fold(table, |table, axis| table.with(AXES[axis], |row| blocks.mean(3 * row + axis))));
+            outcome.tables.push(table.with_axes(|row, axis| blocks.mean(3 * row + axis)));
         }
     }
 }

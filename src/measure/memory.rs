@@ -33,7 +33,7 @@ impl History {
     }
 
     pub(super) fn at(&self, row: usize, column: usize) -> Estimate {
-        Estimate { value: self.numbers[row * self.width + column], ..Estimate::UNKNOWN }
+        Estimate::without_error(self.numbers[row * self.width + column])
     }
 }
 

@@ -177,10 +177,8 @@ impl Measure for Micelles {
         }
         let growth =
             subject.whole_table("micelle_growth", "Size of the micelles", memory.history_times(), ("chains", NUMBER));
-        let size = |row: usize| Estimate {
-            value: memory.history_at(row, 1).value / memory.history_at(row, 0).value,
-            ..Estimate::UNKNOWN
-        };
+        let size =
+            |row: usize| Estimate::without_error(memory.history_at(row, 1).value / memory.history_at(row, 0).value);
         outcome.tables.push(growth.with("chains", size));
         let bins = (chains.log2() as usize + 1).min(SIZE_BINS);
         let sizes = ("chains (bins of a factor 2)", NUMBER, (0..bins).map(|bin| 2f64.powi(bin as i32)).collect());

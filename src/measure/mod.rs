@@ -51,6 +51,7 @@ use self::sample::{Sample, Subject};
 pub use self::table::{Series, Table};
 use crate::case::units::Dimension;
 use crate::error::Result;
+use crate::run::Physics;
 
 /// Every measure, in the order of their results. Only [`lines`], whose keys are the user's own names, comes after them.
 pub const MEASURES: &[Definition] = &[
@@ -95,6 +96,12 @@ pub struct Scalar {
     pub name: String,
     pub estimate: Estimate,
     pub dimension: Dimension,
+}
+
+impl Scalar {
+    fn new(name: impl Into<String>, estimate: Estimate, dimension: Dimension) -> Self {
+        Self { name: name.into(), estimate, dimension }
+    }
 }
 
 /// A cell to be drawn by itself.
@@ -142,6 +149,12 @@ fn mean_changes(before: &[f64], now: &[f64]) -> [f64; 12] {
         }
     }
     sums.map(|sum| 6.0 * sum / now.len() as f64)
+}
+
+/// Where the grid's node of this number is. They go with x fastest.
+fn node_position(physics: &Physics) -> impl Fn(usize) -> DVec3 + Sync + Send + use<> {
+    let (origin, [nx, ny, _], spacing) = (physics.domain.origin, physics.cells(), physics.spacing());
+    move |at| origin + spacing * (DVec3::from([at % nx, at / nx % ny, at / nx / ny].map(|index| index as f64)) + 0.5)
 }
 
 /// The middles of `count` bins from `low` to `low + length`.

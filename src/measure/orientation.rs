@@ -53,8 +53,6 @@ impl Measure for Orientation {
             lags,
             ("correlation of own axis", NUMBER),
         );
-        outcome.tables.push((0..3).fold(table, |table, axis| {
-            table.with(AXES[axis], |level| memory.averages[FIRST_LAG_SERIES + level].mean(axis))
-        }));
+        outcome.tables.push(table.with_axes(|level, axis| memory.averages[FIRST_LAG_SERIES + level].mean(axis)));
     }
 }

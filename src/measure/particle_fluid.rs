@@ -28,10 +28,6 @@ const TOLERATED_HEAT: f64 = 0.03;
 /// In wall cutoffs. Roughness and round corners let no particle so deep into a solid.
 const DEEPEST: f64 = 0.7;
 
-pub(super) fn scalar(name: &str, estimate: Estimate, dimension: Dimension) -> Scalar {
-    Scalar { name: name.into(), estimate, dimension }
-}
-
 /// Layers across an axis. Each is summed from boxes, so that a flow that varies along it does not count as heat.
 #[derive(Clone, Copy)]
 pub struct Layers {
@@ -90,7 +86,7 @@ impl Measure for Temperature {
         let (blocks, count, kt) = (memory.series(0), self.0.count(), subject.physics().kt);
         let ratio = |layers| Layers::estimate(&blocks, layers, |bin| bin.heat / bin.freedom / kt);
         let whole = ratio(0..count);
-        outcome.scalars.push(scalar("fluid.temperature_ratio", whole, NUMBER));
+        outcome.scalars.push(Scalar::new("fluid.temperature_ratio", whole, NUMBER));
         if (whole.value - 1.0).abs() > TOLERATED_HEAT + 3.0 * whole.error {
             outcome.warnings.push(format!(
                 "the fluid has {} times its set temperature: shorten dpd.time_step, or drive it more gently",
@@ -162,7 +158,7 @@ impl Measure for Pressure {
     }
 
     fn report(&self, _: &Subject, memory: &Memory, outcome: &mut Outcome) {
-        outcome.scalars.push(scalar("fluid.pressure", memory.series(0).mean(0), PRESSURE));
+        outcome.scalars.push(Scalar::new("fluid.pressure", memory.series(0).mean(0), PRESSURE));
         let table = Table::new(
             "fluid.pressure_history".into(),
             "Pressure".into(),
@@ -188,7 +184,7 @@ impl Measure for Roughness {
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let kept = memory.snapshots.first().cloned().unwrap_or(vec![f64::NAN; 3]);
         for (name, &value) in ["wall.roughness", "wall.offset", "wall.deepest"].into_iter().zip(&kept) {
-            outcome.scalars.push(scalar(name, Estimate { value, ..Estimate::UNKNOWN }, LENGTH));
+            outcome.scalars.push(Scalar::new(name, Estimate::without_error(value), LENGTH));
         }
         if subject.physics().dpd().is_some_and(|physics| kept[2] > DEEPEST * physics.scheme.wall_cutoff) {
             let depth = subject.setup.case.units.show(kept[2], LENGTH);

@@ -118,19 +118,15 @@ impl Measure for SoluteBudget {
                 .push("objects rose above the box, where they have no chemistry: make the box higher".into());
         }
         for (at, solute) in subject.setup.case.solutes.names.iter().enumerate() {
-            outcome.scalars.push(Scalar {
-                name: format!("{solute}.mean"),
-                estimate: memory.series(0).mean(at),
-                dimension: CONCENTRATION,
-            });
+            outcome.scalars.push(Scalar::new(format!("{solute}.mean"), memory.series(0).mean(at), CONCENTRATION));
             for (term, name) in TERMS.into_iter().enumerate() {
                 let value = memory.snapshots.get(1).map_or(f64::NAN, |terms| terms[TERMS.len() * at + term]);
                 let dimension = if name == "imbalance" { NUMBER } else { AMOUNT };
-                outcome.scalars.push(Scalar {
-                    name: format!("{solute}.{name}"),
-                    estimate: Estimate { value, ..Estimate::UNKNOWN },
+                outcome.scalars.push(Scalar::new(
+                    format!("{solute}.{name}"),
+                    Estimate::without_error(value),
                     dimension,
-                });
+                ));
             }
             let table = Table::new(
                 format!("{solute}.history"),

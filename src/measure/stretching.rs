@@ -81,10 +81,7 @@ impl Measure for Stretching {
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let (forces, units, name) = (&self.forces, subject.setup.case.units, subject.group_name());
-        let found = |at: usize| Estimate {
-            value: memory.snapshots.first().map_or(f64::NAN, |found| found[at]),
-            ..Estimate::UNKNOWN
-        };
+        let found = |at: usize| Estimate::without_error(memory.snapshots.first().map_or(f64::NAN, |found| found[at]));
         let table = subject.table("stretching", "Stretching", ("force", FORCE, forces.clone()), ("diameter", LENGTH));
         let mut table = table.with("axial", |row| found(2 * row)).with("transverse", |row| found(2 * row + 1));
         let band = |first: usize| {

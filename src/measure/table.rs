@@ -1,6 +1,7 @@
 //! Curves of results over a common axis.
 
 use super::Estimate;
+use crate::case::AXES;
 use crate::case::units::{Dimension, Units};
 use crate::formats::csv;
 
@@ -73,6 +74,11 @@ impl Table {
     pub(super) fn with(mut self, name: &str, point: impl Fn(usize) -> Estimate) -> Self {
         self.series.push(Series { name: name.into(), points: (0..self.x.len()).map(point).collect() });
         self
+    }
+
+    /// Adds the curves x, y and z, from a function of the row and the axis.
+    pub(super) fn with_axes(self, point: impl Fn(usize, usize) -> Estimate) -> Self {
+        (0..3).fold(self, |table, axis| table.with(AXES[axis], |row| point(row, axis)))
     }
 
     /// Adds those rows of a later part of the same table whose number and x pass a test.

@@ -46,7 +46,7 @@ impl Measure for Track {
             let times = (0..history.rows().len()).map(|row| (history.first_row + row) as f64 * subject.interval);
             let times = Abscissa::of_history("time measured", TIME, times.collect());
             let table = subject.table("tilt", "Tilt of the first", times, ("own axis along the normal", NUMBER));
-            outcome.tables.push((0..3).fold(table, |table, axis| table.with(AXES[axis], |row| point(row, 3 + axis))));
+            outcome.tables.push(table.with_axes(|row, axis| point(row, 3 + axis)));
         }
     }
 }

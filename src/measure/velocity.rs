@@ -4,7 +4,6 @@ use glam::DVec3;
 
 use super::definition::{Definition, Maker, Need, Scope};
 use super::{Estimate, Measure, Memory, Outcome, Sample, Subject, cells, mean_changes};
-use crate::case::AXES;
 use crate::case::units::*;
 use crate::error::Result;
 
@@ -44,10 +43,8 @@ impl Measure for Velocity {
             ("time measured", TIME, times.collect()),
             ("velocity", VELOCITY),
         );
-        outcome.tables.push((0..3).fold(table, |table, axis| {
-            let history = blocks.history(axis);
-            table.with(AXES[axis], |block| Estimate { value: history[block], ..Estimate::UNKNOWN })
-        }));
+        let histories = [0, 1, 2].map(|axis| blocks.history(axis));
+        outcome.tables.push(table.with_axes(|block, axis| Estimate::without_error(histories[axis][block])));
     }
 }
 
@@ -66,8 +63,6 @@ impl Measure for History {
 
     fn report(&self, subject: &Subject, memory: &Memory, outcome: &mut Outcome) {
         let table = subject.table("velocity_history", "Velocity", memory.history_times(), ("velocity", VELOCITY));
-        outcome
-            .tables
-            .push((0..3).fold(table, |table, axis| table.with(AXES[axis], |row| memory.history_at(row, axis))));
+        outcome.tables.push(table.with_axes(|row, axis| memory.history_at(row, axis)));
     }
 }

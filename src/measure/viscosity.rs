@@ -6,8 +6,7 @@ use glam::DVec3;
 use jostle_matter::system::System;
 
 use super::definition::{Definition, Maker, Need, Scope};
-use super::particle_fluid::scalar;
-use super::{Measure, Memory, Outcome, Sample, Subject};
+use super::{Measure, Memory, Outcome, Sample, Scalar, Subject};
 use crate::case::units::*;
 use crate::error::Result;
 use crate::run::Physics;
@@ -118,8 +117,8 @@ impl Measure for Viscosity {
             outcome.warnings.push("there is no fluid.viscosity: it needs one steady drive alone, without solids: Lees-Edwards shear, sliding walls, or a body force".into());
         }
         let viscosity = memory.series(0).estimate(|means| means.of(0) / means.of(1));
-        outcome.scalars.push(scalar("fluid.viscosity", viscosity, VISCOSITY));
-        outcome.scalars.push(scalar(
+        outcome.scalars.push(Scalar::new("fluid.viscosity", viscosity, VISCOSITY));
+        outcome.scalars.push(Scalar::new(
             "fluid.kinematic_viscosity",
             viscosity.scaled(subject.physics().density().recip()),
             DIFFUSIVITY,
