@@ -35,8 +35,6 @@ pub fn read(table: &Table, kind: &Kind) -> Result<Made> {
     if is_turned && shape.line().is_some() {
         entry.warn("the blobs lie on one line, so a torque or spin about that line moves no fluid, and such a torque is ignored");
     }
-    let varying =
-        |key: &str, dimension: Dimension| Ok(table.read(key, |entry| entry.varying(dimension))?.unwrap_or_default());
     if let Some(entry) = table.get("surface_slip").filter(|_| shape.surface.is_empty()) {
         let advice =
             "use a sphere, an ellipsoid, a closed mesh or an even, rounded shell of blobs; or give `blob_slip`";
@@ -46,8 +44,8 @@ pub fn read(table: &Table, kind: &Kind) -> Result<Made> {
         table.read("blob_slip", |entry| blob_slip(entry, shape.blobs.len()))?.unwrap_or_default();
     let body = Body {
         drag_radius: sphere_radius.unwrap_or_else(|| drag_radius(&shape.blobs, blob_radius, blob_radius)),
-        force_per_blob: varying("force_per_blob", FORCE)?,
-        surface_slip: varying("surface_slip", VELOCITY)?,
+        force_per_blob: table.varying_or_zero("force_per_blob", FORCE)?,
+        surface_slip: table.varying_or_zero("surface_slip", VELOCITY)?,
         blob_slip,
         listed_blob_slip,
         shape,

@@ -47,16 +47,9 @@ pub struct Dpd {
 pub fn read(root: &Table, domain: &Domain, fluid: &mut Fluid, is_used: bool) -> Result<Option<Dpd>> {
     let (table, is_bare) = (root.section("dpd", &KEYS)?, root.0.reader.units == Units::Bare);
     let given = |key: &str, dimension: Dimension| table.read(key, |entry| entry.positive(dimension));
-    let [time_step, number_density, cutoff, friction, wall_cutoff] = [
-        ("time_step", TIME),
-        ("number_density", NUMBER_DENSITY),
-        ("cutoff", LENGTH),
-        ("friction", FRICTION),
-        ("wall_cutoff", LENGTH),
-    ]
-    .map(|(key, dimension)| given(key, dimension));
-    let (time_step, number_density, cutoff, friction, wall_cutoff) =
-        (time_step?, number_density?, cutoff?, friction?, wall_cutoff?);
+    let (time_step, number_density) = (given("time_step", TIME)?, given("number_density", NUMBER_DENSITY)?);
+    let (cutoff, friction) = (given("cutoff", LENGTH)?, given("friction", FRICTION)?);
+    let wall_cutoff = given("wall_cutoff", LENGTH)?;
     let repulsion = table.read("repulsion", |entry| entry.not_negative(FORCE))?;
     let cells = table.read("cells", |entry| entry.array(|count| Ok(count.whole(1, 60_000)? as usize)))?;
     let inlet = table.read("inlet", |entry| inlet(entry, domain))?;
@@ -157,15 +150,14 @@ fn refuse_box(root: &Table, domain: &Domain, reach: f64, number_density: f64) ->
 
 /// Refuses what is no particle of this fluid, and keys that it has no use for.
 pub fn refuse_others(root: &Table) -> Result<()> {
-    let each = |section: &str| root.read(section, Entry::named).map(Option::unwrap_or_default);
     for section in ["particles", "bodies", "cells", "solutes"] {
-        if let Some(entry) = each(section)?.first() {
+        if let Some(entry) = root.each(section)?.first() {
             let error = entry.error(format!("the `dpd` method has no {section}"));
             return Err(error
                 .help("use [species] for other kinds of fluid particle, [polymers] for molecules, or another method"));
         }
     }
-    each("polymers")?
+    root.each("polymers")?
         .into_iter()
         .try_for_each(|polymer| Table(polymer).refuse(&["mass", "cohesion", "thermal"], "under the `dpd` method"))
 }
@@ -199,7 +191,7 @@ pub fn add_species(
             .error("`solvent` is the name of the fluid's own particles")
             .help("choose another"));
     }
-    for entry in root.read("species", Entry::named)?.unwrap_or_default() {
+    for entry in root.each("species")? {
         if entry.name() == SOLVENT {
             is_tracked = entry.table(&["tracked"])?.read("tracked", Entry::flag)?;
             continue;

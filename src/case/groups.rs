@@ -63,7 +63,7 @@ pub fn groups(
 ) -> Result<(Vec<Group>, Vec<Polymer>)> {
     let (mut groups, mut chains) = (Vec::<Group>::new(), Vec::<Polymer>::new());
     for section in ["particles", "polymers", "bodies"] {
-        for entry in root.read(section, Entry::named)?.unwrap_or_default() {
+        for entry in root.each(section)? {
             let names = groups.iter().map(|group| &group.name).chain(chains.iter().map(|polymer| &polymer.name));
             check_name(&entry, section, names.chain(&solutes.names).map(String::as_str))?;
             if groups.len() >= MOST_KINDS {
@@ -127,18 +127,16 @@ fn group(
     first_id: usize,
     bead_volume: Option<f64>,
 ) -> Result<Group> {
-    let load =
-        |key: &str, dimension: Dimension| Ok(table.read(key, |entry| entry.varying(dimension))?.unwrap_or_default());
     let mut kind = Kind {
-        force: load("force", FORCE)?,
-        torque: load("torque", ENERGY)?,
-        own_force: load("own_force", FORCE)?,
-        own_torque: load("own_torque", ENERGY)?,
+        force: table.varying_or_zero("force", FORCE)?,
+        torque: table.varying_or_zero("torque", ENERGY)?,
+        own_force: table.varying_or_zero("own_force", FORCE)?,
+        own_torque: table.varying_or_zero("own_torque", ENERGY)?,
         trap: table.read("trap", trap)?.unwrap_or_default(),
         velocity: table.read("velocity", |entry| entry.varying(VELOCITY))?,
         spin: table.read("spin", |entry| entry.varying(RATE))?,
         mass: table.read("mass", |entry| entry.not_negative(MASS))?,
-        initial_velocity: load("initial_velocity", VELOCITY)?,
+        initial_velocity: table.varying_or_zero("initial_velocity", VELOCITY)?,
         is_fixed: table.read("fixed", Entry::flag)?.unwrap_or(false),
         is_athermal: table.read("thermal", Entry::flag)? == Some(false),
         ..Kind::default()

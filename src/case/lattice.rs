@@ -138,22 +138,21 @@ fn cells(entry: &Entry, size: DVec3, asked: f64) -> Result<DVec3> {
 /// Refuses what only the staggered grid can do.
 pub fn refuse_others(root: &Table, groups: &[Group]) -> Result<()> {
     let elsewhere = "use the `stokes` or the `navier-stokes` method";
-    let each = |section: &str| root.read(section, Entry::named).map(Option::unwrap_or_default);
-    if let Some(entry) = each("solutes")?.first() {
+    if let Some(entry) = root.each("solutes")?.first() {
         return Err(entry.error("the `lattice` method has no solutes").help(elsewhere));
     }
-    if let Some(entry) = each("bodies")?.into_iter().find_map(|body| Table(body).get("surface_slip")) {
+    if let Some(entry) = root.each("bodies")?.into_iter().find_map(|body| Table(body).get("surface_slip")) {
         return Err(entry
             .error("the `lattice` method has no slip on a surface")
             .help(format!("give `blob_slip`, or {elsewhere}")));
     }
     let is_free_draining = root.section("lattice", &KEYS)?.read("free_draining", Entry::flag)?.unwrap_or(false);
-    if let Some(entry) = [each("bodies")?, each("cells")?].concat().first().filter(|_| is_free_draining) {
+    if let Some(entry) = [root.each("bodies")?, root.each("cells")?].concat().first().filter(|_| is_free_draining) {
         return Err(entry
             .error("these move only by pushing the fluid, which lattice.free_draining forbids")
             .help("take that key out"));
     }
-    let tables = each("particles")?.into_iter().map(Table);
+    let tables = root.each("particles")?.into_iter().map(Table);
     if let Some((table, _)) = tables.zip(groups).find(|(_, group)| group.kind.rotates) {
         let keys = ["torque", "own_torque", "spin", "rotates", "own_force"];
         let entry = keys.into_iter().find_map(|key| table.get(key)).unwrap_or(table.0);

@@ -180,11 +180,8 @@ fn cohesion(polymer: &Polymer, radius: f64) -> Vec<Pair> {
 }
 
 fn pair(table: &Table, domain: &Domain, groups: &[Group], group: usize, other: Option<usize>) -> Result<Pair> {
-    let (names, entry) = (LAWS.map(|law| law.0), &table.0);
-    let chosen =
-        table.one_of(&names)?.and_then(|entry| Some((LAWS.into_iter().find(|law| law.0 == entry.name())?, entry)));
-    let ((law, keys, read), entry) =
-        chosen.ok_or_else(|| entry.error("no potential is named").help(format!("add one of {}", names.join(", "))))?;
+    let (at, entry) = table.chosen(&LAWS.map(|law| law.0), "potential")?;
+    let (law, keys, read) = LAWS[at];
     let table = entry.table(keys)?;
     let partners =
         Partners { radius: groups[group].kind.radius, other_radius: other.map(|other| groups[other].kind.radius) };

@@ -370,6 +370,10 @@ impl<'a> Table<'a> {
         self.need_quantity(key, dimension)?.positive(dimension)
     }
 
+    pub fn varying_or_zero(&self, key: &str, dimension: Dimension) -> Result<Varying> {
+        Ok(self.read(key, |entry| entry.varying(dimension))?.unwrap_or_default())
+    }
+
     /// The one of `keys` that is there, if any is.
     pub fn one_of(&self, keys: &[&str]) -> Result<Option<Entry<'a>>> {
         let mut given = keys.iter().filter_map(|key| self.get(key));
@@ -379,6 +383,13 @@ impl<'a> Table<'a> {
             }
             (first, _) => Ok(first),
         }
+    }
+
+    /// The one of `keys` that must be there to name a `what`, after its place among them.
+    pub fn chosen(&self, keys: &[&str], what: &str) -> Result<(usize, Entry<'a>)> {
+        let unnamed = || self.0.error(format!("no {what} is named")).help(format!("add one of {}", keys.join(", ")));
+        let placed = |entry: Entry<'a>| Some((keys.iter().position(|&key| key == entry.name())?, entry));
+        self.one_of(keys)?.and_then(placed).ok_or_else(unnamed)
     }
 
     /// Refuses any of `keys`, which would have no effect `because` of something else.

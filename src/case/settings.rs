@@ -11,7 +11,7 @@ use super::space::Fluid;
 use super::units::*;
 use crate::error::{Error, Result, excerpt, suggestion};
 
-pub const MOST_STEPS: u64 = 1 << 50;
+const MOST_STEPS: u64 = 1 << 50;
 
 /// A stretch of a run.
 #[derive(Clone, Copy, Debug)]

@@ -41,14 +41,11 @@ const SHAPES: [(&str, ReadShape); 7] = [
 pub fn read(entry: &Entry, body: &Table) -> Result<Built> {
     let names = SHAPES.map(|shape| shape.0);
     let table = entry.table(&[&names[..], &["unit"]].concat())?;
-    let chosen =
-        table.one_of(&names)?.and_then(|entry| Some((SHAPES.iter().find(|shape| shape.0 == entry.name())?.1, entry)));
-    let (read, chosen) =
-        chosen.ok_or_else(|| entry.error("no shape is named").help(format!("add one of {}", names.join(", "))))?;
+    let (at, chosen) = table.chosen(&names, "shape")?;
     if chosen.name() != "file" {
         table.refuse(&["unit"], "without `file`")?;
     }
-    read(&chosen, &table, body)
+    SHAPES[at].1(&chosen, &table, body)
 }
 
 fn given_radius(body: &Table) -> Result<Option<f64>> {

@@ -43,7 +43,7 @@ const FORMS: [(&str, &[&str], ReadForm); 5] = [
 /// Puts the solids in the box, and returns their names.
 pub fn read(root: &Table, domain: &mut Domain, method: Method) -> Result<Vec<SolidName>> {
     let (mut solids, mut names) = (Vec::new(), Vec::new());
-    for entry in root.read("solids", Entry::named)?.unwrap_or_default() {
+    for entry in root.each("solids")? {
         let name = entry.name();
         let is_taken = ["particles", "polymers", "bodies", "cells", "solutes", "species"]
             .iter()
@@ -89,22 +89,18 @@ fn solid(entry: &Entry, domain: &Domain, method: Method) -> Result<(Solid, Strin
             .help("let its surface slide with `surface_velocity` or `surface_spin`, or make it a body with a prescribed motion"));
         }
     }
-    let chosen =
-        table.one_of(&names)?.and_then(|entry| Some((FORMS.into_iter().find(|form| form.0 == entry.name())?, entry)));
-    let ((_, keys, read), chosen) =
-        chosen.ok_or_else(|| entry.error("no shape is named").help(format!("add one of {}", names.join(", "))))?;
+    let (at, chosen) = table.chosen(&names, "shape")?;
+    let (_, keys, read) = FORMS[at];
     let (form, description) = read(&chosen.table(keys)?, domain)?;
     let holds_fluid =
         table.read("fluid", |entry| entry.choice(&[("outside", false), ("inside", true)]))?.unwrap_or(false);
-    let motion =
-        |key: &str, dimension: Dimension| Ok(table.read(key, |entry| entry.varying(dimension))?.unwrap_or_default());
     let solid = Solid {
         form,
         holds_fluid,
-        surface_velocity: motion("surface_velocity", VELOCITY)?,
-        surface_spin: motion("surface_spin", RATE)?,
-        velocity: motion("velocity", VELOCITY)?,
-        spin: motion("spin", RATE)?,
+        surface_velocity: table.varying_or_zero("surface_velocity", VELOCITY)?,
+        surface_spin: table.varying_or_zero("surface_spin", RATE)?,
+        velocity: table.varying_or_zero("velocity", VELOCITY)?,
+        spin: table.varying_or_zero("spin", RATE)?,
     };
     if let (&Form::Cylinder { axis, .. }, Some(entry)) = (&solid.form, table.get("spin"))
         && entry.list()?.iter().enumerate().any(|(at, part)| at != axis && part.quantity(RATE).ok() != Some(0.0))

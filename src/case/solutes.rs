@@ -33,7 +33,7 @@ impl Solutes {
 }
 
 pub fn read(root: &Table, domain: &Domain) -> Result<Solutes> {
-    let (mut solutes, entries) = (Solutes::default(), root.read("solutes", Entry::named)?.unwrap_or_default());
+    let (mut solutes, entries) = (Solutes::default(), root.each("solutes")?);
     for entry in &entries {
         if TAKEN.contains(&entry.name()) || entry.name().contains(char::is_control) || !entry.is_table() {
             return Err(entry

@@ -92,7 +92,7 @@ pub fn fluid(root: &Table, domain: &mut Domain, method: Method) -> Result<Fluid>
         kt,
         density: table.read("density", |entry| entry.positive(DENSITY))?,
         driving: Driving { body_force: body_force.unwrap_or_default(), walls: wall_velocities(root, domain)? },
-        initial_velocity: table.read("initial_velocity", |entry| entry.varying(VELOCITY))?.unwrap_or_default(),
+        initial_velocity: table.varying_or_zero("initial_velocity", VELOCITY)?,
         balances_net_force: table.read("balance_net_force", Entry::flag)?.unwrap_or(true),
     })
 }

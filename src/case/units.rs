@@ -89,7 +89,7 @@ impl Dimension {
         self.named().map_or_else(|| format!("a quantity in {}", self.si_unit()), |named| named.0.into())
     }
 
-    pub fn si_unit(self) -> String {
+    fn si_unit(self) -> String {
         let part = |(unit, power): (&str, f64)| if power == 1.0 { unit.into() } else { format!("{unit}^{power}") };
         let parts = ["m", "kg", "s", "K", "mol"].into_iter().zip(self.0).filter(|part| part.1 != 0.0).map(part);
         self.named().map_or_else(|| parts.collect::<Vec<String>>().join(" "), |named| named.1.into())

@@ -77,7 +77,7 @@ pub fn read(root: &Table, domain: &Domain, objects: &[Group], numerics: &Numeric
     let cells = numerics.lattice.map(|scheme| scheme.cells).or(numerics.cells);
     let spacing =
         cells.map(|cells| (domain.volume() / cells.iter().map(|&count| count as f64).product::<f64>()).cbrt());
-    let (entries, mut groups) = (root.read("cells", Entry::named)?.unwrap_or_default(), Vec::<CellGroup>::new());
+    let (entries, mut groups) = (root.each("cells")?, Vec::<CellGroup>::new());
     for entry in &entries {
         check_name(entry, "cells", objects.iter().map(|group| group.name.as_str()).chain(["fluid", "suspension"]))?;
         refuse_company(entry, root, domain, numerics)?;
@@ -98,14 +98,13 @@ fn refuse_company<'a>(entry: &Entry, root: &Table<'a>, domain: &Domain, numerics
             .error("cells cannot be under an open top")
             .help("close it with z = [\"wall\", \"free-slip\"]"));
     }
-    let each = |section: &str| root.read(section, Entry::named).map(Option::unwrap_or_default);
-    if !each("solutes")?.is_empty() {
+    if !root.each("solutes")?.is_empty() {
         return Err(entry
             .error("this version of Jostle cannot keep solutes out of cells")
             .help("particles can stand for a tracer"));
     }
     for section in ["particles", "polymers"] {
-        if numerics.lattice.is_none() && !each(section)?.is_empty() {
+        if numerics.lattice.is_none() && !root.each(section)?.is_empty() {
             return Err(entry
                 .error(format!("only the `lattice` method keeps {section} out of cells"))
                 .help("use that method"));
@@ -115,7 +114,7 @@ fn refuse_company<'a>(entry: &Entry, root: &Table<'a>, domain: &Domain, numerics
         let table = Table(particles);
         table.get("velocity").or(table.get("fixed").filter(|fixed| fixed.flag().unwrap_or(false)))
     };
-    if let Some(entry) = each("particles")?.into_iter().find_map(held) {
+    if let Some(entry) = root.each("particles")?.into_iter().find_map(held) {
         return Err(entry
             .error("a particle that is held cannot give way to a cell, and would pass through its membrane")
             .help("use a `trap`, or make it a body, to which cells give way"));
@@ -150,7 +149,7 @@ fn group(table: &Table, domain: &Domain, spacing: Option<f64>) -> Result<CellGro
     })?;
     let (count, placement) = placement::read(table, domain, Outline::Cell(&membrane.rest), membrane.volume)?;
     let viscosity_ratio = table.read("viscosity_ratio", |entry| entry.positive(NUMBER))?.unwrap_or(1.0);
-    let force = table.read("force", |entry| entry.varying(FORCE))?.unwrap_or_default();
+    let force = table.varying_or_zero("force", FORCE)?;
     Ok(CellGroup {
         name: table.0.name().into(),
         key: table.0.key(),

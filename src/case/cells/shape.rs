@@ -42,10 +42,7 @@ fn in_proportion(cell: &Table, domain: &Domain, mesh: Mesh) -> Result<Mesh> {
 pub fn read(cell: &Table, domain: &Domain, spacing: Option<f64>) -> Result<Shaped> {
     const SHAPES: [&str; 4] = ["red_cell", "sphere", "ellipsoid", "mesh"];
     let chosen = match cell.get("shape") {
-        Some(entry) if entry.is_table() => {
-            let unnamed = || entry.error("no shape is named").help(format!("add one of {}", SHAPES.join(", ")));
-            Some(entry.table(&SHAPES)?.one_of(&SHAPES)?.ok_or_else(unnamed)?)
-        }
+        Some(entry) if entry.is_table() => Some(entry.table(&SHAPES)?.chosen(&SHAPES, "shape")?.1),
         Some(entry) => entry.choice(&[("red-cell", ())]).map(|()| None)?,
         None => None,
     };
