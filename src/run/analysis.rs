@@ -28,7 +28,10 @@ pub fn analyse(
         let mut model = setup.model()?;
         let mut saved = saved::read(&run.join(CHECKPOINT), setup, &mut model, Purpose::Analyse)?;
         let schedule = Schedule::new(setup, saved.progress.schedule.frame_every);
-        let mut recording = Recording::new(setup, run, schedule.frame_every, model.steps_done());
+        // Only a run that has finished has a last frame off the schedule.
+        let (done, every) = (model.steps_done(), schedule.frame_every);
+        let last = if run.join(folder::SUMMARY).exists() { done } else { done - done % every };
+        let mut recording = Recording::new(setup, run, every, last);
         let mut measures = Measures::new(setup, schedule.sample_every, run);
         let (mut notices, mut warnings) =
             (choose_sources(setup, &mut measures, &mut saved, schedule, &recording)?, Vec::new());
