@@ -8,7 +8,7 @@ use jostle_base::domain::Side;
 use jostle_base::flow::{CellFields, MeanFlow};
 use jostle_base::noise::{Noise, Stream};
 use jostle_matter::holding::Per;
-use jostle_matter::objects::Screw;
+use jostle_matter::objects::{Object, Screw};
 use jostle_staggered::{FaceField, ForceDensity, Plane, Traction};
 
 use crate::inertia::Projector;
@@ -76,6 +76,8 @@ impl Suspension {
 
     /// With inertia: each object's velocity at this instant.
     pub fn velocities(&mut self) -> Vec<DVec3> {
+        // Placing markers drops their forces, which the last response's pressure still needs.
+        let loaded = (std::mem::take(&mut self.particles), std::mem::take(&mut self.constraints.sites));
         self.midpoints.clone_from(&self.state.objects);
         self.mark_midpoints();
         let (flow, mut motions) = (self.fluid.present(&self.stencil), vec![Screw::ZERO; self.state.objects.len()]);
@@ -83,7 +85,12 @@ impl Suspension {
         motions.iter_mut().zip(self.particles.readings()).for_each(|(motion, flow)| *motion = flow);
         self.constraints.clear_thermal_flow();
         self.constraints.fit(flow, &self.state.objects, &mut motions);
-        self.physics.gathered(Per::Object, &motions.into_iter().map(|motion| motion.linear).collect::<Vec<_>>())
+        (self.particles, self.constraints.sites) = loaded;
+        let velocity = |(object, motion): (&Object, Screw)| {
+            let prescribed = self.physics.kinds[object.kind as usize].velocity.as_ref();
+            prescribed.map_or(motion.linear, |prescribed| prescribed.at(object.position, self.time()))
+        };
+        self.physics.gathered(Per::Object, &self.state.objects.iter().zip(motions).map(velocity).collect::<Vec<_>>())
     }
 
     /// With inertia: an independent draw of the flow at equilibrium.

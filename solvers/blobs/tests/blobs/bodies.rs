@@ -9,7 +9,7 @@ use jostle_base::varying::Varying;
 use jostle_blobs::Physics;
 use jostle_matter::objects::{Body, Kind, Object, Screw};
 use jostle_matter::shape::Shape;
-use jostle_matter::system::Flaw;
+use jostle_matter::system::{Flaw, Inertia};
 
 use crate::common::*;
 
@@ -146,4 +146,20 @@ fn a_particle_beside_a_partly_dry_body_has_covariance_2_kt_n_dt() {
     let loud = covariance_error(&physics, &start);
     println!("worst of 78 entries {right:.1} standard errors off; {loud:.1} with noise 5% too strong");
     assert!(right < 4.0 && loud > 8.0);
+}
+
+#[test]
+fn a_dragged_body_has_its_given_velocity_and_asking_leaves_the_forces_on_the_walls() {
+    let mut physics = physics(domain([8.3, 7.1, 6.2], 2, [NoSlip; 2]), Kernel::Es4, &[1.0]);
+    let given = DVec3::new(3e-6, 0.0, -1e-6);
+    make_body(&mut physics.system.kinds[0], &CROOKED);
+    physics.system.kinds[0].velocity = Some(Varying::Constant(given));
+    physics.system.inertia = Some(Inertia { density: 1e3, ..Inertia::default() });
+    (physics.system.kt, physics.system.time_step, physics.tolerance) = (0.0, 1e-6, None);
+    let mut suspension = suspension(&physics);
+    suspension.state.objects = objects(&physics.domain, &[DVec3::new(1.2, 0.9, 1.9)]);
+    suspension.response().unwrap();
+    let forces = suspension.surface_forces().unwrap();
+    assert_eq!(suspension.velocities(), [given]);
+    assert_eq!(suspension.surface_forces().unwrap(), forces);
 }
