@@ -6,6 +6,14 @@ use glam::{DVec3, IVec3};
 
 use crate::solids::{Clearance, Solid};
 
+/// Surfaces are numbered: the faces of the box, then the solids.
+pub const FACES: usize = 6;
+
+/// The axis and the end of each face of a box, by its number.
+pub fn each_face() -> impl Iterator<Item = (usize, usize)> {
+    (0..FACES).map(|face| (face / 2, face % 2))
+}
+
 /// What one face of the box is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
@@ -44,6 +52,11 @@ pub struct Wall {
 }
 
 impl Wall {
+    /// Its number among the surfaces.
+    pub fn face(&self) -> usize {
+        2 * self.axis + self.end
+    }
+
     /// Distance from the wall, negative behind it.
     pub fn distance(&self, point: DVec3) -> f64 {
         (point[self.axis] - self.coordinate) * self.normal()[self.axis]
@@ -169,6 +182,11 @@ impl Domain {
         self.origin + 0.5 * self.size
     }
 
+    /// The sides of the cells when it is cut into so many.
+    pub fn spacing(&self, cells: [usize; 3]) -> DVec3 {
+        self.size / DVec3::from(cells.map(|count| count as f64))
+    }
+
     pub fn volume(&self) -> f64 {
         self.size.element_product()
     }
@@ -178,10 +196,16 @@ impl Domain {
     }
 
     pub fn walls(&self) -> impl Iterator<Item = Wall> + '_ {
-        (0..6)
-            .map(|face| (face / 2, face % 2))
-            .filter(|&(axis, end)| self.sides[axis][end].is_wall())
-            .map(|(axis, end)| Wall { axis, end, coordinate: self.origin[axis] + end as f64 * self.size[axis] })
+        each_face().filter(|&(axis, end)| self.sides[axis][end].is_wall()).map(|(axis, end)| Wall {
+            axis,
+            end,
+            coordinate: self.origin[axis] + end as f64 * self.size[axis],
+        })
+    }
+
+    /// Of a value for each surface: those of the walls, and then of the solids.
+    pub fn on_walls_and_solids(&self, values: &[DVec3]) -> Vec<DVec3> {
+        self.walls().map(|wall| values[wall.face()]).chain(values[FACES..].iter().copied()).collect()
     }
 
     /// Brings a point into `origin <= x < origin + size` on the periodic axes, and counts the box lengths taken off.
@@ -230,6 +254,12 @@ impl Domain {
             }
         }
         (point, crossed)
+    }
+
+    /// A point mirrored back through any wall, and wrapped.
+    #[inline]
+    pub fn inside(&self, point: DVec3) -> DVec3 {
+        self.wrap(self.reflect(point).0).0
     }
 }
 

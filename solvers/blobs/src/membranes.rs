@@ -42,7 +42,7 @@ impl Suspension {
                 .iter()
                 .zip(&velocities)
                 .map(|(position, velocity)| position + physics.half_step() * velocity);
-            let wrapped = midpoints.map(|point| physics.domain.wrap(physics.domain.reflect(point).0).0);
+            let wrapped = midpoints.map(|point| physics.domain.inside(point));
             self.vertices.place_held(&self.stencil, Sharing::of_all(physics, Per::Vertex), wrapped);
             velocities = read(&mut self.vertices)?;
         }

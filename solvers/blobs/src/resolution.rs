@@ -140,7 +140,7 @@ impl RadiusCurve {
         };
         let best = if domain.has_surfaces() { BEST_WITH_WALLS } else { BEST };
         let mut cells = [0, 1, 2].map(|axis| self.cells(domain.size[axis] / radius, transformed(axis), &best));
-        let mut spacing = domain.size / DVec3::from(cells.map(|count| count as f64));
+        let mut spacing = domain.spacing(cells);
         if domain.has_open_top() {
             spacing.z = (spacing.x * spacing.y).sqrt();
             cells[2] = ((domain.size.z / spacing.z - 1e-9).ceil() as usize).max(2);

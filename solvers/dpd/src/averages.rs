@@ -108,7 +108,7 @@ impl Term {
 /// Bins are cut where the particles are, to the nearest one. Returns those blocks, and the ranks that may share a bin.
 pub fn bin_blocks(physics: &Physics, rows: &Rows, cells: [usize; 3]) -> (Blocks, Vec<usize>) {
     let [origin, widths] = rows.cell_frame();
-    let spacing = physics.domain.size / DVec3::from(cells.map(|count| count as f64));
+    let spacing = physics.domain.spacing(cells);
     let cut = |axis: usize, at: usize| match at == rows.blocks.cells[axis] {
         true => cells[axis],
         false => (((origin[axis] + at as f64 * widths[axis] - physics.domain.origin[axis]) / spacing[axis]).round()

@@ -107,8 +107,6 @@ impl Suspension {
 
     /// The same for the box's walls and the solids.
     pub fn surface_impulses(&self) -> Vec<DVec3> {
-        let impulses = self.impulses();
-        let on_walls = self.physics.domain.walls().map(|wall| impulses[2 * wall.axis + wall.end]);
-        on_walls.chain(impulses[6..].iter().copied()).collect()
+        self.physics.domain.on_walls_and_solids(&self.impulses())
     }
 }

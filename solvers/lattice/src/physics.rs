@@ -134,7 +134,7 @@ impl Physics {
     }
 
     pub fn spacing(&self) -> DVec3 {
-        self.domain.size / DVec3::from(self.scheme.cells.map(|count| count as f64))
+        self.domain.spacing(self.scheme.cells)
     }
 
     pub(crate) fn units(&self) -> Units {

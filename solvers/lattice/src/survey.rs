@@ -14,7 +14,6 @@ use crate::bodies::Effort;
 use crate::fluid::Pushing;
 use crate::friction::Motion;
 use crate::kernel::Kernel;
-use crate::links::FACES;
 use crate::markers::Markers;
 use crate::plane::Plane;
 use crate::suspension::{Suspension, kick};
@@ -176,9 +175,8 @@ impl Suspension {
         let pushes = self.coming_step();
         self.membranes = membranes;
         let pushes = pushes?.is_some();
-        let (domain, of_links) = (&self.physics.domain, &self.state.surface_forces);
-        let on_walls = domain.walls().map(|wall| of_links[2 * wall.axis + wall.end]);
-        let of_links: Vec<DVec3> = on_walls.chain(of_links[FACES..].iter().copied()).collect();
+        let domain = &self.physics.domain;
+        let of_links = domain.on_walls_and_solids(&self.state.surface_forces);
         let (particles, mut forces) = (self.physics.particle_count(), vec![DVec3::ZERO; of_links.len()]);
         let mut is_own = vec![false; self.pushes.len()];
         let lists =

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use glam::DVec3;
 use jostle_base::blocks::{Blocks, TooManyRanks};
-use jostle_base::domain::{Domain, Side};
+use jostle_base::domain::{Domain, Side, each_face};
 use jostle_base::ranks::Ranks;
 
 use crate::slabs::Slabs;
@@ -57,7 +57,7 @@ pub struct Mirror {
 impl Grid {
     /// A grid of `cells` on the box's own axes.
     pub fn new(domain: &Domain, cells: [usize; 3]) -> Self {
-        Self::with_spacing(domain, cells, domain.size / DVec3::from(cells.map(|count| count as f64)))
+        Self::with_spacing(domain, cells, domain.spacing(cells))
     }
 
     /// As [`Self::new`], for an open top, where the layers need not end with the box.
@@ -155,7 +155,7 @@ impl Grid {
     /// The axis and end of each wall.
     pub fn walls(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
         let sides = self.sides;
-        (0..6).map(|face| (face / 2, face % 2)).filter(move |&(axis, end)| sides[axis][end].is_wall())
+        each_face().filter(move |&(axis, end)| sides[axis][end].is_wall())
     }
 
     /// The squared number of an axis's cells in one spacing along z.

@@ -1,5 +1,6 @@
 //! Values on the faces of the box: a wall's velocity, or a solute's concentration or flux.
 
+use jostle_base::domain::each_face;
 use rayon::prelude::*;
 
 use crate::field::Plane;
@@ -38,7 +39,7 @@ impl<const C: usize> WallValues<C> {
 
     /// The axis and end of each face that has been laid.
     pub fn laid(&self) -> impl Iterator<Item = (usize, usize)> {
-        (0..6).map(|face| (face / 2, face % 2)).filter(|&(axis, end)| !self.faces[axis][end].is_empty())
+        each_face().filter(|&(axis, end)| !self.faces[axis][end].is_empty())
     }
 
     /// The value in line with a cell.

@@ -4,7 +4,7 @@ use glam::DVec3;
 
 use super::Clearance;
 use super::tree::Tree;
-use crate::domain::Domain;
+use crate::domain::{Domain, each_face};
 use crate::mesh::{Mesh, area_vector};
 
 /// An end this share of the box from a face is on it, as rounding in a file leaves it.
@@ -61,9 +61,7 @@ impl Meshed {
 
         let mut closed = mesh.clone();
         let mut rims = mesh.rims();
-        for (axis, end) in
-            (0..6).map(|face| (face / 2, face % 2)).filter(|&(axis, _)| is_opened[axis] || !domain.is_periodic(axis))
-        {
+        for (axis, end) in each_face().filter(|&(axis, _)| is_opened[axis] || !domain.is_periodic(axis)) {
             let rim: Vec<[DVec3; 2]> = rims.extract_if(.., |edge| is_past(edge, axis, end)).collect();
             let hub = rim.as_flattened().iter().sum::<DVec3>() / (2 * rim.len()) as f64;
             closed.triangles.extend(rim.iter().map(|&[from, to]| [to, from, hub]));
@@ -72,7 +70,7 @@ impl Meshed {
             return Err(Defect::Open { edges: rims.len(), at: edge[0] });
         }
         let is_cap =
-            |triangle: &[DVec3; 3]| (0..6).any(|face| is_opened[face / 2] && is_past(triangle, face / 2, face % 2));
+            |triangle: &[DVec3; 3]| each_face().any(|(axis, end)| is_opened[axis] && is_past(triangle, axis, end));
         let meshed = Self {
             centre: 0.5 * (low + high),
             low,

@@ -338,8 +338,7 @@ impl Chemistry {
 /// Where a point of an object is. One above an open top is put on it, and has no part in anything.
 fn in_box(physics: &Physics, object: &Object, offset: DVec3) -> DVec3 {
     let domain = &physics.domain;
-    let point = domain.wrap(domain.reflect(object.position + object.orientation * offset).0).0;
-    point.min(domain.origin + domain.size)
+    domain.inside(object.position + object.orientation * offset).min(domain.origin + domain.size)
 }
 
 fn is_above_box(physics: &Physics, point: DVec3) -> bool {

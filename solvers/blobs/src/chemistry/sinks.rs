@@ -135,8 +135,7 @@ impl SparseInverse {
 fn sort_for_enough(neighbours: &mut Neighbours, domain: &Domain, points: &[DVec3], guess: f64) -> f64 {
     const PROBES: usize = 32;
     const WANTED: f64 = 2.3 * PREDECESSORS as f64;
-    let longest =
-        (0..3).filter(|&axis| domain.is_periodic(axis)).map(|axis| 0.5 * domain.size[axis]).fold(f64::MAX, f64::min);
+    let longest = domain.half_period();
     let mut cutoff = guess.min(longest);
     for attempt in 0.. {
         neighbours.sort(domain, points, cutoff);

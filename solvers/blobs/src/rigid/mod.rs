@@ -181,7 +181,11 @@ impl Constraints {
         let stretches = of_particles
             .map(|block| (Per::Particle, block.ids.clone()))
             .chain([(Per::Blob, 0..Per::Blob.count(physics))]);
-        self.sites.place_held(stencil, Sharing::new(physics, stretches), points.map(|point| inside(physics, point)));
+        self.sites.place_held(
+            stencil,
+            Sharing::new(physics, stretches),
+            points.map(|point| physics.domain.inside(point)),
+        );
     }
 
     /// Puts `forces` on the sites' markers, with the dipoles of surface slip if `slips`.
@@ -257,11 +261,6 @@ impl Constraints {
             stresslets[id] = stresslet(sum);
         }
     }
-}
-
-/// A point as a marker needs it. Blobs stay out of walls, but for rounding and the ends of a random difference.
-fn inside(physics: &Physics, point: DVec3) -> DVec3 {
-    physics.domain.wrap(physics.domain.reflect(point).0).0
 }
 
 /// Zero for a free motion, or without a `time`.

@@ -4,7 +4,7 @@ use glam::{DQuat, DVec3};
 use jostle_base::noise::Stream;
 use jostle_matter::objects::{Object, Screw};
 
-use super::{Constraints, Role, inside};
+use super::{Constraints, Role};
 use crate::interpolate::Flow;
 use crate::physics::Physics;
 use crate::stencil::Stencil;
@@ -49,7 +49,7 @@ impl Constraints {
                     let own_load = load.rotated(orientation.inverse());
                     for (blob, site) in sites.clone().enumerate() {
                         let force = orientation * block.model.fitted_share_of(own_load, blob);
-                        points.push(inside(physics, position + orientation * body.shape.blobs[blob]));
+                        points.push(physics.domain.inside(position + orientation * body.shape.blobs[blob]));
                         forces.push(force);
                         self.thermal_flow[site] += block.dry * force;
                     }

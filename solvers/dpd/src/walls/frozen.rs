@@ -1,6 +1,7 @@
 //! The frozen particles: the points of the tile that lie in a solid, as deep as the fluid can feel.
 
 use glam::DVec3;
+use jostle_base::domain::FACES;
 use jostle_base::solids::Clearance;
 
 use super::surfaces::{Surface, Way, nearest};
@@ -58,7 +59,7 @@ pub fn freeze(physics: &Physics, tile: &Tile, surfaces: &[Surface]) -> [Vec<Froz
         .partition(|frozen| surfaces[usize::from(frozen.surface)].way == Way::Still);
     for each in carried {
         // A solid may come in through a wall.
-        let is_solid = each.1.number() >= super::surfaces::FACES;
+        let is_solid = each.1.number() >= FACES;
         moving.extend(layer(&[each], depth + f64::from(is_solid) * domain.size));
     }
     [still, moving]

@@ -1,10 +1,11 @@
 //! How well frozen particles stand for the shapes that the case gives.
 
 use glam::DVec3;
+use jostle_base::domain::FACES;
 use rayon::prelude::*;
 
 use super::Walls;
-use super::surfaces::{FACES, Surface, nearest};
+use super::surfaces::{Surface, nearest};
 use crate::physics::Physics;
 use crate::suspension::Suspension;
 

@@ -8,6 +8,7 @@ mod sheet;
 mod surfaces;
 
 use glam::{DQuat, DVec3};
+use jostle_base::domain::FACES;
 use jostle_base::solids::Clearance;
 use jostle_matter::failure::{Drive, StepError};
 use rayon::prelude::*;
@@ -16,7 +17,7 @@ pub use self::contact::Contacts;
 use self::frozen::{Frozen, freeze};
 pub use self::inspection::{Roughness, thin_share};
 use self::sheet::{Sheet, Shown};
-use self::surfaces::{FACES, Surface, nearest};
+use self::surfaces::{Surface, nearest};
 pub use self::surfaces::{Way, ways};
 use crate::physics::Physics;
 use crate::tile::Tile;

@@ -1,14 +1,12 @@
 //! The box's faces and the solids as the case gives them: their shapes, and how they move.
 
 use glam::{DQuat, DVec3};
-use jostle_base::domain::{Domain, Wall};
+use jostle_base::domain::{Domain, FACES, Wall};
 use jostle_base::solids::{Clearance, Solid};
 use jostle_base::varying::Varying;
 
 use crate::physics::Physics;
 
-/// Surfaces are numbered: the six faces of the box, then the solids.
-pub const FACES: usize = 6;
 /// Points that cover the box, from which a surface is sampled.
 const PROBES: u32 = 4000;
 /// A sliding solid stays in its place if it moves across its surface by less than this share of its speed.
@@ -69,7 +67,7 @@ impl Surface {
 
     pub fn number(&self) -> usize {
         match self.form {
-            Form::Face(wall) => 2 * wall.axis + wall.end,
+            Form::Face(wall) => wall.face(),
             Form::Solid(at) => FACES + at,
         }
     }

@@ -9,7 +9,7 @@ mod gap;
 
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
-use jostle_base::domain::{Domain, Side};
+use jostle_base::domain::{Domain, FACES, Side};
 use jostle_base::neighbours::Neighbours;
 use jostle_base::solids::Clearance;
 use jostle_matter::objects::{Object, Screw};
@@ -18,7 +18,6 @@ use rayon::prelude::*;
 
 use self::gap::{Ellipsoid, Gap};
 use crate::bodies::Effort;
-use crate::links::FACES;
 use crate::physics::Physics;
 
 /// A film counts as this share of h_c at least.
@@ -198,7 +197,7 @@ impl Lubrication {
                     normal: wall.normal(),
                 });
                 let share = if domain.sides[wall.axis][wall.end] == Side::FreeSlip { FREE_SLIP_SHARE } else { 1.0 };
-                add(gap, share, Beyond::Surface(2 * wall.axis + wall.end));
+                add(gap, share, Beyond::Surface(wall.face()));
             }
             // Solids may overlap, and are then one surface.
             if let Some((at, _)) =

@@ -6,7 +6,7 @@
 use std::collections::{HashMap, VecDeque};
 
 use glam::{DVec3, IVec3};
-use jostle_base::domain::{Domain, Side};
+use jostle_base::domain::{Domain, Side, each_face};
 use jostle_base::solids::ON_THE_SURFACE;
 use rayon::prelude::*;
 
@@ -68,7 +68,7 @@ impl Carving {
         };
         let mut cuts = Vec::new();
         for (component, near) in [near_x, near_y, near_z].into_iter().enumerate() {
-            let links = near.par_iter().flat_map_iter(|&face| (0..6).map(move |link| (face, (link / 2, link % 2))));
+            let links = near.par_iter().flat_map_iter(|&face| each_face().map(move |way| (face, way)));
             cuts.par_extend(links.filter_map(|(face, way)| carving.cut(domain, component, face, way)));
         }
         carving.cuts = carving.paired(cuts);
@@ -196,9 +196,7 @@ impl Carving {
         let (mut images, mut queue) = (vec![IVec3::ZERO; count], VecDeque::new());
         let neighbours = |at: usize| {
             let cell = grid.cell_at(at);
-            (0..6)
-                .map(move |link| (link / 2, link % 2))
-                .map(move |(axis, end)| (cell, axis, end, grid.index(grid.next_to(cell, axis, end))))
+            each_face().map(move |(axis, end)| (cell, axis, end, grid.index(grid.next_to(cell, axis, end))))
         };
         for first in 0..count {
             if self.parts[first] != DRY || !(0..3).any(|component| self.is_open(component, first)) {

@@ -21,7 +21,7 @@ mod scalar;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use jostle_base::domain::Side;
+use jostle_base::domain::{Side, each_face};
 use jostle_base::krylov::{ConjugateGradients, Convergence, PIECE, System, combine, sum_of};
 use jostle_base::ranks::Ranks;
 use jostle_base::with_simd;
@@ -54,7 +54,7 @@ fn viscous_links(carving: &Carving, grid: &Grid, component: usize, inertia: f64)
     });
     for (node, cell) in grid.own_cells().enumerate().filter(|&(_, cell)| is_open(cell)) {
         graph.of_volume[node] = inertia;
-        for (axis, end) in (0..6).map(|link| (link / 2, link % 2)) {
+        for (axis, end) in each_face() {
             if ends_at_wall(cell, axis, end) {
                 graph.to_walls[node] +=
                     2.0 * grid.squared_step(axis) * f64::from(grid.sides[axis][end] == Side::NoSlip);
