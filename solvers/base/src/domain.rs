@@ -10,6 +10,7 @@ use crate::solids::{Clearance, Solid};
 pub const FACES: usize = 6;
 
 /// The axis and the end of each face of a box, by its number.
+#[inline]
 pub fn each_face() -> impl Iterator<Item = (usize, usize)> {
     (0..FACES).map(|face| (face / 2, face % 2))
 }

@@ -10,7 +10,7 @@ use crate::physics::{Drive, Physics, StepError};
 /// A phoretic slip, from the wall's axis and end, the component and the cell beside it.
 pub(crate) type WallSlip<'a> = &'a (dyn Fn((usize, usize), usize, [usize; 3]) -> f64 + Sync);
 
-/// A [`Driving`] laid on the grid at one time.
+/// The system's driving, laid on the grid at one time.
 #[derive(Debug)]
 pub(crate) struct Background {
     grid: Grid,

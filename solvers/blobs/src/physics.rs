@@ -1,6 +1,5 @@
 //! What a suspension is, and how it stands.
 
-use std::f64::consts::PI;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -102,7 +101,7 @@ impl Physics {
 
     /// What a free particle weighs beyond the fluid that it displaces. Zero for Stokes flow.
     pub fn excess_mass(&self, kind: &Kind) -> f64 {
-        let displaced = self.density() * 4.0 / 3.0 * PI * kind.radius.powi(3);
+        let displaced = self.displaced_mass(kind);
         let excess =
             kind.mass.filter(|_| self.inertia.is_some() && kind.velocity.is_none()).map(|mass| mass - displaced);
         excess.filter(|excess| excess.abs() > 1e-9 * displaced).unwrap_or(0.0)

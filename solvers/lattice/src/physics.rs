@@ -194,7 +194,7 @@ impl Physics {
     }
 
     pub fn mass(&self, kind: &Kind) -> f64 {
-        kind.mass.unwrap_or(self.density() * 4.0 / 3.0 * PI * kind.radius.powi(3))
+        kind.mass.unwrap_or(self.displaced_mass(kind))
     }
 
     /// m/(zeta dt). A particle is overdamped below 1.

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use jostle_base::domain::Domain;
+use jostle_base::mesh::bounds;
 
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -13,7 +14,7 @@ pub struct Bounds {
 
 impl Bounds {
     pub fn of(points: impl Iterator<Item = DVec3>) -> Self {
-        let (low, high) = points.fold((DVec3::MAX, DVec3::MIN), |(low, high), point| (low.min(point), high.max(point)));
+        let [low, high] = bounds(points);
         Self { middle: 0.5 * (low + high), half: 0.5 * (high - low) }
     }
 

@@ -221,7 +221,7 @@ impl Kind {
     }
 }
 
-/// One object's state. Its id is its index, and never changes.
+/// One object's state. Its id is its index among those that the rank holds.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Object {

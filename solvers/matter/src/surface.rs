@@ -2,6 +2,8 @@
 
 use glam::{DMat3, DVec2, DVec3};
 
+use crate::objects::outer;
+
 /// One blob's share of a surface.
 #[derive(Clone, Copy, Debug)]
 pub struct Patch {
@@ -51,7 +53,7 @@ pub fn estimate(points: &[DVec3]) -> Option<Vec<Patch>> {
 /// The normal of the plane that fits the points best, on the side of `guess`: inverse iteration on their covariance.
 fn flattest_direction(points: &[DVec3], guess: DVec3) -> Option<DVec3> {
     let (mean, size) = (points.iter().sum::<DVec3>() / points.len() as f64, points[0].length());
-    let spread = points.iter().map(|&point| (point - mean) / size).map(|r| DMat3::from_cols(r * r.x, r * r.y, r * r.z));
+    let spread = points.iter().map(|&point| (point - mean) / size).map(|r| outer(r, r));
     let inverse = spread.fold(DMat3::IDENTITY * 1e-6, |sum, part| sum + part).inverse();
     (0..12).try_fold(guess, |normal, _| (inverse * normal).try_normalize())
 }

@@ -1,5 +1,6 @@
 //! The physical system, as every method is given it.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use glam::DVec3;
@@ -77,6 +78,11 @@ impl System {
     /// Zero for Stokes flow.
     pub fn density(&self) -> f64 {
         self.inertia.as_ref().map_or(0.0, |inertia| inertia.density)
+    }
+
+    /// Of the fluid that a particle displaces.
+    pub fn displaced_mass(&self, kind: &Kind) -> f64 {
+        self.density() * 4.0 / 3.0 * PI * kind.radius.powi(3)
     }
 
     /// The flow at time zero, with that of any shear.

@@ -25,7 +25,7 @@ mod walls;
 pub use advection::Advection;
 pub use carved::{CarvedDiffusion, Carving, Cut, NearestWet, SCALAR_TOLERANCE, Sliding};
 pub use diffusion::DiffusionSolver;
-pub use field::{CellField, FaceField, Field, GHOST_COLUMNS, OutOfMemory, Plane};
+pub use field::{CellField, FaceField, Field, OutOfMemory, Plane};
 pub use grid::{Grid, Location, Mirror};
 pub use momentum::Momentum;
 pub use solver::{FlowSolver, Medium, Problem};

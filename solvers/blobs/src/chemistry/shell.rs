@@ -10,6 +10,7 @@
 use std::f64::consts::PI;
 
 use glam::{DMat3, DVec3};
+use jostle_matter::objects::outer;
 use jostle_matter::shape::Shape;
 use jostle_matter::surface::nearest;
 
@@ -55,7 +56,7 @@ fn gradient_weights(shape: &Shape, blob: usize) -> Vec<(usize, DVec3)> {
         let step = apart(other) / size;
         step.reject_from_normalized(normal) + normal * step.length_squared()
     };
-    let products = around.iter().map(|&other| terms(other)).map(|t| DMat3::from_cols(t * t.x, t * t.y, t * t.z));
+    let products = around.iter().map(|&other| terms(other)).map(|t| outer(t, t));
     let inverse = products.fold(DMat3::IDENTITY * 1e-3, |sum, part| sum + part).inverse();
     around.iter().map(|&other| (other, (inverse * terms(other)).reject_from_normalized(normal) / size)).collect()
 }

@@ -64,6 +64,11 @@ impl Block {
     }
 }
 
+/// Each object of some blocks, with its id and its sites.
+fn each_object(blocks: &[Block]) -> impl Iterator<Item = (&Block, usize, Range<usize>)> {
+    blocks.iter().flat_map(|block| block.objects().map(move |(id, sites)| (block, id, sites)))
+}
+
 /// Sums over the sites of all ranks, each counted by its owner.
 #[derive(Debug, Default)]
 struct Tally {
@@ -181,11 +186,9 @@ impl Constraints {
         let stretches = of_particles
             .map(|block| (Per::Particle, block.ids.clone()))
             .chain([(Per::Blob, 0..Per::Blob.count(physics))]);
-        self.sites.place_held(
-            stencil,
-            Sharing::new(physics, stretches),
-            points.map(|point| physics.domain.inside(point)),
-        );
+        // Blobs stay out of walls, but for rounding.
+        let points = points.map(|point| physics.domain.inside(point));
+        self.sites.place_held(stencil, Sharing::new(physics, stretches), points);
     }
 
     /// Puts `forces` on the sites' markers, with the dipoles of surface slip if `slips`.
@@ -241,9 +244,7 @@ impl Constraints {
 
     /// The loads that the last solve's prescribed motions need, and each body's stresslet.
     pub fn report(&self, physics: &Physics, loads: &[Screw], needed: &mut [Screw], stresslets: &mut [DMat3]) {
-        for (block, (id, sites)) in
-            self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
-        {
+        for (block, id, sites) in each_object(&self.blocks) {
             let kind = &physics.kinds[block.kind];
             let total: Screw = sites.clone().map(|site| Screw::of_force(self.forces[site], self.offsets[site])).sum();
             if block.is_spin() || (kind.body.is_some() && kind.spin.is_some()) {

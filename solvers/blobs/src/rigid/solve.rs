@@ -16,7 +16,7 @@ use jostle_matter::objects::{Kind, Object, Screw, outer};
 use jostle_staggered::ForceDensity;
 use rayon::prelude::*;
 
-use super::{Block, Constraints, Role, prescribed};
+use super::{Block, Constraints, Role, each_object, prescribed};
 use crate::chemistry::Chemistry;
 use crate::fluid::Fluid;
 use crate::physics::{Physics, StepError};
@@ -91,14 +91,12 @@ impl Constraints {
             direction.iter_mut().zip(preconditioned).for_each(|(p, z)| *p = *z + signed / before * *p);
             iterations += 1;
         }
-        Self::load_sites(
-            &mut self.sites,
-            request.stencil,
-            (&self.roles, &self.tally),
-            &self.forces,
-            &self.slip_dipoles,
-        );
+        self.load_forces(request.stencil);
         Ok(iterations)
+    }
+
+    fn load_forces(&mut self, stencil: &Stencil) {
+        Self::load_sites(&mut self.sites, stencil, (&self.roles, &self.tally), &self.forces, &self.slip_dipoles);
     }
 
     /// Starts from forces that balance the loads, and returns the power that the loads would dissipate in open fluid.
@@ -106,9 +104,7 @@ impl Constraints {
         let Request { physics, objects, loads, .. } = *request;
         let mut power = 0.0;
         self.forces.clear();
-        for (block, (id, sites)) in
-            self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
-        {
+        for (block, id, sites) in each_object(&self.blocks) {
             let load = loads[id].rotated(objects[id].orientation.inverse());
             self.forces.extend((0..sites.len()).map(|site| objects[id].orientation * block.model.share_of(load, site)));
             power += f64::from(physics.holding.owns(id)) * block.model.dissipation(load);
@@ -137,13 +133,7 @@ impl Constraints {
         if fluid.past.is_some() {
             self.recall(request, fluid);
         }
-        Self::load_sites(
-            &mut self.sites,
-            request.stencil,
-            (&self.roles, &self.tally),
-            &self.forces,
-            &self.slip_dipoles,
-        );
+        self.load_forces(request.stencil);
         fluid.solve(&[request.particles, &self.sites.spread(request.stencil, 0.0)], request.time.is_some(), None)?;
         let flows = Self::read(&mut self.sites, &self.roles, fluid.flow(request.stencil));
         self.work
@@ -177,9 +167,7 @@ impl Constraints {
         self.slip_dipoles.clear();
         self.slip_dipoles.resize(if surfaces_slip { self.roles.len() } else { 0 }, DMat3::ZERO);
         self.work.residual.clear();
-        for (block, (id, sites)) in
-            self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
-        {
+        for (block, id, sites) in each_object(&self.blocks) {
             let (kind, turn) = (&physics.kinds[block.kind], objects[id].orientation);
             let given = prescribed(kind, &objects[id], time);
             for (blob, site) in sites.enumerate() {
@@ -210,9 +198,7 @@ impl Constraints {
         let Request { physics, objects, .. } = *request;
         let mut misses: Vec<DVec3> = Self::read(&mut self.sites, &self.roles, fluid.present(request.stencil)).collect();
         let (targets, share) = (&mut self.work.residual, physics.viscous_steps() / (1.0 + physics.viscous_steps()));
-        for (block, (id, sites)) in
-            self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
-        {
+        for (block, id, sites) in each_object(&self.blocks) {
             if block.role == Role::Inertia {
                 targets[sites.start] = 0.5 * (request.velocities[id] + misses[sites.start]);
             // Dry mobility makes a miss right, and damps its swinging.

@@ -4,7 +4,7 @@ use glam::{DQuat, DVec3};
 use jostle_base::noise::Stream;
 use jostle_matter::objects::{Object, Screw};
 
-use super::{Constraints, Role};
+use super::{Constraints, Role, each_object};
 use crate::interpolate::Flow;
 use crate::physics::Physics;
 use crate::stencil::Stencil;
@@ -77,9 +77,7 @@ impl Constraints {
             .zip(&self.thermal_flow)
             .map(|(wet, dry)| wet + dry)
             .collect();
-        for (block, (id, sites)) in
-            self.blocks.iter().flat_map(|block| block.objects().map(move |object| (block, object)))
-        {
+        for (block, id, sites) in each_object(&self.blocks) {
             fitted[id] += block.model.fitted(&velocities[sites], objects[id].orientation);
         }
     }

@@ -11,6 +11,7 @@ use jostle_base::triangle::{Triangle, from_triangle, is_pierced};
 use rayon::prelude::*;
 
 use super::{Cell, Cells, mean};
+use crate::bounds::Bounds;
 
 /// The pairs of cells, the lower first, in which an edge of one goes through a face of the other. A cell may cross itself.
 pub fn crossing_pairs(cells: &Cells, domain: &Domain, vertices: &[DVec3]) -> BTreeSet<[usize; 2]> {
@@ -55,16 +56,12 @@ fn ring(cell: Cell<'_>, vertex: usize) -> impl Iterator<Item = [usize; 3]> {
 pub struct Insides<'a> {
     domain: &'a Domain,
     vertices: &'a [DVec3],
-    /// With the middle and the half sides of a box round each.
-    cells: Vec<(Cell<'a>, DVec3, DVec3)>,
+    cells: Vec<(Cell<'a>, Bounds)>,
 }
 
 impl<'a> Insides<'a> {
     pub fn new(cells: &'a Cells, domain: &'a Domain, vertices: &'a [DVec3]) -> Self {
-        let boxed = |cell: Cell<'a>| {
-            let [low, high] = bounds(vertices[cell.vertices()].iter().copied());
-            (cell, 0.5 * (low + high), 0.5 * (high - low))
-        };
+        let boxed = |cell: Cell<'a>| (cell, Bounds::of(vertices[cell.vertices()].iter().copied()));
         Self { domain, vertices, cells: cells.each().map(boxed).collect() }
     }
 
@@ -79,7 +76,7 @@ impl<'a> Insides<'a> {
             }
             false => i32::from(apart.abs() > reach)..=0,
         };
-        self.cells.iter().flat_map(move |&(cell, middle, half)| {
+        self.cells.iter().flat_map(move |&(cell, Bounds { middle, half })| {
             let (apart, reach) = (point - middle, half + distance);
             let rows = turns(1, apart.y, reach.y).flat_map(move |y| turns(2, apart.z, reach.z).map(move |z| (y, z)));
             rows.flat_map(move |(y, z)| {
