@@ -53,7 +53,7 @@ impl Suspension {
         let advects = physics.inertia.as_ref().is_some_and(|inertia| inertia.advects);
         self.state.momentum = Some(Arc::new(Momentum::new(flow, advects)));
         self.start()?;
-        self.state.velocities = self.velocities()[..self.physics.particle_count()].into();
+        self.state.velocities = self.velocities_without_drift()[..self.physics.particle_count()].into();
         Ok(())
     }
 }

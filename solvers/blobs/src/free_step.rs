@@ -15,6 +15,7 @@ use glam::DVec3;
 use jostle_base::memory::prefetch_whole;
 use jostle_base::profile::Timer;
 use jostle_base::simd::Simd;
+use jostle_base::threads::CHUNK;
 use jostle_base::with_simd;
 use jostle_matter::holding::Per;
 use jostle_matter::moves::is_within;
@@ -140,7 +141,8 @@ impl Suspension {
         }
         let _timer = Timer::stage("moves");
         let carried = |id: usize| &self.carried[self.particles.places()[id] as usize];
-        self.state.recent_flow.iter_mut().enumerate().for_each(|(id, recent)| *recent = carried(id).recent);
+        let recent_flow = self.state.recent_flow.par_iter_mut().with_min_len(8 * CHUNK);
+        recent_flow.enumerate().for_each(|(id, recent)| *recent = carried(id).recent);
         if !self.physics.solutes.is_empty() {
             for (id, &place) in self.particles.places().iter().enumerate() {
                 self.carried[place as usize].motion.linear +=
@@ -163,8 +165,8 @@ impl Suspension {
             (1.0 / (1.0 + MEMORY * physics.viscous_steps()), physics.kinds.iter().any(|kind| kind.rotates));
         let midpoints = Midpoints { flow, physics, objects: &state.objects, overdamping, any_rotates };
         let recent = |&id: &u32| state.recent_flow.get(id as usize).copied().unwrap_or_default();
-        self.carried.clear();
-        self.carried.extend(markers.order().iter().map(|id| Carried { recent: recent(id), ..Carried::default() }));
+        let ids = markers.order().par_iter().with_min_len(8 * CHUNK);
+        ids.map(|id| Carried { recent: recent(id), ..Carried::default() }).collect_into_vec(&mut self.carried);
         let (climbs, mut furthest) = (markers.climbs(), Furthest::default());
         for is_second in [false, true].into_iter().take(if physics.ranks().is_alone() { 1 } else { 2 }) {
             let (mut later, mut first) = (&mut self.carried[..], 0);

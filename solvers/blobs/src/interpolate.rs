@@ -30,18 +30,29 @@ impl Flow<'_> {
     /// Fetches the rows that a point will read.
     #[inline(always)]
     pub fn prefetch(&self, point: DVec3) {
+        // A width that the compiler knows unrolls the loops.
+        if self.stencil.is_narrow() {
+            self.prefetch_cube(point, 4)
+        } else {
+            self.prefetch_cube(point, self.stencil.value[0].width)
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_cube(&self, point: DVec3, width: usize) {
         let (profile, field) = (&self.stencil.value[0], self.field);
-        let (row, layer, width) = (field.row_stride() as isize, field.layer_stride() as isize, profile.width as isize);
+        let (row, layer) = (field.row_stride(), field.layer_stride());
         for component in 0..3 {
             let first = |axis: usize| profile.first(point[axis], Location::of(component, axis)) as isize;
+            let level = first(2) - field.own_layers().start as isize;
             let corner = field
                 .component(component)
                 .as_ptr()
-                .wrapping_offset(first(0) + first(1) * row + (first(2) - field.own_layers().start as isize) * layer);
+                .wrapping_offset(first(0) + first(1) * row as isize + level * layer as isize);
             for k in 0..width {
                 for j in 0..width {
-                    prefetch(corner.wrapping_offset(j * row + k * layer));
-                    prefetch(corner.wrapping_offset(j * row + k * layer + width - 1));
+                    prefetch(corner.wrapping_add(j * row + k * layer));
+                    prefetch(corner.wrapping_add(j * row + k * layer + width - 1));
                 }
             }
         }
@@ -50,12 +61,41 @@ impl Flow<'_> {
     /// J v
     #[inline(always)]
     pub fn velocity<S: Simd>(&self, simd: S, point: DVec3) -> DVec3 {
-        let velocity = if self.stencil.is_narrow() {
-            self.averages::<S, f64x4<S>>(simd, point)
-        } else {
-            self.averages::<S, f64x8<S>>(simd, point)
+        let velocity = match self.stencil.is_narrow() {
+            true if self.is_in_the_open(point) => self.open_averages(simd, point),
+            true => self.averages::<S, f64x4<S>>(simd, point),
+            false => self.averages::<S, f64x8<S>>(simd, point),
         };
         self.stencil.grid.vector_to_box(velocity)
+    }
+
+    /// Whether four rows and layers of a narrow kernel neither wrap, nor meet a wall, nor leave this rank.
+    #[inline(always)]
+    fn is_in_the_open(&self, point: DVec3) -> bool {
+        let ([nx, ny, _], own) = (self.stencil.grid.cells, self.field.own_layers());
+        let (low, high) = (DVec3::new(0.0, 0.0, own.start as f64), DVec3::new(nx as f64, ny as f64, own.end as f64));
+        (point.cmpge(low + 2.5) & point.cmplt(high - 3.0)).all() && self.stencil.value[0].width > 2
+    }
+
+    /// [`Self::averages`] in the open, to the same bits, with all weights found at once.
+    #[inline(always)]
+    fn open_averages<S: Simd>(&self, simd: S, point: DVec3) -> DVec3 {
+        let axes = &self.stencil.at_nodes_and_centres(simd, point);
+        DVec3::new(
+            self.open_sum::<S, 0>(simd, axes),
+            self.open_sum::<S, 1>(simd, axes),
+            self.open_sum::<S, 2>(simd, axes),
+        )
+    }
+
+    #[inline(always)]
+    fn open_sum<S: Simd, const C: usize>(&self, simd: S, (firsts, weights): &([[i32; 2]; 3], [Lanes; 3])) -> f64 {
+        let (row, layer, lowest) = (self.field.row_stride(), self.field.layer_stride(), self.field.own_layers().start);
+        let first = |axis: usize| firsts[axis][usize::from(axis != C)] as usize;
+        let along = |axis: usize| &weights[axis].0[4 * usize::from(axis != C)..][..4];
+        let block = &self.field.component(C)[first(0) + first(1) * row + (first(2) - lowest) * layer..];
+        let sum = block_summed::<S, f64x4<S>>(simd, block, [row, layer], [along(1), along(2)]);
+        (sum * f64x4::from_slice(simd, along(0))).reduce_sum()
     }
 
     #[inline(always)]
@@ -153,15 +193,9 @@ impl<const C: usize> Flow<'_, C> {
             let (row_stride, layer_stride) = (self.field.row_stride(), self.field.layer_stride());
             let block =
                 &self.field.component(component)[column + row * row_stride + (k as usize - own.start) * layer_stride..];
-            for j in 0..rows {
-                let mut over_layers = V::read(simd, &block[j * row_stride..]) * across_layers[0];
-                for level in 1..levels {
-                    over_layers = V::read(simd, &block[j * row_stride + level * layer_stride..])
-                        .mul_add(across_layers[level], over_layers);
-                }
-                sum = over_layers.mul_add(across_rows[j], sum);
-            }
-            return (sum * along_row).reduce_sum() + of_walls;
+            let weights = [&across_rows.as_slice()[..rows], &across_layers.as_slice()[..levels]];
+            return (block_summed::<S, V>(simd, block, [row_stride, layer_stride], weights) * along_row).reduce_sum()
+                + of_walls;
         }
         let mut starts = [0; LANES];
         for start in &mut starts[..rows] {
@@ -212,6 +246,31 @@ fn rows_summed<S: Simd, V: Row<S>>(simd: S, plane: &[f64], starts: &[usize], wei
     let mut sum = V::read(simd, &plane[starts[0]..]) * weights[0];
     for j in 1..starts.len() {
         sum = V::read(simd, &plane[starts[j]..]).mul_add(weights[j], sum);
+    }
+    sum
+}
+
+/// The sum of a block's rows, with these strides and weights across its rows and its layers.
+#[inline(always)]
+fn block_summed<S: Simd, V: Row<S>>(
+    simd: S,
+    block: &[f64],
+    [row, layer]: [usize; 2],
+    [across_rows, across_layers]: [&[f64]; 2],
+) -> V {
+    let (rows, levels) = (across_rows.len(), across_layers.len());
+    let is_small = (1..=LANES).contains(&rows) && (1..=LANES).contains(&levels) && row.max(layer) <= usize::MAX >> 5;
+    assert!(is_small && (rows - 1) * row + (levels - 1) * layer + V::LEN <= block.len());
+    // SAFETY: the assertion covers the last row of the last layer. A check for each row would take most of the time.
+    let line =
+        |j: usize, level: usize| unsafe { block.get_unchecked(j * row + level * layer..).get_unchecked(..V::LEN) };
+    let mut sum = V::splat(simd, 0.0);
+    for j in 0..rows {
+        let mut over_layers = V::read(simd, line(j, 0)) * across_layers[0];
+        for level in 1..levels {
+            over_layers = V::read(simd, line(j, level)).mul_add(across_layers[level], over_layers);
+        }
+        sum = over_layers.mul_add(across_rows[j], sum);
     }
     sum
 }

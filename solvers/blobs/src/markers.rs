@@ -103,12 +103,13 @@ impl Markers {
         &self.places
     }
 
-    pub fn set_forces(&mut self, stencil: &Stencil, force: impl Fn(usize) -> DVec3) {
+    pub fn set_forces(&mut self, stencil: &Stencil, force: impl Fn(usize) -> DVec3 + Sync) {
         let _timer = Timer::stage("sorting");
         let (grid, per_volume) = (&stencil.grid, stencil.grid.cell_volume().recip());
-        self.forces.clear();
-        self.forces
-            .extend(self.bins.order().iter().map(|&index| grid.vector_to_grid(force(index as usize)) * per_volume));
+        let indices = self.bins.order().par_iter().with_min_len(8 * CHUNK);
+        indices
+            .map(|&index| grid.vector_to_grid(force(index as usize)) * per_volume)
+            .collect_into_vec(&mut self.forces);
         if stencil.balance != DVec3::ZERO {
             let own = self.own_forces(stencil).map(|marker| marker.1).sum();
             self.net_force = grid.vector_to_box(grid.ranks().sum(own)) * grid.cell_volume();

@@ -114,6 +114,8 @@ pub(crate) fn wrapped(index: i32, count: usize) -> usize {
 pub(crate) struct Stencil {
     pub grid: Grid,
     pub value: [Profile; 3],
+    /// If `value` is narrow: each of its coefficients on the three axes, in the low lanes and again in the high ones.
+    doubled: Vec<[Lanes; 3]>,
     /// The derivative of `value` by the point's position.
     pub slope: [Profile; 3],
     /// The finite difference of `value` along the grid, which lies between its points and is one wider.
@@ -152,8 +154,12 @@ impl Stencil {
             width,
             coefficients: coefficients.iter().map(|c| Lanes(c.0.map(|c| c / grid.spacing[axis]))).collect(),
         };
+        let doubled = |power: usize| {
+            weights.each_ref().map(|axis| Lanes(std::array::from_fn(|lane| axis.values[power].0[lane % 4])))
+        };
         Self {
             grid,
+            doubled: (0..weights[0].values.len()).map(doubled).collect(),
             value: [0, 1, 2].map(|axis| Profile { width, coefficients: weights[axis].values.clone() }),
             slope: [0, 1, 2].map(|axis| per_length(axis, width, weights[axis].slopes.clone())),
             difference: [0, 1, 2]
@@ -167,6 +173,24 @@ impl Stencil {
     /// Whether `value` and `slope` fit four lanes.
     pub fn is_narrow(&self) -> bool {
         self.value[0].width <= 4
+    }
+
+    /// Of a narrow kernel, on each axis: its first node and first centre, and the four weights from each of them on.
+    #[inline(always)]
+    pub fn at_nodes_and_centres<S: Simd>(&self, simd: S, point: DVec3) -> ([[i32; 2]; 3], [Lanes; 3]) {
+        let (mut firsts, mut phases) = ([[0; 2]; 3], [f64x8::splat(simd, 0.0); 3]);
+        for axis in 0..3 {
+            let (node, at_nodes) = self.value[0].phase::<S, f64x4<S>>(simd, point[axis], Location::Node);
+            let (centre, at_centres) = self.value[0].phase::<S, f64x4<S>>(simd, point[axis], Location::Centre);
+            (firsts[axis], phases[axis]) = ([node, centre], at_nodes.combine(at_centres));
+        }
+        let mut weights = [f64x8::splat(simd, 0.0); 3];
+        for coefficients in &self.doubled {
+            for axis in 0..3 {
+                weights[axis] = weights[axis].mul_add(phases[axis], coefficients[axis].load(simd));
+            }
+        }
+        (firsts, [Lanes(weights[0].into()), Lanes(weights[1].into()), Lanes(weights[2].into())])
     }
 
     /// A point of the box, in cells from the grid's origin.

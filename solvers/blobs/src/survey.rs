@@ -76,6 +76,18 @@ impl Suspension {
 
     /// With inertia: each object's velocity at this instant.
     pub fn velocities(&mut self) -> Vec<DVec3> {
+        let mut velocities = self.velocities_without_drift();
+        for (id, velocity) in velocities.iter_mut().enumerate().take(self.physics.particle_count()) {
+            let particle = &self.state.objects[id];
+            if self.physics.kinds[particle.kind as usize].velocity.is_none() {
+                *velocity += self.chemistry.drift(&self.physics, particle, id);
+            }
+        }
+        self.physics.gathered(Per::Object, &velocities)
+    }
+
+    /// Of those that this rank holds, without the phoresis of particles.
+    pub(crate) fn velocities_without_drift(&mut self) -> Vec<DVec3> {
         // Placing markers drops their forces, which the last response's pressure still needs.
         let loaded = (std::mem::take(&mut self.particles), std::mem::take(&mut self.constraints.sites));
         self.midpoints.clone_from(&self.state.objects);
@@ -84,13 +96,14 @@ impl Suspension {
         self.particles.read(flow, |_| false);
         motions.iter_mut().zip(self.particles.readings()).for_each(|(motion, flow)| *motion = flow);
         self.constraints.clear_thermal_flow();
+        self.constraints.discount_slips(&self.physics, &self.chemistry, &self.state.objects, self.time());
         self.constraints.fit(flow, &self.state.objects, &mut motions);
         (self.particles, self.constraints.sites) = loaded;
         let velocity = |(object, motion): (&Object, Screw)| {
             let prescribed = self.physics.kinds[object.kind as usize].velocity.as_ref();
             prescribed.map_or(motion.linear, |prescribed| prescribed.at(object.position, self.time()))
         };
-        self.physics.gathered(Per::Object, &self.state.objects.iter().zip(motions).map(velocity).collect::<Vec<_>>())
+        self.state.objects.iter().zip(motions).map(velocity).collect()
     }
 
     /// With inertia: an independent draw of the flow at equilibrium.

@@ -283,10 +283,10 @@ impl Chemistry {
         Ok(())
     }
 
-    /// At one blob of an object: the slip of its surface, and its drift if it has no surface.
+    /// At one blob of an object: the slip of its surface, and its drift if it has no surface. Zero before the first solve.
     pub fn phoresis(&self, kind: usize, of: &Kind, id: usize, blob: usize) -> [DVec3; 2] {
         let site = |block: &Block| block.first_site + (id - of.ids.start) * of.blobs().len() + blob;
-        self.blocks[kind].as_ref().map_or([DVec3::ZERO; 2], |block| self.slips[site(block)])
+        self.blocks[kind].as_ref().and_then(|block| self.slips.get(site(block))).copied().unwrap_or_default()
     }
 
     /// A particle's phoretic velocity.

@@ -10,9 +10,10 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
-use glam::{DMat3, DVec3};
+use glam::{DMat3, DQuat, DVec3};
+use jostle_base::profile::Timer;
 use jostle_base::threads::PerThread;
-use jostle_matter::objects::{Kind, Object, Screw, outer};
+use jostle_matter::objects::{Body, Kind, Object, Screw, outer};
 use jostle_staggered::ForceDensity;
 use rayon::prelude::*;
 
@@ -67,6 +68,7 @@ fn add_scaled(sum: &mut [DVec3], scale: f64, other: &[DVec3]) {
 impl Constraints {
     /// Finds the constraints' forces and the bodies' motions at the placed sites. Returns the iterations.
     pub fn solve(&mut self, request: &Request, fluid: &mut Fluid) -> Result<usize, StepError> {
+        let _timer = Timer::stage("bodies");
         let balance = request.physics.objects_hold_fluid().then(|| self.balance(request));
         let load_size = self.share_out_loads(request, fluid, balance.as_ref());
         let right_side_size = self.first_residual(request, fluid)?;
@@ -173,10 +175,9 @@ impl Constraints {
             for (blob, site) in sites.enumerate() {
                 let mut target = if block.is_spin() { given.angular } else { given.velocity_at(self.offsets[site]) };
                 if let Some((body, time)) = kind.body.as_ref().zip(time) {
-                    let [phoretic, drift] = request.chemistry.phoresis(block.kind, kind, id, blob);
-                    let slip = turn * body.surface_slip_at(blob, time) + phoretic;
-                    target += turn * body.blob_slip_at(blob, time) + (if block.is_slender { slip } else { 0.5 * slip })
-                        - drift;
+                    let [slip, seen] =
+                        block.slips(body, turn, blob, time, request.chemistry.phoresis(block.kind, kind, id, blob));
+                    target += seen;
                     if let Some(patch) = body.shape.surface.get(blob).filter(|_| surfaces_slip && !block.is_slender) {
                         let layer = outer(slip, turn * patch.normal) * (-physics.viscosity * patch.area);
                         self.slip_dipoles[site] = layer + layer.transpose();
@@ -332,5 +333,20 @@ impl Pieces<'_> {
                 }
             }
         });
+    }
+}
+
+impl Block {
+    /// The slip of the surface at a blob, and the flow that the blob sees beyond its body's motion.
+    pub(super) fn slips(
+        &self,
+        body: &Body,
+        turn: DQuat,
+        blob: usize,
+        time: f64,
+        [phoretic, drift]: [DVec3; 2],
+    ) -> [DVec3; 2] {
+        let slip = turn * body.surface_slip_at(blob, time) + phoretic;
+        [slip, turn * body.blob_slip_at(blob, time) + (if self.is_slender { slip } else { 0.5 * slip }) - drift]
     }
 }

@@ -5,6 +5,7 @@ use jostle_base::noise::Stream;
 use jostle_matter::objects::{Object, Screw};
 
 use super::{Constraints, Role, each_object};
+use crate::chemistry::Chemistry;
 use crate::interpolate::Flow;
 use crate::physics::Physics;
 use crate::stencil::Stencil;
@@ -79,6 +80,17 @@ impl Constraints {
             .collect();
         for (block, id, sites) in each_object(&self.blocks) {
             fitted[id] += block.model.fitted(&velocities[sites], objects[id].orientation);
+        }
+    }
+
+    /// Makes the next [`Self::fit`] leave out what the bodies' slips add to the flow at their blobs.
+    pub fn discount_slips(&mut self, physics: &Physics, chemistry: &Chemistry, objects: &[Object], time: f64) {
+        for (block, id, sites) in each_object(&self.blocks) {
+            let (kind, turn) = (&physics.kinds[block.kind], objects[id].orientation);
+            let Some(body) = &kind.body else { continue };
+            for (blob, flow) in self.thermal_flow[sites].iter_mut().enumerate() {
+                *flow -= block.slips(body, turn, blob, time, chemistry.phoresis(block.kind, kind, id, blob))[1];
+            }
         }
     }
 

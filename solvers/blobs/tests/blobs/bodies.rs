@@ -163,3 +163,17 @@ fn a_dragged_body_has_its_given_velocity_and_asking_leaves_the_forces_on_the_wal
     assert_eq!(suspension.velocities(), [given]);
     assert_eq!(suspension.surface_forces().unwrap(), forces);
 }
+
+#[test]
+fn a_body_that_slips_evenly_moves_the_other_way_through_a_fluid_at_rest() {
+    let mut physics = physics(domain([8.3, 7.1, 6.2], 2, [NoSlip; 2]), Kernel::Es4, &[1.0]);
+    let slip = DVec3::new(3e-6, 0.0, -1e-6);
+    make_body(&mut physics.system.kinds[0], &CROOKED);
+    Arc::get_mut(physics.system.kinds[0].body.as_mut().unwrap()).unwrap().blob_slip = Varying::Constant(slip);
+    physics.system.inertia = Some(Inertia { density: 1e3, ..Inertia::default() });
+    (physics.system.kt, physics.system.time_step, physics.tolerance) = (0.0, 1e-6, Some(1e-9));
+    let mut suspension = suspension(&physics);
+    suspension.state.objects = objects(&physics.domain, &[DVec3::new(1.2, 0.9, 1.9)]);
+    (0..3).for_each(|_| suspension.step().unwrap());
+    assert!(suspension.velocities()[0].abs_diff_eq(-slip, 1e-12));
+}
