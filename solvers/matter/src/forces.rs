@@ -164,7 +164,12 @@ impl Forces {
     fn find_pair_forces(&mut self, domain: &Domain, kinds: &[Kind], interactions: &Interactions, objects: &[Object]) {
         self.pair_forces.resize(kinds.iter().map(|kind| kind.ids.len() * kind.blobs().len()).sum(), DVec3::ZERO);
         let cutoff = interactions.pair_cutoff();
-        if cutoff == 0.0 || objects.len() < 2 {
+        if cutoff == 0.0 {
+            return;
+        }
+        if objects.len() < 2 {
+            // A rank may have held more a step ago.
+            self.pair_forces.fill(DVec3::ZERO);
             return;
         }
         self.positions.clear();
@@ -269,5 +274,9 @@ mod tests {
         forces.evaluate(&domain, &kinds, &interactions, &objects, 0.0).unwrap();
         assert!(forces.loads[0].linear.abs_diff_eq(DVec3::new(24.0 - 1.0, 0.0, 0.0), 1e-12));
         assert!(forces.loads[1].linear.abs_diff_eq(DVec3::new(-24.0, -30.0, 1.0), 1e-12));
+        // The second has gone to another rank.
+        let kinds = [kinds[0].clone(), Kind { ids: 1..1, ..Kind::default() }];
+        forces.evaluate(&domain, &kinds, &interactions, &objects[..1], 0.0).unwrap();
+        assert!(forces.loads[0].linear.abs_diff_eq(DVec3::NEG_X, 1e-12));
     }
 }

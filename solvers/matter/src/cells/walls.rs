@@ -31,7 +31,7 @@ impl WallDistance {
         if domain.solids.is_empty() {
             return Self::default();
         }
-        let sides = domain.size / DVec3::from(cells.map(|count| count as f64));
+        let sides = domain.spacing(cells);
         let tiles = vec![OnceLock::new(); cells.iter().map(|count| count.div_ceil(BOXES)).product()];
         Self { cells, sides, per_length: sides.recip(), spacing: sides.max_element(), reach, tiles }
     }
