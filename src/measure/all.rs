@@ -97,6 +97,11 @@ impl<'a> Measures<'a> {
             "the run is too short to give these, or their error bars",
             "Run longer, or sample sooner or more often",
         );
+        let is_idle =
+            |asked: &&Asked| asked.is_named && !self.entries.iter().any(|entry| entry.asked.name == asked.name);
+        let idle =
+            self.setup.case.measures.requests.iter().filter(is_idle).map(|asked| format!("measure.{}", asked.name));
+        warn(idle.collect(), "these apply to nothing in this case, and give no result", "Take them out");
         warn(drifting, "still changing, so their error bars are too small", "Run longer, or set measure.start");
         Ok(all)
     }

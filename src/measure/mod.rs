@@ -121,7 +121,7 @@ pub struct Outcome {
     pub warnings: Vec<String>,
 }
 
-trait Measure: Sync {
+trait Measure: Send + Sync {
     /// Its name in checkpoints, if that is not its key.
     fn stored_as(&self) -> Option<&'static str> {
         None

@@ -69,7 +69,11 @@ pub fn plots(plots: impl IntoIterator<Item = (String, String)>, room: &mut usize
         !is_cut
     });
     let shown = cards(fitting.map(|(heading, svg)| (heading, Html(svg))));
-    let remark = if is_cut { "More plots would make this page too large. The CSV files hold all results." } else { "" };
+    let remark = if is_cut {
+        "More plots would make this page too large. The CSV files of each run hold all its results."
+    } else {
+        ""
+    };
     [shown, element("p", remark)].into_iter().collect()
 }
 

@@ -3,21 +3,21 @@
 use glam::DVec3;
 use jostle_base::varying::Varying;
 use jostle_lattice::{Collision, Precision, Scheme};
+use jostle_matter::failure::StepError;
 use jostle_matter::system::{Inertia, System};
 
 use super::orders::Order;
 use super::{Physics, Setup, machine};
 use crate::error::Result;
-use jostle_matter::failure::StepError;
 
 /// With two rates a steady flow does not depend on tau, and this one settles it soonest.
 const SETTLING_TAU: f64 = 3.0;
 /// Forces this much weaker leave no inertia, and a kT that much weaker again no noise.
 const FAINT: f64 = 1e-6;
-/// The flow has settled when it changes by less than this share in so many steps.
-const SETTLED: f64 = 1e-5;
-const STEPS_A_LOOK: usize = 200;
-const MOST_LOOKS: usize = 2000;
+/// The flow has settled when the foreseen end changes by less than this share, twice in a row.
+const SETTLED: f64 = 3e-6;
+const STEPS_A_LOOK: usize = 100;
+const MOST_LOOKS: usize = 4000;
 
 /// The constant body force that drives a flow along still walls, if there is one.
 pub fn driving_force(system: &System) -> Option<DVec3> {
@@ -66,14 +66,18 @@ fn solve(setup: &Setup) -> Result<Option<DVec3>> {
     setup.lattice_of(bare).and_then(settled).map_err(explained)
 }
 
+/// Once only the slowest mode is left, the changes from look to look are a geometric series, whose rest can be summed.
 fn settled(mut suspension: jostle_lattice::Suspension) -> Result<Option<DVec3>, StepError> {
-    let mut flow = DVec3::ZERO;
+    let (mut flow, mut change, mut ends) = (DVec3::ZERO, DVec3::ZERO, [DVec3::NAN; 3]);
     suspension.begin()?;
     for _ in 0..MOST_LOOKS {
         (0..STEPS_A_LOOK).try_for_each(|_| suspension.step())?;
-        let before = std::mem::replace(&mut flow, suspension.mean_flow()?.velocity / FAINT);
-        if flow.distance(before) <= SETTLED * flow.length() {
-            return Ok(Some(flow));
+        let (now, earlier) = (suspension.mean_flow()?.velocity / FAINT, change);
+        (flow, change) = (now, now - flow);
+        let ratio = Some(change.dot(earlier) / earlier.length_squared()).filter(|ratio| (0.0..1.0).contains(ratio));
+        ends = [ends[1], ends[2], flow + change * ratio.map_or(0.0, |ratio| ratio / (1.0 - ratio))];
+        if ends.windows(2).all(|pair| pair[0].distance(pair[1]) <= SETTLED * flow.length()) {
+            return Ok(Some(ends[2]));
         }
     }
     Ok(None)

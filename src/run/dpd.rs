@@ -116,6 +116,7 @@ pub fn prepare(setup: &mut Setup) -> Result<()> {
                 show(rounded(found, 3), VISCOSITY)
             );
             if is_off { &mut findings.warnings } else { &mut findings.notices }.push(told);
+            physics.system.viscosity = found;
         } else {
             let fitted = dpd::fitted_friction(&physics, stated).map_err(|error| setup.explain(error, 0))?;
             let [friction, found] = fitted.map_err(|Unreachable(ends)| {

@@ -18,6 +18,7 @@ pub(crate) mod machine;
 mod mobility;
 mod model;
 mod orders;
+mod pace;
 mod placing;
 mod recording;
 mod saved;
@@ -43,6 +44,7 @@ use self::frames::{Frames, Marks};
 pub use self::mobility::{Mobility, Motions};
 pub(crate) use self::model::{Model, Physics};
 pub(crate) use self::orders::{dismiss, follow};
+use self::pace::{Pace, Stint};
 pub(crate) use self::recording::Recording;
 use self::saved::{Owner, Progress, Purpose, Saved, Schedule, Seconds};
 pub(crate) use self::setup::Setup;
@@ -202,28 +204,54 @@ impl<'a> Run<'a> {
         if self.frames.count() == 0 {
             self.record()?;
         }
-        let mut last_saved = Instant::now();
+        let (mut pace, mut last_saved) =
+            (Pace::new(self.profile.is_none() && self.model.ranks().is_alone()), Instant::now());
         while self.model.steps_done() < steps {
-            let done = self.model.steps_done();
-            if let Some(signal) = watcher.signal().or_else(|| self.setup.crew.signal()) {
-                self.save()?;
-                let message = format!("stopped by signal {signal} after step {done} of {steps}, with a checkpoint");
-                return Err(Error::new(ErrorKind::Interrupted(signal), message).help("go on with --resume"));
-            }
-            if last_saved.elapsed().as_secs_f64() >= self.setup.case.output.checkpoint_every {
-                self.save()?;
-                last_saved = Instant::now();
-            }
-            let before = self.setup.crew.traffic();
-            timed(&mut self.progress.seconds.stepping, || {
-                let _timer = self.profile.as_ref().map(Profile::step);
-                self.model.step()
-            })
-            .map_err(|error| self.setup.explain(error, done))?;
-            self.traffic = (self.traffic.0 + 1, self.traffic.1.plus([before, self.setup.crew.traffic()]));
-            self.record()?;
-            watcher.stepped(done + 1);
+            pace.advance(|stint| {
+                while self.model.steps_done() < steps && !stint.is_over() {
+                    self.heed(watcher, steps, &mut last_saved)?;
+                    self.step(steps, stint)?;
+                    self.record()?;
+                    watcher.stepped(self.model.steps_done());
+                }
+                Ok(())
+            })?;
         }
+        Ok(())
+    }
+
+    /// Writes a checkpoint if one is due, and stops the run of so many `steps` after a signal.
+    fn heed(&mut self, watcher: &dyn Watcher, steps: u64, last_saved: &mut Instant) -> Result<()> {
+        if let Some(signal) = watcher.signal().or_else(|| self.setup.crew.signal()) {
+            self.save()?;
+            let done = self.model.steps_done();
+            let message = format!("stopped by signal {signal} after step {done} of {steps}, with a checkpoint");
+            return Err(Error::new(ErrorKind::Interrupted(signal), message).help("go on with --resume"));
+        }
+        if last_saved.elapsed().as_secs_f64() >= self.setup.case.output.checkpoint_every {
+            self.save()?;
+            *last_saved = Instant::now();
+        }
+        Ok(())
+    }
+
+    /// Takes one step, or several at once if nothing is to be recorded between them.
+    fn step(&mut self, last: u64, stint: &mut Stint) -> Result<()> {
+        let (done, schedule, before) = (self.model.steps_done(), self.progress.schedule, self.setup.crew.traffic());
+        let is_recorded = |step: u64| {
+            let since = step.checked_sub(schedule.first_sample);
+            step == last
+                || step.is_multiple_of(schedule.frame_every)
+                || since.is_some_and(|since| self.measures.is_due(since))
+        };
+        let (began, timer) = (Instant::now(), self.profile.as_ref().map(Profile::step));
+        let outcome = self.model.step_up_to(|most| (1..most).find(|more| is_recorded(done + more)).unwrap_or(most));
+        drop(timer);
+        outcome.map_err(|(error, done)| self.setup.explain(error, done))?;
+        let (seconds, steps) = (began.elapsed().as_secs_f64(), self.model.steps_done() - done);
+        self.progress.seconds.stepping += seconds;
+        stint.add(seconds / steps as f64);
+        self.traffic = (self.traffic.0 + steps, self.traffic.1.plus([before, self.setup.crew.traffic()]));
         Ok(())
     }
 

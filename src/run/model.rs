@@ -213,6 +213,18 @@ impl Model {
         self.ask(Order::Step, |model| either!(Model, model, suspension => suspension.step()))
     }
 
+    /// Takes one step, or as many as `most` allows of those that could be taken at once. A fault comes with the number of
+    /// steps before it.
+    pub fn step_up_to(&mut self, most: impl FnOnce(u64) -> u64) -> Result<(), (StepError, u64)> {
+        let done = self.steps_done();
+        match self {
+            Model::Lattice(fluid) if fluid.longest_burst() > 1 => {
+                fluid.burst(most(fluid.longest_burst())).map_err(|error| (error, fluid.state.step))
+            }
+            _ => self.step().map_err(|error| (error, done)),
+        }
+    }
+
     /// Loads beyond the case's: an entry for each object and then each cell, or none.
     pub fn set_extra_loads(&mut self, loads: &[Screw]) -> Result<(), StepError> {
         either!(Model, self, suspension => suspension.set_extra_loads(loads))

@@ -22,6 +22,9 @@ pub struct Velocities {
 impl Velocities {
     pub fn new(setup: &Setup, with_matrix: bool) -> Result<Self> {
         let physics = overdamped(setup)?;
+        if with_matrix {
+            setup.allow_forces()?;
+        }
         let kinds = setup.physics.kinds.iter();
         let rows = kinds.flat_map(|kind| {
             kind.ids.clone().flat_map(|id| (0..if kind.rotates { 6 } else { 3 }).map(move |part| (id, part)))

@@ -94,3 +94,19 @@ fn under_a_launcher_a_build_without_mpi_refuses_once() {
     assert!(launched("2", "run a.toml").stderr.is_empty() && !desk.path("out").exists());
     assert_eq!(launched("2", "run a.toml --alone --set run.steps=1").status, Some(0));
 }
+
+#[test]
+fn a_profile_shares_out_the_time_of_a_step() {
+    let desk = Desk::new(
+        "box.size = [20, 20, 20]\nfluid = { viscosity = 1, kT = 1 }\nparticles.p = { radius = 1, count = 9 }\n\
+         stokes.time_step = 0.01\nrun.steps = 50",
+    );
+    desk.jostle("run a.toml --out plain");
+    assert!(desk.json("plain/summary.json")["profile"].is_null());
+    assert!(desk.command("run a.toml --out timed").env("JOSTLE_PROFILE", "1").output().unwrap().status.success());
+    let summary = desk.json("timed/summary.json");
+    let stages = summary["profile"].as_object().unwrap();
+    assert!(["spreading", "transforms", "interpolation"].iter().all(|&stage| number(&stages[stage]) > 0.0));
+    // What lies inside another stage is not counted twice.
+    assert!(stages.values().map(number).sum::<f64>() <= number(&summary["seconds_per_step"]));
+}

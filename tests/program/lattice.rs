@@ -146,3 +146,25 @@ fn a_solid_between_a_wall_and_the_first_nodes_is_felt() {
         assert_close(desk.result("out/a", "plate.force_x"), -6.0 * 0.01 / 7.7, 1e-6);
     }
 }
+
+#[test]
+fn steps_taken_at_once_keep_their_frames_samples_and_faults() {
+    let desk = Desk::new(
+        r#"
+        box.size = [9, 11, 23]
+        fluid = { viscosity = 0.1, density = 1, kT = 1e-5, body_force = [1e-5, 0, 2e-5] }
+        lattice.spacing = 1
+        run = { method = "lattice", steps = 59 }
+        output = { fields = true, every_steps = 17 }
+        measure = { start_steps = 3, every_steps = 10, flow = true }"#,
+    );
+    // Each of six threads has too few layers for more than one step at a time.
+    desk.jostle("run a.toml --out six --threads 1");
+    desk.jostle("run a.toml --out single --threads 6");
+    desk.assert_same_run("six", "single");
+    let [six, single] = [1, 6].map(|threads| {
+        desk.attempt(&format!("run a.toml --overwrite --threads {threads} --set fluid.body_force=[0.009,0,0]"))
+    });
+    six.assert_error(1, "Mach number");
+    assert_eq!(six.stderr, single.stderr);
+}

@@ -154,3 +154,9 @@ fn a_value_listed_twice_is_refused_before_earlier_runs_are_deleted() {
     desk.attempt("run a.toml --overwrite").assert_error(2, "two runs would share the folder");
     assert!(files(&desk.path("out/a")) == earlier);
 }
+
+#[test]
+fn a_measure_that_applies_to_nothing_says_so() {
+    let told = Desk::new(SWEPT).attempt("run a.toml --set sweep={} --set measure.force=true").stderr;
+    assert!(told.contains("these apply to nothing in this case, and give no result: measure.force."), "{told}");
+}

@@ -1,5 +1,7 @@
 //! The fluid on the lattice, and its step.
 
+use std::ops::Range;
+
 use glam::DVec3;
 use jostle_base::blocks::Blocks;
 use jostle_base::noise::{Noise, Stream};
@@ -10,6 +12,7 @@ use jostle_base::with_simd;
 use jostle_matter::failure::{Drive, StepError};
 use rayon::prelude::*;
 
+use crate::bursts::{self, Fastest};
 use crate::collision::Relaxation;
 use crate::geometry::Geometry;
 use crate::halo::{Halo, inner_layers};
@@ -60,6 +63,19 @@ pub struct Pushing<'a> {
     pub membranes: Option<&'a Membranes>,
     /// `None` if they only read it. Otherwise the force that is spread evenly beside theirs, in all.
     pub balance: Option<DVec3>,
+}
+
+impl<'a> Pushing<'a> {
+    fn sweep(self, geometry: &'a Geometry, body_force: DVec3, force_field: &'a [f64]) -> Sweep<'a> {
+        Sweep {
+            geometry,
+            markers: self.markers,
+            membranes: self.membranes,
+            spreads: self.balance.is_some(),
+            uniform_force: body_force + self.balance.unwrap_or_default() / geometry.fluid_nodes as f64,
+            force_field,
+        }
+    }
 }
 
 impl Fluid {
@@ -113,14 +129,7 @@ impl Fluid {
         pushing: Pushing<'a>,
         is_due: Choice,
     ) -> (Sweep<'a>, &'a PerThread<Workspace>, impl IndexedParallelIterator<Item = Task<'a>> + use<'a>) {
-        let sweep = Sweep {
-            geometry: &self.geometry,
-            markers: pushing.markers,
-            membranes: pushing.membranes,
-            spreads: pushing.balance.is_some(),
-            uniform_force: self.body_force + pushing.balance.unwrap_or_default() / self.geometry.fluid_nodes as f64,
-            force_field: &self.force_field,
-        };
+        let sweep = pushing.sweep(&self.geometry, self.body_force, &self.force_field);
         let least = NODES_A_TASK.div_ceil(self.geometry.cells[0] * self.geometry.cells[1]);
         let layers = self.populations.layers().into_iter().zip(&mut self.readings).zip(&mut self.vertex_readings);
         let tasks = layers.map(|((layer, at_markers), at_vertices)| (layer, at_markers, at_vertices)).enumerate();
@@ -128,21 +137,41 @@ impl Fluid {
         (sweep, &self.workspaces, tasks.into_par_iter().with_min_len(least))
     }
 
+    fn stepping<'a, T: Real>(&self, physics: &Physics, step: u64, interiors: &'a Interiors) -> Stepping<'a, T> {
+        Stepping {
+            interiors,
+            relaxation: Relaxation::new(self.rates, physics.scheme.collision == Collision::Bgk, self.noise_kt),
+            noise: physics.fluctuates().then(|| Noise::new(physics.seed, Stream::Fluid, step)),
+            shear: Shear::during(physics, step),
+        }
+    }
+
+    /// Takes some `steps` of a [burst](bursts), in which nothing may act on the fluid but a uniform force.
+    pub fn burst(&mut self, physics: &Physics, steps: Range<u64>) -> Fastest {
+        let _timer = Timer::stage("collision");
+        let (markers, interiors) = (Markers::new(physics.scheme.kernel), Interiors::default());
+        let sweep =
+            Pushing { markers: &markers, membranes: None, balance: None }.sweep(&self.geometry, self.body_force, &[]);
+        with_real!(self.populations.precision, T => {
+            let steppings: Vec<Stepping<T>> = steps.map(|step| self.stepping(physics, step, &interiors)).collect();
+            let fastest = bursts::take(&mut self.populations, steppings.len(), |step, z, layer, rows| {
+                sweep.collide(&steppings[step], (z, layer, rows), &mut self.workspaces.mine())
+            });
+            self.populations.rename_rows(steppings.len());
+            fastest
+        })
+    }
+
     /// Collides, and streams as if the box were periodic and empty. Returns the largest speed.
     pub fn advance(&mut self, physics: &Physics, step: u64, pushing: Pushing, interiors: &Interiors) -> f64 {
         with_real!(self.populations.precision, T => {
-            let stepping = Stepping {
-                interiors,
-                relaxation: Relaxation::<T>::new(self.rates, physics.scheme.collision == Collision::Bgk, self.noise_kt),
-                noise: physics.fluctuates().then(|| Noise::new(physics.seed, Stream::Fluid, step)),
-                shear: Shear::during(physics, step),
-            };
+            let stepping = self.stepping::<T>(physics, step, interiors);
             let mut halos = self.halos.take();
             let fastest = match &mut halos {
                 None => self.collide(&stepping, pushing, &|_| true),
                 Some(halos) => self.collide_and_swap(&stepping, pushing, halos),
             };
-            self.populations.rename_rows();
+            self.populations.rename_rows(1);
             halos.iter_mut().flatten().for_each(|halo| halo.unpack::<T>(&mut self.populations));
             self.halos = halos;
             fastest.sqrt()
@@ -173,30 +202,18 @@ impl Fluid {
     }
 
     fn collide<T: Real>(&mut self, stepping: &Stepping<T>, pushing: Pushing, is_due: Choice) -> f64 {
-        match stepping.noise {
-            Some(_) => self.collide_with::<T, true>(stepping, pushing, is_due),
-            None => self.collide_with::<T, false>(stepping, pushing, is_due),
-        }
-    }
-
-    fn collide_with<T: Real, const IS_NOISY: bool>(
-        &mut self,
-        stepping: &Stepping<T>,
-        pushing: Pushing,
-        is_due: Choice,
-    ) -> f64 {
         let _timer = Timer::stage("collision");
         let (sweep, workspaces, tasks) = self.tasks(pushing, is_due);
         let each = tasks.map(|(z, (mut layer, readings, vertex_readings))| {
             let work = &mut *workspaces.mine();
+            let fastest = sweep.collide(stepping, (z, &mut layer, 0..sweep.geometry.cells[1]), work);
+            let _timer = Timer::in_task("interpolation");
             with_simd!(simd => {
-                let fastest = sweep.collide::<_, T, IS_NOISY>(simd, stepping, (z, &mut layer), work);
-                let _timer = Timer::in_task("interpolation");
                 sweep.markers.read(simd, z, &work.plane, readings);
                 sweep.membranes.inspect(|membranes| membranes.read(z, &work.plane, vertex_readings));
                 work.plane.clear(3);
-                fastest
-            })
+            });
+            fastest
         });
         each.reduce(|| 0.0, f64::max)
     }

@@ -6,6 +6,7 @@
 
 mod bodies;
 mod bounce;
+mod bursts;
 mod calibration;
 mod checkerboard;
 mod collision;

@@ -10,7 +10,7 @@
 //! A fluctuating fluid takes kappa = 0. Only then is the rule a permutation, which keeps the equilibrium exact.
 
 use glam::{DVec3, IVec3};
-use jostle_base::domain::Side;
+use jostle_base::domain::{FACES, Side};
 use jostle_base::ranks::Ranks;
 use jostle_base::solids::ON_THE_SURFACE;
 use jostle_matter::failure::{Drive, StepError};
@@ -22,8 +22,6 @@ use crate::physics::Physics;
 use crate::populations::{Populations, Slot};
 use crate::real::Real;
 
-/// Surfaces are numbered: the six faces of the box, then the solids.
-pub const FACES: usize = 6;
 /// Links whose shares differ by less are alike. Files round the corners of a straight tube by about so much.
 const ALIKE: f64 = 1e-4;
 const BISECTIONS: usize = 40;

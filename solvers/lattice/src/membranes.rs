@@ -240,9 +240,10 @@ impl Membranes {
 
     /// Adds their force densities to a layer, and marks the rows that they reach.
     pub fn spread(&self, z: usize, plane: &mut Plane) {
-        let (rows, stride, part) = (plane.nodes[1], plane.start(0, 1), plane.start(1, 0));
+        let (rows, stride, part) = (plane.nodes[1], plane.start(0, 1), plane.part_length());
         let (values, is_used) = plane.values_and_rows();
         with_simd!(simd => with_width!(self.kernel, WIDTH => self.visit::<WIDTH>(z, rows, #[inline(always)] |vertex, up, ys| {
+            let part = part as usize;
             let along_x = f64x4::load_array_ref(simd, &vertex.weights[0]) * up;
             let pushes = each!(axis a => along_x * vertex.impulse[a]);
             for (&y, &weight) in ys.iter().zip(&vertex.weights[1]) {
@@ -258,10 +259,10 @@ impl Membranes {
 
     /// Sets `readings` to a layer's share of the flow at each vertex that reaches it.
     pub fn read(&self, z: usize, plane: &Plane, readings: &mut Vec<DVec3>) {
-        let (values, stride, part) = (plane.values(), plane.start(0, 1), plane.start(1, 0));
+        let (values, stride, part) = (plane.values(), plane.start(0, 1), plane.part_length());
         readings.clear();
         with_simd!(simd => with_width!(self.kernel, WIDTH => self.visit::<WIDTH>(z, plane.nodes[1], #[inline(always)] |vertex, up, ys| {
-            let mut sums = [f64x4::splat(simd, 0.0); 3];
+            let (mut sums, part) = ([f64x4::splat(simd, 0.0); 3], part as usize);
             for (&y, &weight) in ys.iter().zip(&vertex.weights[1]) {
                 let values = &values[y * stride + usize::from(vertex.first[0])..][..2 * part + 4];
                 sums = each!(axis a => f64x4::from_slice(simd, &values[a * part..][..4]).mul_add(weight, sums[a]));

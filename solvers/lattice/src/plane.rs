@@ -37,6 +37,12 @@ impl Plane {
         (part * self.nodes[1] + y) * self.row_lines * LANES
     }
 
+    /// From one part to the next. In 32 bits its multiples cannot overflow, which spares a kernel most checks of bounds.
+    #[inline(always)]
+    pub fn part_length(&self) -> u32 {
+        u32::try_from(self.start(1, 0)).expect("a layer of the lattice has under 2^32 nodes")
+    }
+
     #[inline(always)]
     pub fn values(&self) -> &[f64] {
         cast_slice(&self.lines)

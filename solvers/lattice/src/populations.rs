@@ -56,6 +56,10 @@ fn turned(index: usize, turn: usize, count: usize) -> usize {
     if index + turn >= count { index + turn - count } else { index + turn }
 }
 
+fn renamed([down, level, up]: [usize; 3], steps: usize, count: usize) -> [usize; 3] {
+    [(down + steps) % count, level, (up + count - steps % count) % count]
+}
+
 impl Populations {
     /// A fluid at rest.
     pub fn new(cells: [usize; 3], precision: Precision) -> Result<Self, OutOfMemory> {
@@ -69,11 +73,14 @@ impl Populations {
         Ok(Self { cells, precision, row_lines, block_lines, turns: [[0; 3]; 2], lines })
     }
 
-    /// Streams along y and z, as if both were periodic.
-    pub fn rename_rows(&mut self) {
-        for (turns, count) in self.turns.iter_mut().zip(&self.cells[1..]) {
-            (turns[0], turns[2]) = ((turns[0] + 1) % count, (turns[2] + count - 1) % count);
-        }
+    /// Of one row in all directions.
+    pub fn row_bytes(&self) -> usize {
+        COUNT * self.row_lines * size_of::<Lanes>()
+    }
+
+    /// Streams so many `steps` along y and z, as if both were periodic.
+    pub fn rename_rows(&mut self, steps: usize) {
+        self.turns = [0, 1].map(|axis| renamed(self.turns[axis], steps, self.cells[axis + 1]));
     }
 
     #[inline(always)]
@@ -154,6 +161,19 @@ impl Row {
 }
 
 impl Layer<'_> {
+    /// What will be layer `z` of some consecutive `layers` once the rows have been renamed so many `steps` more.
+    pub fn after_steps<'a>(layers: &'a mut [Layer], z: usize, steps: usize) -> Layer<'a> {
+        let (below, higher) = layers[z - steps..=z + steps].split_at_mut(steps);
+        let (here, above) = higher.split_at_mut(1);
+        let mut layer = here[0].borrowed();
+        layer.turns = renamed(layer.turns, steps, layer.rows);
+        for (way, source) in [(1, below.first_mut()), (-1, above.last_mut())] {
+            let blocks = source.into_iter().flat_map(|source| source.blocks.iter_mut().enumerate());
+            blocks.filter(|(q, _)| direction(*q).z == way).for_each(|(q, block)| layer.blocks[q] = block);
+        }
+        layer
+    }
+
     /// The same layer, with lengths that the compiler knows to be equal.
     #[inline(always)]
     pub fn borrowed(&mut self) -> Layer<'_> {

@@ -1,6 +1,7 @@
 //! The parts of a run that are for surfaces: their start, the pushes of blobs and vertices, and the move of the cells.
 
 use glam::DVec3;
+use jostle_base::domain::FACES;
 use jostle_base::profile::Timer;
 use jostle_base::threads::CHUNK;
 use jostle_matter::holding::Per;
@@ -9,7 +10,6 @@ use rayon::prelude::*;
 
 use crate::bodies::Effort;
 use crate::checkerboard;
-use crate::links::FACES;
 use crate::suspension::Suspension;
 use crate::weights::Push;
 

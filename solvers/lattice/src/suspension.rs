@@ -15,6 +15,7 @@ use rayon::prelude::*;
 
 use crate::bodies::{Bodies, Effort};
 use crate::bounce::Bounce;
+use crate::bursts;
 use crate::checkerboard::{self, Checkerboards};
 use crate::fluid::{Fluid, Pushing};
 use crate::friction::{Friction, Motion};
@@ -75,7 +76,7 @@ pub struct Suspension {
     /// Of the particles, then the bodies' blobs, then the cells' vertices.
     pub(crate) markers: Markers,
     pub(crate) pushes: Vec<Push>,
-    /// An entry a particle.
+    /// An entry an object.
     slips: Vec<DVec3>,
     /// The velocities at the end of the step under way.
     pub(crate) velocities: Vec<DVec3>,
@@ -182,18 +183,50 @@ impl Suspension {
         Ok(())
     }
 
+    /// How many steps [`Self::burst`] can take at once: one, unless the fluid is bare, periodic and on one rank.
+    pub fn longest_burst(&self) -> u64 {
+        let physics = &self.physics;
+        let is_bare = self.state.objects.is_empty()
+            && physics.cells.is_empty()
+            && !(physics.domain.has_surfaces() || physics.domain.shear_rate != 0.0)
+            && physics.driving.body_force.constant().is_some()
+            && !(self.is_still || self.fluid.geometry.is_part() || self.checkerboards.is_some());
+        if is_bare { bursts::longest(&self.fluid.populations) as u64 } else { 1 }
+    }
+
+    /// As so many calls of [`Self::step`], but in one pass over memory. After a fault, the state has the step that failed.
+    pub fn burst(&mut self, steps: u64) -> Result<(), StepError> {
+        assert!((1..=self.longest_burst()).contains(&steps));
+        if steps == 1 {
+            return self.step();
+        }
+        let fastest = self.fluid.burst(&self.physics, self.state.step..self.state.step + steps);
+        for squared in &fastest[..steps as usize] {
+            self.admit(squared.sqrt())?;
+            self.state.step += 1;
+        }
+        Ok(())
+    }
+
+    /// Notes the largest speed of a step, unless it is too high.
+    fn admit(&mut self, speed: f64) -> Result<(), StepError> {
+        let mach = speed / SOUND_SPEED;
+        if mach > FASTEST_FLOW {
+            return Err(StepError::Mach(mach));
+        }
+        self.state.mach = self.state.mach.max(mach);
+        Ok(())
+    }
+
     /// Spreads the markers' pushes, collides and streams, and reads the flow at the markers.
     fn advance_fluid(&mut self, balance: Option<DVec3>) -> Result<(), StepError> {
         self.interiors.find(&self.physics, &self.fluid.geometry, &self.state.vertices, self.time());
         let pushing = Pushing { markers: &self.markers, membranes: self.membranes.as_ref(), balance };
-        let mach = self.fluid.advance(&self.physics, self.state.step, pushing, &self.interiors) / SOUND_SPEED;
-        if mach > FASTEST_FLOW {
-            return Err(StepError::Mach(mach));
-        }
+        let fastest = self.fluid.advance(&self.physics, self.state.step, pushing, &self.interiors);
+        self.admit(fastest)?;
         self.markers.gather(&self.fluid.readings);
         self.join_markers();
         let state = &mut self.state;
-        state.mach = state.mach.max(mach);
         match &mut self.bounce {
             Some(bounce) => {
                 bounce.reflect(&self.physics, &mut self.fluid, state, &self.forces, &mut self.lubrication)?;

@@ -1,9 +1,12 @@
 //! One pass over the lattice, layer by layer: spread, collide or only look, interpolate.
 
+use std::ops::Range;
+
 use glam::DVec3;
 use jostle_base::noise::Noise;
 use jostle_base::profile::Timer;
 use jostle_base::simd::*;
+use jostle_base::with_simd;
 
 use crate::collision::{Relaxation, Vector, dot, moments};
 use crate::d3q19::{COUNT, each};
@@ -45,6 +48,19 @@ pub struct Stepping<'a, T> {
 }
 
 impl Sweep<'_> {
+    /// [`Self::collide_lines`] on the processor's instruction set.
+    pub fn collide<T: Real>(
+        &self,
+        stepping: &Stepping<T>,
+        part: (usize, &mut Layer, Range<usize>),
+        work: &mut Workspace,
+    ) -> f64 {
+        match stepping.noise {
+            Some(_) => with_simd!(simd => self.collide_lines::<_, T, true>(simd, stepping, part, work)),
+            None => with_simd!(simd => self.collide_lines::<_, T, false>(simd, stepping, part, work)),
+        }
+    }
+
     #[inline(always)]
     fn lay_forces<S: Simd>(&self, simd: S, z: usize, plane: &mut Plane) {
         let [nx, ny, _] = self.geometry.cells;
@@ -84,13 +100,14 @@ impl Sweep<'_> {
         (f, force)
     }
 
-    /// Collides a layer and streams it along x. Leaves u in the plane's used rows, and returns the largest u^2.
+    /// Collides some rows of a layer, which may wrap, and streams them along x. Leaves u in the plane's used rows, and returns
+    /// the largest u^2.
     #[inline(always)]
-    pub fn collide<S: Simd, T: Real, const IS_NOISY: bool>(
+    fn collide_lines<S: Simd, T: Real, const IS_NOISY: bool>(
         &self,
         simd: S,
         stepping: &Stepping<T>,
-        (z, layer): (usize, &mut Layer),
+        (z, layer, due): (usize, &mut Layer, Range<usize>),
         work: &mut Workspace,
     ) -> f64 {
         let ([nx, ny, _], Workspace { plane, row: copy }, mut layer) = (self.geometry.cells, work, layer.borrowed());
@@ -108,7 +125,7 @@ impl Sweep<'_> {
         let (zero, lanes) = (T::Wide::splat(simd, T::of(0.0)), u32x16::from_fn(simd, |lane| lane as u32));
         // A maximum may drop a value that is not a number, but a sum keeps it.
         let (mut fastest, mut sum) = (zero, zero);
-        for y in 0..ny {
+        for y in due.map(|y| if y < ny { y } else { y - ny }) {
             let (row, is_used, is_thick) = (layer.row(y), plane.is_used[y], plane.is_thick[y]);
             if is_used {
                 plane.fold(y, false);

@@ -211,6 +211,42 @@ fn populations(suspension: &Suspension) -> Vec<[f64; 19]> {
     (0..all.len() / 19).map(|node| std::array::from_fn(|q| all[q * all.len() / 19 + node])).collect()
 }
 
+fn swirling(domain: Domain, driving: Driving, particles: usize, kt: f64) -> System {
+    let swirl = std::sync::Arc::new(|at: DVec3, _| 0.02 * DVec3::new(at.y.sin(), (at.z + at.x).cos(), at.x.sin()));
+    System {
+        cells: Default::default(),
+        viscosity: (TAU - 0.5) / 3.0,
+        inertia: Some(Inertia {
+            density: 1.0,
+            advects: true,
+            initial_velocity: Varying::Function { of: swirl, uses_time: false },
+        }),
+        kinds: vec![Kind { ids: 0..particles, radius: 0.3, force: Varying::Constant(PUSH), ..Kind::default() }],
+        interactions: Interactions::new(1),
+        is_unbalanced: false,
+        time_step: 1.0,
+        seed: 5,
+        flaw: None,
+        holding: Default::default(),
+        domain,
+        kt,
+        driving,
+    }
+}
+
+fn scheme(cells: [usize; 3], collision: Collision, precision: Precision) -> Scheme {
+    Scheme {
+        coupling: jostle_lattice::Coupling::ImmersedBoundary,
+        lubrication_gap: None,
+        cells,
+        collision,
+        precision,
+        kernel: Kernel::Peskin3,
+        noise: NoiseOn::Fluid,
+        is_free_draining: false,
+    }
+}
+
 /// Twelve steps in lattice units, with particles unless there is noise.
 fn compare(cells: [usize; 3], sides: [[Side; 2]; 3], has_ball: bool, shear_rate: f64, kt: f64) {
     let n = IVec3::from(cells.map(|count| count as i32));
@@ -225,40 +261,11 @@ fn compare(cells: [usize; 3], sides: [[Side; 2]; 3], has_ball: bool, shear_rate:
     let points: Vec<DVec3> =
         places.map(|place| DVec3::from(place) * domain.size).into_iter().filter(|_| kt == 0.0).collect();
     let points: Vec<DVec3> = points.into_iter().filter(|&point| domain.clearance(point) > 0.1).collect();
-    let swirl = std::sync::Arc::new(|at: DVec3, _| 0.02 * DVec3::new(at.y.sin(), (at.z + at.x).cos(), at.x.sin()));
-    let system = System {
-        cells: Default::default(),
-        viscosity: (TAU - 0.5) / 3.0,
-        inertia: Some(Inertia {
-            density: 1.0,
-            advects: true,
-            initial_velocity: Varying::Function { of: swirl, uses_time: false },
-        }),
-        kinds: vec![Kind { ids: 0..points.len(), radius: 0.3, force: Varying::Constant(PUSH), ..Kind::default() }],
-        interactions: Interactions::new(1),
-        is_unbalanced: false,
-        time_step: 1.0,
-        seed: 5,
-        flaw: None,
-        holding: Default::default(),
-        domain,
-        kt,
-        driving,
-    };
+    let system = swirling(domain, driving, points.len(), kt);
     for (precision, collision, tolerance) in
         [(Precision::Double, Collision::Trt, 1e-9), (Precision::Single, Collision::Bgk, 3e-7)]
     {
-        let scheme = Scheme {
-            coupling: jostle_lattice::Coupling::ImmersedBoundary,
-            lubrication_gap: None,
-            cells,
-            collision,
-            precision,
-            kernel: Kernel::Peskin3,
-            noise: NoiseOn::Fluid,
-            is_free_draining: false,
-        };
-        let physics = Physics::new(system.clone(), scheme);
+        let physics = Physics::new(system.clone(), scheme(cells, collision, precision));
         let objects = points.iter().map(|&point| Object::new(&system.domain, 0, point, DQuat::IDENTITY)).collect();
         let mut tuned =
             Suspension::new(physics.clone(), State { objects, ..State::default() }, Blocks::whole(cells)).unwrap();
@@ -327,4 +334,28 @@ fn lees_edwards_planes() {
 fn noise() {
     compare([19, 4, 3], [ROUND; 3], false, 0.0, 1e-4);
     compare([9, 9, 7], [ROUND, ROUND, [FreeSlip, NoSlip]], true, 0.0, 1e-4);
+}
+
+#[test]
+fn bursts_have_the_bits_of_single_steps() {
+    // The first has several strips of rows.
+    let boxes = [([403, 38, 21], 1, 6), ([13, 11, 43], 2, 6), ([9, 4, 29], 3, 3), ([5, 7, 9], 2, 2), ([6, 1, 9], 1, 1)];
+    for (at, (cells, threads, longest)) in boxes.into_iter().enumerate() {
+        let (kt, precision) = [(0.0, Precision::Double), (1e-5, Precision::Double), (1e-5, Precision::Single)][at % 3];
+        let driving = Driving { body_force: Varying::Constant(FORCE), ..Driving::default() };
+        let system = swirling(Domain::periodic(cells.map(|count| count as f64).into()), driving, 0, kt);
+        let physics = Physics::new(System { kinds: Vec::new(), ..system }, scheme(cells, Collision::Trt, precision));
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            let [mut single, mut burst] =
+                [(); 2].map(|()| Suspension::new(physics.clone(), State::default(), Blocks::whole(cells)).unwrap());
+            single.begin().and(burst.begin()).unwrap();
+            assert_eq!(burst.longest_burst(), longest);
+            for steps in [longest, longest.min(2), longest.min(5)] {
+                (0..steps).for_each(|_| single.step().unwrap());
+                burst.burst(steps).unwrap();
+            }
+            assert!(populations(&single) == populations(&burst), "{cells:?}");
+            assert_eq!(single.state, burst.state);
+        });
+    }
 }
