@@ -11,9 +11,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import THREADS, processor, run_jostle, write_report
+from common import THREADS, keep_headline, processor, run_jostle, write_report
 
-ROUNDS = 3
+ROUNDS = 5
 PARTICLES = 28800
 LAMMPS = f"""
     units lj
@@ -45,16 +45,19 @@ def lammps() -> float:
     return float(seconds) / int(steps) / PARTICLES
 
 
-def jostle(size: list[int], steps: int, more: str = "") -> tuple[float, float]:
-    """Seconds a particle and step, and the peak memory a particle."""
-    seconds, count, memory = run_jostle(f"""
+def case(size: list[int], steps: int) -> str:
+    return f"""
         box.size = {size}
         fluid.kT = 1
         dpd = {{ number_density = 8, repulsion = 9.375, friction = 4.5, time_step = 0.01 }}
         run = {{ method = "dpd", steps = {steps} }}
         output.every_steps = {steps}
-        {more}
-    """)
+    """
+
+
+def jostle(size: list[int], steps: int, more: str = "") -> tuple[float, float]:
+    """Seconds a particle and step, and the peak memory a particle."""
+    seconds, count, memory = run_jostle(case(size, steps) + more)
     return seconds / count, memory / count
 
 
@@ -70,6 +73,7 @@ def main() -> None:
     def median(column: int, over: int | None = None) -> float:
         return statistics.median(each[column] / (1 if over is None else each[over]) for each in rounds)
 
+    keep_headline("dpd", median(0, 1))
     lines = [
         "# Performance of dissipative particles",
         "",

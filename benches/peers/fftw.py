@@ -1,4 +1,4 @@
-"""Times whole Brownian steps beside FFTW's six transforms, and writes reports/performance.md.
+"""Times whole Brownian steps beside FFTW's six transforms, and writes reports/performance-stokes.md.
 
     cargo build --release && pip install pyfftw && python benches/peers/fftw.py
 
@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pyfftw
-from common import JOSTLE, ROOT, ROUNDS, THREADS, processor, run_jostle, write_report
+from common import JOSTLE, ROOT, ROUNDS, THREADS, keep_headline, processor, run_jostle, write_report
 
 # With this radius in cells, 25,000 blobs fill 10% of 128^3.
 RADIUS = 1.2604
@@ -185,7 +185,7 @@ def main() -> None:
     ]
     timings = compare([(suspension(cells, walls, repeats_for(cells)), cells) for cells, walls in grids])
     lines = [
-        "# Performance",
+        "# Performance of the staggered grid",
         "",
         f"Made by `python benches/peers/fftw.py` on {THREADS} threads of a shared virtual machine ({processor()}).",
         "A step is a whole Brownian step at 10% by volume with WCA forces and the `es4` kernel, in double precision:",
@@ -205,6 +205,8 @@ def main() -> None:
             f"| {timing.peak_bytes / math.prod(cells):.0f} |"
         )
     [rigid] = compare([(boomerangs(), (128, 128, 128))])
+    keep_headline("blobs", timings[1].ratio)
+    keep_headline("boomerangs", rigid.ratio)
     lines += [
         "",
         "Rigid bodies: a Brownian step of 256 boomerangs of 15 blobs above a floor, to a tolerance of 1e-3.",
@@ -219,7 +221,7 @@ def main() -> None:
         "",
         *iteration_table(),
     ]
-    write_report("performance.md", lines)
+    write_report("performance-stokes.md", lines)
 
 
 if __name__ == "__main__":

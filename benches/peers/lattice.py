@@ -9,7 +9,7 @@ import os
 import statistics
 import time
 
-from common import ROUNDS, THREADS, processor, run_jostle, write_report
+from common import ROUNDS, THREADS, keep_headline, processor, run_jostle, write_report
 
 os.environ["OMP_NUM_THREADS"] = str(THREADS)
 
@@ -22,7 +22,7 @@ SIDE = 128
 NODES = SIDE**3
 STEPS = 100
 PRECISIONS = {"double": "float64", "single": "float32"}
-COUNTS = (1_000, 10_000, 100_000, 1_000_000)
+COUNTS = (1, 1_000, 10_000, 100_000, 1_000_000)
 
 
 class Peer:
@@ -100,21 +100,21 @@ def fluid_table() -> list[str]:
             theirs = statistics.median(NODES / seconds / 1e6 for _, seconds in rounds)
             ratio = statistics.median(seconds / run[0] for run, seconds in rounds)
             name, memory = "fluctuating" if has_noise else "quiet", max(run[2] for run, _ in rounds) / NODES
+            keep_headline(f"{precision} {name}", ratio)
             lines.append(f"| {precision} | {name} | {ours:.0f} | {theirs:.0f} | {ratio:.2f} | {memory:.0f} |")
     return lines
 
 
 def particle_table() -> list[str]:
-    cases = [fluid("double", True), *map(particles, COUNTS)]
-    rounds = [[run_jostle(case)[0] for case in cases] for _ in range(ROUNDS)]
-    bare, *steps = (statistics.median(each) for each in zip(*rounds, strict=True))
+    rounds = [[run_jostle(particles(count))[0] for count in COUNTS] for _ in range(ROUNDS)]
+    least, *steps = (statistics.median(each) for each in zip(*rounds, strict=True))
     lines = [
         "| Particles | Step (ms) | Added | Added / particle (ns) |",
         "|---|---|---|---|",
-        f"| 0 | {1e3 * bare:.1f} | | |",
+        f"| {COUNTS[0]} | {1e3 * least:.1f} | | |",
     ]
-    for count, step in zip(COUNTS, steps, strict=True):
-        lines.append(f"| {count:,} | {1e3 * step:.1f} | {step / bare - 1:.0%} | {1e9 * (step - bare) / count:.0f} |")
+    for count, step in zip(COUNTS[1:], steps, strict=True):
+        lines.append(f"| {count:,} | {1e3 * step:.1f} | {step / least - 1:.0%} | {1e9 * (step - least) / count:.0f} |")
     return lines
 
 
@@ -126,7 +126,8 @@ def main() -> None:
         f"Speeds are millions of node updates a second on a periodic {SIDE}³ lattice. Jostle's is from the",
         f"`seconds_per_step` of an ordinary run. lbmpy {lbmpy.__version__} runs its vectorised D3Q19 TRT kernel in",
         f"place (the AA pattern), without a force or periodic faces. They take turns {ROUNDS} times; speeds and",
-        "ratios are medians. Memory is the run's peak, with its checkpoint and report.",
+        "ratios are medians. Memory is the run's peak, with its checkpoint and report. This bare periodic fluid takes",
+        "six steps in each pass over memory. With walls, solids, shear or anything suspended, it takes one.",
         "",
         *fluid_table(),
         "",

@@ -8,9 +8,9 @@ import statistics
 
 import ranks
 import scaling
-from common import THREADS, processor, run_jostle, write_report
+from common import THREADS, keep_headline, processor, run_jostle, write_report
 
-ROUNDS = 3
+ROUNDS, SHORT_ROUNDS = 3, 11
 LEVELS = ("best", "avx2", "baseline")
 
 
@@ -43,17 +43,25 @@ def one_blob(method: str, side: int) -> str:
         fluid = {{ viscosity = 1, density = 1, kT = 1e-4 }}
         particles.blob = {{ radius = 1.26, count = 1 }}
         {method} = {{ time_step = 0.1, cells = {[side] * 3} }}
-        run = {{ method = "{method}", steps = {20_000_000 // side**3} }}
+        run = {{ method = "{method}", steps = {40_000_000 // side**3} }}
     """
 
 
 def small_systems() -> list[str]:
-    lines = ["| Method | Cells | Steps a second on one thread | On two, over that |", "|---|---|---|---|"]
-    for method, side in (("stokes", 16), ("stokes", 24), ("navier-stokes", 16)):
-        rounds = [[run_jostle(one_blob(method, side), threads)[0] for threads in (1, 2)] for _ in range(ROUNDS)]
-        rate = statistics.median(1 / one for one, _ in rounds)
-        gain = statistics.median(one / two for one, two in rounds)
-        lines.append(f"| `{method}` | {side}³ | {rate:,.0f} | {gain:.2f} |")
+    blobs = [("stokes", 16), ("stokes", 24), ("navier-stokes", 16)]
+    cases = {f"`{method}`, one blob on {side}³ cells": one_blob(method, side) for method, side in blobs}
+    cases["`lattice`, 16³ nodes with noise"] = ranks.fluid(16, 20_000)
+    cases["`dpd`, 216 particles"] = ranks.particles([3, 3, 3], 20_000)
+    lines = ["| Case | Steps a second on one thread | On two, over that | Its range |", "|---|---|---|---|"]
+    gains: list[float] = []
+    for name, case in cases.items():
+        rounds = [[run_jostle(case, threads)[0] for threads in (1, 2)] for _ in range(SHORT_ROUNDS)]
+        rate, each = statistics.median(1 / one for one, _ in rounds), [one / two for one, two in rounds]
+        if not gains:
+            keep_headline("one blob", rate)
+        gains.append(statistics.median(each))
+        lines.append(f"| {name} | {rate:,.0f} | {gains[-1]:.2f} | {min(each):.2f} to {max(each):.2f} |")
+    keep_headline("two threads", min(gains))
     return lines
 
 
@@ -68,7 +76,7 @@ def main() -> None:
         "",
         *instruction_sets(),
         "",
-        "One Brownian blob in a periodic cube.",
+        f"Small periodic cubes, in {SHORT_ROUNDS} rounds. A run leaves out threads that do not make its steps quicker.",
         "",
         *small_systems(),
     ]

@@ -50,7 +50,7 @@ def particles(size: list[int], steps: int) -> str:
 
 def speeds() -> list[str]:
     cases = [
-        ("`lattice`, 128³ nodes with noise", fluid(128, 200), 85),
+        ("`lattice`, 128³ nodes with noise", fluid(128, 200) + "particles.bead = { radius = 0.3, count = 1 }", 85),
         ("Blood, 25 µm by 200 µm, 144 cells", blood(200, 300), 85),
         ("`dpd`, 28,800 particles", particles([30, 5, 24], 1000), 85),
         ("`dpd`, 512,000 particles", particles([40, 40, 40], 60), 85),
@@ -98,6 +98,7 @@ def main() -> None:
         "",
         f"They take turns for {ROUNDS} rounds, and times and shares are medians. Messages are those that one rank",
         "sends in a step. Threads take over each other's work when the machine holds one up, and ranks cannot.",
+        "Only one rank can take several steps of a bare periodic lattice at once, so the lattice here has a particle.",
         "",
         *speeds(),
         "",

@@ -9,7 +9,7 @@ import statistics
 import sys
 from pathlib import Path
 
-from common import ROUNDS, THREADS, processor, run_jostle, write_report
+from common import ROUNDS, THREADS, keep_headline, processor, run_jostle, write_report
 from lattice import Peer
 
 NODES = (103, 53, 53)
@@ -64,6 +64,8 @@ def main() -> None:
         rounds = [(run_jostle(case), peer.seconds()) for _ in range(ROUNDS if lengths == 1 else 2)]
         ours, theirs = statistics.median(run[0] for run, _ in rounds), statistics.median(each for _, each in rounds)
         ratio = statistics.median(run[0] / lengths / seconds for run, seconds in rounds)
+        if case == packed(1):
+            keep_headline("blood", ratio)
         count, memory = rounds[0][0][1], max(run[2] for run, _ in rounds) / lengths / 1e6
         lines.append(f"| {name} | {count} | {1e3 * ours:.1f} | {1e3 * theirs:.2f} | {ratio:.2f} | {memory:.0f} |")
     write_report("performance-blood.md", lines)

@@ -44,6 +44,7 @@ def series(is_couette: bool, time: float) -> Array:
 
 def channel() -> list[str]:
     shared: dict[str, object] = {
+        "box.size": [30, 5, 20],
         "output.every": WINDOW,
         "output.fields": "true",
         "output.trajectory": [],
@@ -57,7 +58,7 @@ def channel() -> list[str]:
     lines = [
         "## Flow starts in a channel",
         "",
-        "The example `dpd-channel` against the series for ν = 0.275, in",
+        "The example `dpd-channel`, 30 long, against the series for ν = 0.275, in",
         "layers one cutoff thick and over the 10 time units",
         "before each time. The error is the largest of any layer, over the",
         "final peak speed. Couette flow is in a box three",
