@@ -146,11 +146,11 @@ fn a_run_too_short_for_a_measure_says_so() {
 }
 
 #[test]
-fn a_value_listed_twice_is_refused_before_earlier_runs_are_deleted() {
+fn runs_that_would_share_a_folder_are_refused_before_earlier_runs_are_deleted() {
     let desk = Desk::new(SWEPT);
     desk.jostle("run a.toml --set run.steps=1");
     let earlier = files(&desk.path("out/a"));
-    desk.write("a.toml", SWEPT.replace("2.3 mPa s", "0.9 cP"));
+    desk.write("a.toml", SWEPT.replace("0.9 cP", "2.3 MPa s"));
     desk.attempt("run a.toml --overwrite").assert_error(2, "two runs would share the folder");
     assert!(files(&desk.path("out/a")) == earlier);
 }
