@@ -3,14 +3,15 @@
     cargo build --release --features mpi && pip install . pyfftw lbmpy py-cpuinfo lammps mpich
     python benches/peers/all.py [FOLDER]
 
-FOLDER is passed to vessel.py. The last part, which writes reports/performance.md, is overview.py.
+FOLDER is passed to vessel.py. overview.py writes reports/performance.md.
 """
 
 import subprocess
 import sys
 from pathlib import Path
 
-SCRIPTS = ("fftw", "lattice", "vessel", "tracers", "dpd_speed", "python_call", "processors", "ranks", "overview")
+# The last builds the program anew, without MPI.
+SCRIPTS = ("fftw", "lattice", "vessel", "tracers", "dpd_speed", "processors", "ranks", "overview", "python_call")
 
 if __name__ == "__main__":
     for script in SCRIPTS:
