@@ -48,6 +48,11 @@ impl Means<'_> {
     }
 }
 
+/// Not a number if a forged checkpoint has left the block too narrow.
+fn sum_in(block: &[f64], column: usize) -> f64 {
+    block.get(column).copied().unwrap_or(f64::NAN)
+}
+
 impl Blocks {
     pub fn samples(&self) -> usize {
         self.samples
@@ -78,7 +83,10 @@ impl Blocks {
 
     /// One column's mean in each full block.
     pub fn history(&self, column: usize) -> Vec<f64> {
-        self.blocks().take(self.samples / self.length()).map(|block| block[column] / self.length() as f64).collect()
+        self.blocks()
+            .take(self.samples / self.length())
+            .map(|block| sum_in(block, column) / self.length() as f64)
+            .collect()
     }
 
     pub fn mean(&self, column: usize) -> Estimate {
@@ -91,7 +99,7 @@ impl Blocks {
         if self.samples == 0 {
             return Estimate::UNKNOWN;
         }
-        let total = |column: usize| self.blocks().map(|block| block[column]).sum::<f64>();
+        let total = |column: usize| self.blocks().map(|block| sum_in(block, column)).sum::<f64>();
         let value = function(Means(&|column| total(column) / self.samples as f64));
         let (full, rest) = (self.samples / self.length(), (self.samples - self.length()) as f64);
         if full < FEWEST_BLOCKS {
@@ -100,7 +108,7 @@ impl Blocks {
         let without: Vec<f64> = self
             .blocks()
             .take(full)
-            .map(|block| function(Means(&|column| (total(column) - block[column]) / rest)))
+            .map(|block| function(Means(&|column| (total(column) - sum_in(block, column)) / rest)))
             .collect();
         let mean = without.iter().sum::<f64>() / full as f64;
         let lagged =
@@ -149,6 +157,11 @@ mod tests {
             let ratio = errors.sum::<f64>() / 200.0 / expected;
             assert!((0.9..1.2).contains(&ratio), "{samples} samples at {correlation}: {ratio}");
         }
+    }
+
+    #[test]
+    fn a_column_that_was_not_stored_is_unknown() {
+        assert!(Blocks::from_numbers(&[1.0, 0.5, 0.25]).mean(6).value.is_nan());
     }
 
     #[test]
