@@ -139,6 +139,6 @@ def lines() -> list[str]:
         "second when it multiplies matrices. A stage's limit is the longer of the times that its bytes and its",
         "operations would then take; `benches/peers/stages.py` has the counts. They leave out indices, random numbers",
         "and searches, and only fused multiply-adds reach the arithmetic limit. So stages that chase neighbours or",
-        "scattered nodes are far from either: they wait for single cache lines and for branches.",
+        "scattered nodes are far from either.",
         *sections,
     ]

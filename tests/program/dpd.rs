@@ -88,7 +88,8 @@ fn a_wall_slips_by_under_a_fifth_of_a_cutoff_and_the_fluid_is_even_up_to_it() {
     let desk = Desk::new(FLUID);
     // The flow starts over 9 units of time.
     let run = "run a.toml --overwrite --set box.size=[5,9,8] --set box.x=wall --set run.steps=7000 --set measure.start_steps=3500";
-    desk.jostle(&format!("{run} --set fluid.body_force=[0,0,0.9]"));
+    // The layers at the walls are 2.5% warm, which takes a longer run to tell from 3%.
+    desk.jostle(&format!("{} --set fluid.body_force=[0,0,0.9]", run.replace("7000", "24500")));
     // A slip length b adds b times the shear rate at the wall to Poiseuille's flow.
     let (peak, rate) = (0.9 * 25.0 / (8.0 * 2.2), 0.9 * 2.5 / 2.2);
     let slip = (desk.result("out/a", "fluid.velocity_z") - 2.0 / 3.0 * peak) / rate;
