@@ -152,9 +152,7 @@ impl<'a> Input<'a> {
             }
         }
         let mut name = clones.path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        while ["wall", "fluid", "shape", "solute"].contains(&name.as_str())
-            || earlier.iter().any(|other| other.name == name)
-        {
+        while ["wall", "shape", "solute"].contains(&name.as_str()) || earlier.iter().any(|other| other.name == name) {
             name += &format!("_{}", earlier.len() + 1);
         }
         let poses = clones::read(&clones)?.poses;

@@ -196,7 +196,11 @@ pub fn add_species(
             is_tracked = entry.table(&["tracked"])?.read("tracked", Entry::flag)?;
             continue;
         }
-        check_name(&entry, "species", groups.iter().map(|group| group.name.as_str()).chain(taken.iter().copied()))?;
+        check_name(
+            &entry,
+            "species",
+            groups.iter().map(|group| group.name.as_str()).chain(taken.iter().copied()).chain(["fluid"]),
+        )?;
         let table = entry.table(&["fraction", "region"])?;
         let (region, fraction) = (
             table.read("region", |entry| placement::region(entry, domain))?.unwrap_or(whole),

@@ -79,7 +79,7 @@ pub fn read(root: &Table, domain: &Domain, objects: &[Group], numerics: &Numeric
         cells.map(|cells| (domain.volume() / cells.iter().map(|&count| count as f64).product::<f64>()).cbrt());
     let (entries, mut groups) = (root.each("cells")?, Vec::<CellGroup>::new());
     for entry in &entries {
-        check_name(entry, "cells", objects.iter().map(|group| group.name.as_str()).chain(["suspension"]))?;
+        check_name(entry, "cells", objects.iter().map(|group| group.name.as_str()).chain(["fluid", "suspension"]))?;
         refuse_company(entry, root, domain, numerics)?;
         let keys: Vec<&str> = KEYS.into_iter().chain(placement::KEYS).collect();
         groups.push(group(&entry.table(&keys)?, domain, spacing)?);
